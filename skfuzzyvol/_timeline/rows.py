@@ -1,0 +1,149 @@
+"""Turn whatever the caller passes into checked float64 rows."""
+
+import datetime
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_array
+
+from skfuzzyvol._typing import Array
+
+_ISO_DATE = re.compile(r"\d{4}-\d{2}-\d{2}")
+
+
+@dataclass(frozen=True, slots=True)
+class Rows:
+    """A private copy of the caller's data, oldest row first.
+
+    `values` is 2-D and C-ordered, `dates` is datetime64 and strictly increasing, and `names`
+    is set only for a table whose columns all have text names.
+    """
+
+    values: Array
+    index: pd.Index | None = None
+    dates: Array | None = None
+    names: tuple[str, ...] | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, span: slice) -> "Rows":
+        index = None if self.index is None else self.index[span]
+        dates = None if self.dates is None else self.dates[span]
+        return Rows(self.values[span], index, dates, self.names)
+
+    def label(self, row: int) -> str:
+        """Name a row for a message, by position and by date if it has one."""
+        if self.dates is None or self.index is None:
+            return f"row {row}"
+        return f"row {row} ({str(self.index[row]).removesuffix(' 00:00:00')})"
+
+
+def read_rows(X: Any, name: str = "X") -> Rows:
+    """Read a Series, array, list or DataFrame. NaN passes; infinity and text do not."""
+    if isinstance(X, Rows):
+        return X
+    if type(X).__module__.startswith("polars"):
+        X = _from_polars(X)
+    index = dates = names = None
+    if isinstance(X, pd.DataFrame):
+        X = _index_by_date_column(X)
+        if all(isinstance(column, str) for column in X.columns):
+            names = tuple(X.columns)
+    if isinstance(X, pd.Series | pd.DataFrame):
+        index, dates = X.index, _dates_of(X.index)
+        X = X.to_numpy()
+    rows = Rows(_numbers(X, name, Rows(np.empty(0), index, dates)), index, dates, names)
+    _check_order(rows, name)
+    if np.isinf(rows.values).any():
+        row = int(np.isinf(rows.values).any(axis=1).argmax())
+        raise ValueError(f"{name} holds infinity in {rows.label(row)}. Use NaN for a missing row.")
+    return rows
+
+
+def read_target(y: Any, rows: Rows) -> Array:
+    """Read `y` as one number for each of `rows`."""
+    target = read_rows(y, "y")
+    if target.values.shape != (len(rows), 1):
+        raise ValueError(
+            f"y must hold one number for each of the {len(rows)} rows of X; "
+            f"got shape {target.values.shape}."
+        )
+    if target.dates is not None and rows.dates is not None and (target.dates != rows.dates).any():
+        row = int((target.dates != rows.dates).argmax())
+        raise ValueError(
+            f"X and y have different dates: {rows.label(row)} against {target.label(row)}."
+        )
+    return target.values[:, 0]
+
+
+def _from_polars(X: Any) -> Any:
+    if hasattr(X, "columns"):
+        return pd.DataFrame({column: X[column].to_numpy() for column in X.columns})
+    return X.to_numpy()
+
+
+def _index_by_date_column(frame: pd.DataFrame) -> pd.DataFrame:
+    dated = [name for name, dtype in zip(frame, frame.dtypes, strict=True) if dtype.kind == "M"]
+    return frame.set_index(dated[0]) if len(dated) == 1 else frame
+
+
+def _dates_of(index: pd.Index) -> Array | None:
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif index.dtype.kind == "O" and len(index):
+        first = index[0]
+        if isinstance(first, datetime.date) or (isinstance(first, str) and _ISO_DATE.match(first)):
+            index = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
+    if index.dtype.kind != "M":
+        return None
+    return (index if isinstance(index, pd.DatetimeIndex) else pd.DatetimeIndex(index)).values
+
+
+def _numbers(X: Any, name: str, labels: Rows) -> Array:
+    if hasattr(X, "toarray"):
+        raise TypeError(f"{name} is sparse, and sparse input is not supported. Use toarray().")
+    if isinstance(X, np.ma.MaskedArray):
+        X = X.astype(float).filled(np.nan)
+    array = np.asarray(X)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"{name} must have one row per period; got {array.ndim} dimensions.")
+    if len(array) == 0:
+        raise ValueError(f"{name} is empty: it has 0 rows.")
+    if array.dtype.kind in "mM":
+        raise ValueError(f"{name} holds dates or times, not numbers. Put dates in the index.")
+    if array.dtype.kind in "OUS":
+        array = _from_objects(np.array(X, dtype=object), name, labels)
+    elif array.dtype.kind == "c" or array.size == 0:
+        check_array(array, ensure_2d=array.ndim == 2)  # Raises in scikit-learn's usual words.
+    return np.array(array, dtype=np.float64, order="C").reshape(len(array), -1)
+
+
+def _from_objects(cells: Array, name: str, labels: Rows) -> Array:
+    cells[pd.isna(cells)] = np.nan
+    text = [place for place, cell in np.ndenumerate(cells) if isinstance(cell, str | bytes)]
+    if text:
+        # One stray word turns a whole column into text, so point at the word.
+        place = next((at for at in text if pd.isna(pd.to_numeric(cells[at], "coerce"))), text[0])
+        raise ValueError(
+            f"{name} holds text, not a number, in {labels.label(place[0])}: {cells[place]!r}."
+        )
+    return cells.astype(np.float64)
+
+
+def _check_order(rows: Rows, name: str) -> None:
+    if rows.dates is None:
+        return
+    ticks = rows.dates.view(np.int64)  # NaT is the smallest integer.
+    if (ticks[1:] > ticks[:-1]).all() and not np.isnat(rows.dates[0]):
+        return
+    if np.isnat(rows.dates).any():
+        raise ValueError(f"{name} has no valid date in row {np.isnat(rows.dates).argmax()}.")
+    row = int((ticks[1:] <= ticks[:-1]).argmax()) + 1
+    raise ValueError(
+        f"The dates of {name} are out of order: {rows.label(row)} does not come after "
+        f"{rows.label(row - 1)}. Sort the rows oldest first, with one row per date."
+    )

@@ -1,0 +1,1 @@
+"""Fuzzy sets, fuzzy clustering and Takagi-Sugeno-Kang regression."""

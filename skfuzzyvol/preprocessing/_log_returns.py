@@ -1,0 +1,67 @@
+"""Prices to log returns."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from skfuzzyvol._checks import check_choice, check_flag
+from skfuzzyvol._timeline import Rows, TimeTransformer, read_rows
+from skfuzzyvol._typing import Array
+
+
+class LogReturns(TimeTransformer):
+    """Turn each column of prices into log returns, ``100 · ln(p[t] / p[t-1])``.
+
+    The first price has no return and gives NaN. So does a missing price, and the next return
+    of that column spans the gap. Rows that follow the training rows take their first return
+    from the last training price.
+
+    Parameters
+    ----------
+    percent : bool, default=True
+        Multiply by 100. If False, returns are fractions.
+    nonpositive : {"raise", "missing"}, default="raise"
+        Whether a price of zero or less is an error or counts as missing.
+
+    Examples
+    --------
+    >>> from skfuzzyvol import LogReturns
+    >>> LogReturns().fit_transform([100, 101, None, 99]).round(2).ravel().tolist()
+    [nan, 1.0, nan, -2.0]
+    """
+
+    def __init__(self, *, percent: bool = True, nonpositive: str = "raise") -> None:
+        self.percent = percent
+        self.nonpositive = nonpositive
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Remember the prices `X`, so that later rows can follow them. `y` is ignored."""
+        check_flag("percent", self.percent)
+        check_choice("nonpositive", self.nonpositive, ("raise", "missing"))
+        rows = self._check_prices(read_rows(X))
+        self._begin(rows, np.full(rows.values.shape[1], np.nan))
+        return self
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the names of the output columns, which are those of the input."""
+        return self._input_names(input_features)
+
+    def _read_fitted(self, X: Any) -> Rows:
+        return self._check_prices(super()._read_fitted(X))
+
+    def _check_prices(self, rows: Rows) -> Rows:
+        if self.nonpositive == "raise" and (rows.values <= 0).any():
+            row, column = np.argwhere(rows.values <= 0)[0]
+            raise ValueError(
+                f"Prices must be positive, but {rows.label(row)} holds "
+                f"{rows.values[row, column]:g} in column {column}. If X holds returns, leave out "
+                "LogReturns; to skip such prices, pass nonpositive='missing'."
+            )
+        return rows
+
+    def _advance(self, state: Array, values: Array) -> tuple[Array, Array]:
+        prices = np.vstack([state, np.where(values > 0, values, np.nan)])
+        positions = np.where(np.isnan(prices), 0, np.arange(len(prices))[:, None])
+        latest = np.take_along_axis(prices, np.maximum.accumulate(positions), axis=0)
+        returns = np.log(prices[1:] / latest[:-1])
+        return returns * (100 if self.percent else 1), latest[-1].copy()

@@ -1,0 +1,1 @@
+"""The variance models, one per file, and the base classes that they share."""

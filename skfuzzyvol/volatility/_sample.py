@@ -1,0 +1,59 @@
+"""Checks on the returns and realized variances that a variance model is given."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from skfuzzyvol._timeline import Rows, read_target
+from skfuzzyvol._typing import Array
+
+SHORT_SAMPLE = 250
+
+
+def observed_rows(rows: Rows) -> Array:
+    """Return the observed training rows, refusing a series with nothing to model."""
+    missing = np.isnan(rows.values[:, 0])
+    observed = rows.values[~missing] if missing.any() else rows.values
+    returns = observed[:, 0]
+    if len(returns) == 0:
+        raise ValueError(f"Column 0 of X is all NaN: none of its {len(rows)} rows is observed.")
+    if len(returns) == 1:
+        raise ValueError("X has only 1 sample that is observed; a variance needs at least 2.")
+    low, high = returns.min(), returns.max()
+    if high - low <= 1e-12 * abs(high):
+        raise ValueError(
+            f"Column 0 of X is constant: every row from {rows.label(int(missing.argmin()))} on "
+            f"holds {high:g}, so there is no variance to model."
+        )
+    if not 1e-30 < high - low < 1e30:
+        raise ValueError(
+            f"Column 0 of X spans {high - low:g}, outside the range of 1e-30 to 1e30 that the "
+            f"arithmetic allows. Its largest value is in "
+            f"{rows.label(int(np.nanargmax(np.abs(rows.values[:, 0]))))}."
+        )
+    if low > 0 and np.abs(np.diff(returns)).mean() < 0.25 * returns.mean():
+        warnings.warn(
+            "Column 0 of X looks like prices: it is all positive and changes little from row to "
+            "row. A variance model needs returns; put LogReturns before it in a Pipeline.",
+            stacklevel=4,
+        )
+    if len(returns) < SHORT_SAMPLE:
+        warnings.warn(
+            f"X is a short sample, of fewer than {SHORT_SAMPLE} observed rows, so the estimates "
+            "are imprecise.",
+            stacklevel=4,
+        )
+    return observed
+
+
+def read_realized(y: Any, rows: Rows) -> Array:
+    """Read `y` as a realized variance per row. NaN marks a row without one."""
+    realized = read_target(y, rows)
+    if (realized < 0).any():
+        row = int((realized < 0).argmax())
+        raise ValueError(
+            f"y is negative in {rows.label(row)}. For a variance model y is the realized variance "
+            "of the same row, not a return. Pass the returns as X, and leave y out."
+        )
+    return realized
