@@ -46,11 +46,10 @@ def read_rows(X: Any, name: str = "X") -> Rows:
     """Read a Series, array, list or DataFrame. NaN passes; infinity and text do not."""
     if isinstance(X, Rows):
         return X
-    if type(X).__module__.startswith("polars"):
-        X = _from_polars(X)
+    X = to_pandas(X)
     index = dates = names = None
     if isinstance(X, pd.DataFrame):
-        X = _index_by_date_column(X)
+        X = index_by_date_column(X)
         if all(isinstance(column, str) for column in X.columns):
             names = tuple(X.columns)
     if isinstance(X, pd.Series | pd.DataFrame):
@@ -80,13 +79,24 @@ def read_target(y: Any, rows: Rows) -> Array:
     return target.values[:, 0]
 
 
-def _from_polars(X: Any) -> Any:
+def carry_forward(values: Array) -> Array:
+    """Replace each NaN with the latest number above it, along the first axis."""
+    positions = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
+    latest = np.maximum.accumulate(np.where(np.isnan(values), 0, positions))
+    return np.take_along_axis(values, latest, axis=0)
+
+
+def to_pandas(X: Any) -> Any:
+    """Convert from polars, without needing pyarrow. Anything else is returned as it is."""
+    if not type(X).__module__.startswith("polars"):
+        return X
     if hasattr(X, "columns"):
         return pd.DataFrame({column: X[column].to_numpy() for column in X.columns})
     return X.to_numpy()
 
 
-def _index_by_date_column(frame: pd.DataFrame) -> pd.DataFrame:
+def index_by_date_column(frame: pd.DataFrame) -> pd.DataFrame:
+    """Make a frame's only column of dates its index, as a polars frame needs."""
     dated = [name for name, dtype in zip(frame, frame.dtypes, strict=True) if dtype.kind == "M"]
     return frame.set_index(dated[0]) if len(dated) == 1 else frame
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from skfuzzyvol._checks import check_choice, check_flag
 from skfuzzyvol._timeline import Rows, TimeTransformer, read_rows
+from skfuzzyvol._timeline.rows import carry_forward
 from skfuzzyvol._typing import Array
 
 
@@ -61,7 +62,6 @@ class LogReturns(TimeTransformer):
 
     def _advance(self, state: Array, values: Array) -> tuple[Array, Array]:
         prices = np.vstack([state, np.where(values > 0, values, np.nan)])
-        positions = np.where(np.isnan(prices), 0, np.arange(len(prices))[:, None])
-        latest = np.take_along_axis(prices, np.maximum.accumulate(positions), axis=0)
+        latest = carry_forward(prices)
         returns = np.log(prices[1:] / latest[:-1])
         return returns * (100 if self.percent else 1), latest[-1].copy()

@@ -1,0 +1,131 @@
+"""Out-of-sample forecasts with periodic refits."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import is_regressor
+from sklearn.exceptions import ConvergenceWarning
+
+from skfuzzyvol._checks import check_integer, check_level
+from skfuzzyvol._timeline import Forecaster, read_rows, read_target
+from skfuzzyvol.metrics._scorers import last_step
+from skfuzzyvol.model_selection._batches import run_batches
+from skfuzzyvol.model_selection._refits import Walk, over_horizon
+
+_REFITS_PER_BATCH = 25
+
+
+def walk_forward(
+    estimator: Any,
+    X: Any,
+    y: Any = None,
+    *,
+    min_train: int,
+    refit_every: int = 1,
+    window: int | None = None,
+    horizon: int = 1,
+    var_levels: float | Sequence[float] = (),
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Forecast every row after the first `min_train`, from the rows before it alone.
+
+    Each refit starts from the previous estimates. If one fails or does not converge, the last
+    good fit carries on, its rows are marked, and one ``ConvergenceWarning`` gives their count.
+
+    Parameters
+    ----------
+    estimator : estimator or Pipeline
+        It is cloned, not changed.
+    X : array-like of shape (n_rows,) or (n_rows, n_columns)
+        One row per period, oldest first.
+    y : array-like of shape (n_rows,), optional
+        The target of fitting and scoring, such as a realized variance.
+    min_train : int
+        The rows before the first forecast.
+    refit_every : int, default=1
+        The rows between refits. Between them the state moves on and the parameters stay.
+    window : int, optional
+        Fit on at most this many recent rows. By default, on all earlier rows.
+    horizon : int, default=1
+        Row t then stands for the `horizon` observed rows that start at t: their total variance
+        and total return, or for a regressor the level of the last. The windows overlap, and
+        ``observed`` is NaN where one runs past the end.
+    var_levels : float or sequence of float, optional
+        Tail probabilities at which to forecast the value at risk and the expected shortfall.
+    n_jobs : int, optional
+        Workers, as in joblib. The result does not depend on it.
+    progress : bool, default=False
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    DataFrame
+        Under the labels of `X`: ``forecast``, ``observed`` (`y`, else the squared return, else
+        the level) and ``converged``. `var_levels` adds ``return`` and, for example,
+        ``value_at_risk_0.01`` and ``expected_shortfall_0.01``.
+
+    Examples
+    --------
+    >>> from skfuzzyvol import GARCH
+    >>> from skfuzzyvol.datasets import simulate_garch
+    >>> from skfuzzyvol.model_selection import walk_forward
+    >>> returns = simulate_garch(1500)["return"]
+    >>> walk_forward(GARCH(), returns, min_train=1000, refit_every=100).shape
+    (500, 3)
+    """
+    model = last_step(estimator)[0]
+    rows = read_rows(X)
+    check_integer("min_train", min_train, 1)
+    if min_train >= len(rows):
+        raise ValueError(f"min_train={min_train} leaves none of the {len(rows)} rows to forecast.")
+    check_integer("refit_every", refit_every, 1)
+    check_integer("horizon", horizon, 1)
+    if window is not None:
+        check_integer("window", window, 1)
+    levels = tuple(np.atleast_1d(var_levels).tolist())
+    for level in levels:
+        check_level(level)
+    walk = Walk(
+        estimator,
+        rows if isinstance(estimator, Forecaster) else X,
+        None if y is None else read_target(y, rows),
+        range(min_train, len(rows), refit_every),
+        window,
+        horizon,
+        levels,
+    )
+    batches = run_batches(
+        Walk.run,
+        lambda span: (walk, span),
+        len(walk.origins),
+        _REFITS_PER_BATCH,
+        n_jobs=n_jobs,
+        progress=progress,
+        label=type(model).__name__,
+    )
+    forecast, observed, returns, converged, *tails = np.concatenate(list(batches)).T
+    is_observed = ~np.isnan(returns)
+    columns = {
+        "forecast": forecast,
+        "observed": over_horizon(observed, is_observed, horizon, not is_regressor(model)),
+        "converged": converged.astype(bool),
+    }
+    if levels:
+        columns["return"] = over_horizon(returns, is_observed, horizon, True)
+        names = [
+            f"{name}_{at:g}" for at in levels for name in ("value_at_risk", "expected_shortfall")
+        ]
+        columns |= dict(zip(names, tails, strict=True))
+    if not converged.all():
+        warnings.warn(
+            f"{int((converged[::refit_every] == 0).sum())} of {len(walk.origins)} refits failed or "
+            "did not converge. Their rows have converged=False and use the last good fit, if any.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    index = pd.RangeIndex(len(rows)) if rows.index is None else rows.index
+    return pd.DataFrame(columns, index=index[min_train:])

@@ -1,0 +1,107 @@
+"""The vocabulary in which a model states its variance equation."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from skfuzzyvol._engine.recursion import CONSTANT, LEVEL, SHOCK
+from skfuzzyvol._typing import Array
+
+# A linear combination of parameters, by name.
+Combination: TypeAlias = Mapping[str, float]
+# Parameters and constants, by name.
+Values: TypeAlias = Mapping[str, Any]
+
+# The solver's starting points, as total weights on shocks and on lagged levels. A long sample
+# uses the first alone, unless that ends somewhere doubtful.
+ALPHA_STARTS = np.array([0.08, 0.25, 0.02, 0.02])
+BETA_STARTS = np.array([0.90, 0.30, 0.975, 0.70])
+OMEGA_STARTS = 1 - ALPHA_STARTS - BETA_STARTS
+
+
+class Sample(NamedTuple):
+    """The observed training rows, and the figures that set the scale of a model."""
+
+    rows: Array
+    names: tuple[str, ...]
+    centre: float  # the sample mean, or 0 under mean="zero"
+    variance: float  # about the centre
+    level: float  # the typical level: the target's mean, as a variance or as a volatility
+    presample: float  # the variance that stands for everything before the first row
+
+
+class Parameter(NamedTuple):
+    """A number to estimate. `unit` is its typical size; `start` has one or all starting values."""
+
+    name: str
+    start: float | Array
+    lower: float = -math.inf
+    upper: float = math.inf
+    unit: float = 1.0
+
+
+class Term(NamedTuple):
+    """coefficient × weights[row] × source[t - lag]."""
+
+    coefficient: Parameter
+    source: int
+    lag: int = 0
+    row: int = 0
+
+
+@dataclass
+class Equation:
+    """A variance equation with its restrictions."""
+
+    terms: list[Term]
+    # Under stationary=True each of these stays below 1. The first is the persistence.
+    persistence: list[Combination]
+    # Each of these combinations stays at or above its floor.
+    floors: list[tuple[Combination, float]] = field(default_factory=list)
+    # The loss gains half the square of each of these.
+    shrinkage: list[Combination] = field(default_factory=list)
+    # The mean is the sum of these parameters, each times a row of the weights.
+    means: Mapping[str, int] = field(default_factory=lambda: {"mu": 0})
+    # Parameters that the weights depend on smoothly, and as step functions.
+    smooth: Sequence[Parameter] = ()
+    stepped: Sequence[Parameter] = ()
+    # How the weights depend on the mean: "not", "smoothly" or "in steps".
+    follows_mean: str = "not"
+    # Whatever else the weights need from the training rows.
+    constants: dict[str, Any] = field(default_factory=dict)
+    # Each row's weight in the loss, if they differ.
+    importance: Array | None = None
+
+
+def intercept(name: str, sample: Sample, row: int = 0) -> Term:
+    """Return ω, which its lower bound keeps positive."""
+    level = sample.level
+    omega = Parameter(name, OMEGA_STARTS * level, 1e-10 * level, math.inf, level)
+    return Term(omega, CONSTANT, 0, row)
+
+
+def shock_terms(
+    name: str, order: int, row: int = 0, upper: float = 1.0, share: float = 1.0
+) -> list[Term]:
+    """Return name[1] to name[order], on the lagged shocks. They start at `share` of the usual."""
+    start = ALPHA_STARTS * (share / order)
+    return [
+        Term(Parameter(f"{name}[{lag}]", start, 0.0, upper), SHOCK, lag, row)
+        for lag in range(1, order + 1)
+    ]
+
+
+def level_terms(name: str, order: int, row: int = 0, upper: float = 1.0) -> list[Term]:
+    """Return name[1] to name[order], on the lagged levels."""
+    return [
+        Term(Parameter(f"{name}[{lag}]", BETA_STARTS / order, 0.0, upper), LEVEL, lag, row)
+        for lag in range(1, order + 1)
+    ]
+
+
+def total(terms: Sequence[Term], factor: float = 1.0) -> dict[str, float]:
+    """Return `factor` times the sum of the terms' coefficients."""
+    return {term.coefficient.name: factor for term in terms}

@@ -1,0 +1,144 @@
+"""Ways to minimise an objective, all through the engine's one solver."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from skfuzzyvol._engine.loss import Problem
+from skfuzzyvol._engine.recursion import LEVEL
+from skfuzzyvol._engine.solver import descend, solve
+from skfuzzyvol._engine.step import Limits, constrained_step
+from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._objective import Objective
+
+# Below this many rows the likelihood often has several peaks.
+_MANY_ROWS = 750
+# Where the weights bend, Newton's method is no longer quadratic and the last digits are dear.
+_OUTER_TOL = 1e-4
+
+
+class Fit(NamedTuple):
+    """A point that a minimisation reached."""
+
+    loss: float
+    x: Array
+    n_iter: int
+    converged: bool
+
+
+def best_of(fits: Iterable[Fit]) -> Fit:
+    """Return the fit of least loss. A later one must win by more than rounding error."""
+    best, *others = fits
+    for fit in others:
+        margin = -1e-6 if fit.converged and not best.converged else 1e-6
+        if fit.loss < best.loss - margin:
+            best = fit
+    return best
+
+
+class Minimiser:
+    """The solver, bound to one objective and the caller's stopping rules."""
+
+    def __init__(self, objective: Objective, max_iter: int, tol: float) -> None:
+        self.objective, self.max_iter, self.tol = objective, int(max_iter), float(tol)
+
+    def from_starts(self, warm: Array | None = None) -> Fit:
+        """Fit from one start, and from the others too if one start cannot be trusted."""
+        objective = self.objective
+        starts = [*([] if warm is None else [warm]), *objective.starts]
+        first = self.with_smooth_held(starts[0])
+        if len(objective.returns) >= _MANY_ROWS and not self._is_doubtful(first):
+            return first
+        return best_of([first, *map(self.with_smooth_held, starts[1:])])
+
+    def with_smooth_held(self, start: Array) -> Fit:
+        """Estimate the means, the coefficients and the shape, from one start."""
+        objective = self.objective
+        x = self._feasible(start)
+        n_means = len(objective.means)
+        limits = self._holding(x, slice(n_means, objective.n_outer))
+        problem = objective.frozen(x)
+        fit = self._solve(problem, x, limits)
+        if objective.equation.follows_mean == "not" or not objective.is_free[:n_means].any():
+            # At power 1, and under the GED, the loss has kinks in the mean that stall Newton.
+            stalled = not fit.converged and fit.n_iter < self.max_iter
+            return self.with_outer_held(fit.x, fit.n_iter) if stalled else fit
+        # The mean moves the weights, which move the mean. Go round until the weights settle.
+        visited = []
+        for _ in range(4):
+            previous, problem = problem, objective.frozen(fit.x)
+            if problem is None or previous is None:
+                break
+            if fit.converged and np.array_equal(problem.weights, previous.weights):
+                return fit
+            visited.append(fit)
+            if objective.equation.follows_mean == "smoothly":
+                break
+            fit = self._solve(problem, fit.x, limits, fit.n_iter)
+        held = [self.with_outer_held(fit.x, fit.n_iter) for fit in visited]
+        return best_of([*held, self.with_outer_held(x)])
+
+    def with_outer_held(self, start: Array, n_iter: int = 0) -> Fit:
+        """Estimate the coefficients and the shape alone, which is always a smooth problem."""
+        limits = self._holding(start, slice(self.objective.n_outer))
+        return self._solve(self.objective.frozen(start), start, limits, n_iter)
+
+    def jointly(self, start: Fit) -> Fit:
+        """Improve a fit by moving the weights as well, where they are smooth in a parameter."""
+        objective = self.objective
+        in_steps = objective.equation.follows_mean == "in steps"
+        first = 0 if objective.equation.follows_mean == "smoothly" else len(objective.means)
+        if not objective.is_free[first : objective.n_outer].any() or start.loss == math.inf:
+            return start
+        x = start.x.copy()
+        limits = self._holding(x, slice(first if in_steps else 0))
+        tol = max(self.tol, _OUTER_TOL)
+        _, n_iter, _ = descend.py_func(
+            Objective.loss, Objective.derivatives, objective, x, limits, self.max_iter, tol
+        )
+        # Stalling on a kink of the weights is a minimum too. Running out of iterations is not.
+        fit = self.with_outer_held(x, start.n_iter + n_iter)
+        return fit._replace(converged=fit.converged and n_iter < self.max_iter)
+
+    def _solve(self, problem: Problem | None, start: Array, limits: Limits, n_iter: int = 0) -> Fit:
+        if problem is None:
+            return Fit(math.inf, start, n_iter, False)
+        x = start.copy()
+        loss, more, converged = solve(problem, x, limits, self.max_iter, self.tol)
+        return Fit(loss, x, n_iter + more, converged)
+
+    def _holding(self, x: Array, held: slice) -> Limits:
+        limits = self.objective.limits
+        if not len(x[held]):
+            return limits
+        lower, upper = limits.lower.copy(), limits.upper.copy()
+        lower[held] = upper[held] = x[held]
+        return limits._replace(lower=lower, upper=upper)
+
+    def _feasible(self, x: Array) -> Array:
+        """Return the nearest point that meets the constraints."""
+        limits = self.objective.limits
+        if (limits.rows @ x <= limits.caps + 1e-12).all():
+            return x
+        nearest = np.empty_like(x)
+        constrained_step(np.zeros_like(x), np.diag(limits.unit**-2), 0.0, x, limits, nearest)
+        if not (
+            limits.rows @ nearest <= limits.caps + 1e-9 * (abs(limits.rows) @ limits.unit)
+        ).all():
+            raise ValueError(
+                f"No parameters with fixed={dict(self.objective.criterion.fixed)} keep the variance "
+                "positive and stationary. For a persistence of 1 or more pass stationary=False."
+            )
+        return nearest
+
+    def _is_doubtful(self, fit: Fit) -> bool:
+        """Tell whether a fit failed, or has unusually little memory or little response to news."""
+        objective = self.objective
+        feedback = objective.problem.terms[:, 1] == LEVEL
+        if not fit.converged or not feedback.any():
+            return not fit.converged
+        betas = fit.x[objective.n_outer :][: len(feedback)][feedback]
+        memory = betas.sum() * objective.problem.garch_order / len(betas)
+        return not 0.7 < memory < 0.97

@@ -1,0 +1,156 @@
+"""Run a fitted equation forward, over observed rows or along simulated paths."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from skfuzzyvol._checks import check_size
+from skfuzzyvol._engine.recursion import (
+    CONSTANT,
+    LEVEL,
+    N_SOURCES,
+    record_presample,
+    record_shocks,
+    recurse,
+)
+from skfuzzyvol._timeline import Rows
+from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility import _exogenous
+from skfuzzyvol.volatility._base import Paths, VarianceModel
+from skfuzzyvol.volatility._closed_forms import linear_variances
+from skfuzzyvol.volatility._equation import Values
+from skfuzzyvol.volatility._one_step import MEAN, MEMBERSHIPS, VARIANCE
+
+
+class FilteredModel(VarianceModel):
+    """The fitted half of `RecursiveModel`.
+
+    The state is the sources' latest lags, and the memories of the weights and of the exogenous
+    regressors.
+    """
+
+    _power: ClassVar[int] = 2
+    exogenous: bool
+    conditional_variance_: Array
+    _values: dict[str, Any]
+    _terms: dict[str, tuple[int, int, int]]  # each coefficient's row, source and lag
+    _means: dict[str, int]
+
+    def _weights(self, values: Values, rows: Array, memory: Array | None) -> tuple[Array, Any]:
+        """Return the weights for each of `rows` and for the row after, and the new memory.
+
+        `rows` has shape (n, n_paths, n_columns) and the weights (n_weights, n + 1, n_paths).
+        Row 0 of the weights is all ones. Weights at t may use the rows before t, and `memory`,
+        which is None before the first row and has the paths on its last axis.
+        """
+        return np.ones((1, len(rows) + 1, rows.shape[1])), None
+
+    def _n_rules(self) -> int:
+        """Return how many rows of the weights, after row 0, are memberships."""
+        return 0
+
+    def _rules_read_columns(self) -> bool:
+        """Tell whether `_weights` reads further columns."""
+        return False
+
+    def _all_weights(self, values: Values, rows: Array, memories: Any) -> tuple[Array, Any]:
+        weights, memory = self._weights(values, rows, memories[0])
+        if "regressor_means" not in values:
+            return weights, (memory, None)
+        regressors, latest = _exogenous.lagged(values, rows, memories[1], self._power)
+        return np.concatenate([weights, regressors]), (memory, latest)
+
+    def _read_fitted(self, X: Any) -> Rows:
+        rows = super()._read_fitted(X)
+        return _exogenous.check_columns(rows) if self.exogenous else rows
+
+    def _first_state(self, presample: float) -> tuple[Array, Any]:
+        pad = max(1, *(lag for _, _, lag in self._terms.values()))
+        lags = np.ones((N_SOURCES, pad))
+        record_presample(presample, lags, pad)
+        return lags, (None, None)
+
+    def _recursion(self) -> tuple[Array, Array, int]:
+        """Return the table of terms, their coefficients, and the longest lag of the level."""
+        terms = self._terms
+        order = max((lag for _, source, lag in terms.values() if source == LEVEL), default=0)
+        coefficients = np.array([self._values[name] for name in terms])
+        return np.array(list(terms.values()), dtype=np.int64), coefficients, order
+
+    def _mean(self, weights: Array) -> Array | float:
+        return sum(
+            self._values[name] * (weights[row] if row else 1.0) for name, row in self._means.items()
+        )
+
+    def _filter(self, state: Any, observed: Array) -> tuple[Array, Any]:
+        lags, memories = state
+        n, pad, n_rules = len(observed), lags.shape[1], self._n_rules()
+        weights, memories = self._all_weights(self._values, observed[:, None], memories)
+        weights = weights[:, :, 0]
+        results = np.empty((MEMBERSHIPS + n_rules, n + 1))
+        results[MEAN] = self._mean(weights)
+        sources = np.empty((N_SOURCES, pad + n + 1))
+        sources[CONSTANT], sources[:, :pad] = 1.0, lags
+        record_shocks(observed[:, 0] - results[MEAN, :n], self._power, sources, pad)
+        terms, coefficients, order = self._recursion()
+        recurse(terms, coefficients, weights, sources, np.empty((order, n + 1)), pad, n + 1, 1)
+        results[VARIANCE] = sources[LEVEL, pad:] if self._power == 2 else sources[LEVEL, pad:] ** 2
+        results[MEMBERSHIPS:] = weights[1 : 1 + n_rules]
+        return results.T, (sources[:, n : n + pad].copy(), memories)
+
+    def _linear_variances(self, horizon: int) -> Array | None:
+        """Serve as `_expected_variances` for an equation whose weights are all ones."""
+        if self.exogenous:
+            return None
+        terms, coefficients, _ = self._recursion()
+        lags = self._history.state[0]
+        return linear_variances(terms, coefficients, lags, self._density(), horizon)
+
+    def _needs_bootstrap(self) -> bool:
+        return self.n_features_in_ > 1 and (self.exogenous or self._rules_read_columns())
+
+    def _paths(self, shocks: Array, picks: Array | None) -> Paths:
+        horizon, n_paths = shocks.shape
+        lags, memories = self._history.state
+        terms, coefficients, order = self._recursion()
+        remembered = sum(memory.size for memory in memories if memory is not None)
+        check_size("n_paths × the model's state", n_paths, len(terms) + lags.size + remembered)
+        memories = [None if memory is None else memory.repeat(n_paths, -1) for memory in memories]
+        pad = lags.shape[1] * n_paths
+        sources = np.ones((N_SOURCES, pad + n_paths))
+        sources[:, :pad] = lags.repeat(n_paths, axis=1)
+        feedback = np.empty((order, n_paths))
+        further = self._further_columns() if self._needs_bootstrap() else None
+        paths = Paths(*np.empty((3, horizon, n_paths)))
+        rows = np.empty((0, n_paths, self.n_features_in_))
+        for step, (returns, variances, means) in enumerate(zip(*paths, strict=True)):
+            weights, memories = self._all_weights(self._values, rows, memories)
+            weights = np.ascontiguousarray(weights[:, -1])
+            recurse(terms, coefficients, weights, sources, feedback, pad, n_paths, n_paths)
+            level = sources[LEVEL, pad:]
+            variances[:] = level if self._power == 2 else level**2
+            means[:] = self._mean(weights)
+            scaled = np.sqrt(variances) * shocks[step]
+            np.add(means, scaled, out=returns)
+            record_shocks(scaled, self._power, sources, pad)
+            sources[1:, :pad] = sources[1:, n_paths:]
+            rows = returns[None, :, None]
+            if further is not None and picks is not None:
+                drawn = further[picks[step]] * (variances[:, None] if self.exogenous else 1.0)
+                rows = np.concatenate([rows, drawn[None]], axis=2)
+        return paths
+
+    def _further_columns(self) -> Array:
+        """Return what a bootstrap draws with each residual.
+
+        A regressor measures variance, so it is drawn as a multiple of the path's variance.
+        """
+        rows = self._training_rows()
+        if not self.exogenous:
+            return rows[:, 1:]
+        variances = self._filter(self._history.blocks[0].state, rows)[0][:-1, VARIANCE]
+        return rows[:, 1:] / variances[:, None]
+
+    def _training_rows(self) -> Array:
+        rows = self._history.blocks[0].values[: len(self.conditional_variance_)]
+        return rows[~np.isnan(rows[:, 0])]

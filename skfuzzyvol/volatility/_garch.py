@@ -1,0 +1,86 @@
+"""Bollerslev's GARCH."""
+
+from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._equation import (
+    Equation,
+    Sample,
+    intercept,
+    level_terms,
+    shock_terms,
+    total,
+)
+from skfuzzyvol.volatility._recursive import RecursiveModel
+
+
+class GARCH(RecursiveModel):
+    """The GARCH model of Bollerslev (1986).
+
+    With the shock u = y - μ::
+
+        h[t] = ω + Σ α_i · u²[t-i] + Σ β_j · h[t-j]
+
+    Stationarity is ``Σα + Σβ < 1``. The parameters and attributes below are shared by every
+    model that is fitted by the engine.
+
+    Parameters
+    ----------
+    arch_order : int, default=1
+        The number of lagged shocks.
+    garch_order : int, default=1
+        The number of lagged variances. With 0 the model is an ARCH.
+    mean : {"constant", "zero"}, default="constant"
+        Whether to estimate μ.
+    distribution : {"normal", "t", "skewt", "ged"}, default="normal"
+        The distribution of ``u / √h``, parameterised as in the arch package.
+    loss : {"likelihood", "squared_error"}, default="likelihood"
+        What `fit` optimises. The squared error is that of h against u², or against `y`. Under
+        squared error, or with `y`, μ is the sample mean and the distribution's shape is fitted
+        to the residuals afterwards.
+    initial_variance : {"backcast", "sample"} or float, default="backcast"
+        What stands for the variances and squared shocks before the first row. "backcast" is
+        the mean of the first 75 squared deviations, weighted by 0.94^i. "sample" is the mean
+        squared shock.
+    stationary : bool, default=True
+        Whether to keep the persistence below 1.
+    exogenous : bool, default=False
+        Add ``δ · x[t-1]`` to h for each further column x of `X`, with δ ≥ 0. The columns must
+        be measures of variance, never negative. A missing value repeats the last one.
+    fixed : dict, optional
+        Parameters to hold at given values, by their names in `params_`.
+    warm_start : bool, default=False
+        Start from the estimates of the previous fit.
+    max_iter : int, default=200
+        The most Newton iterations in one run of the solver.
+    tol : float, default=1e-7
+        Stop when a step promises to gain less log-likelihood than this.
+
+    Attributes
+    ----------
+    params_ : Series
+        The estimates, such as ``mu``, ``omega``, ``alpha[1]``, ``beta[1]`` and ``nu``.
+    log_likelihood_ : float
+        Of the training rows, whatever the loss.
+    conditional_variance_ : ndarray of shape (n_rows,)
+        The variance of each training row, given the rows before it.
+    converged_ : bool
+        If False, `fit` raised a ``ConvergenceWarning``.
+    n_iter_ : int
+        The Newton iterations that led to the estimates.
+
+    Examples
+    --------
+    >>> from skfuzzyvol import GARCH
+    >>> from skfuzzyvol.datasets import simulate_garch
+    >>> returns = simulate_garch(20_000, alpha=0.1, beta=0.8)["return"]
+    >>> GARCH().fit(returns).params_[["alpha[1]", "beta[1]"]].round(1).tolist()
+    [0.1, 0.8]
+    """
+
+    _column_advice = "Pass exogenous=True to use them as regressors."
+
+    def _equation(self, sample: Sample) -> Equation:
+        lagged = shock_terms("alpha", self.arch_order) + level_terms("beta", self.garch_order)
+        return Equation([intercept("omega", sample), *lagged], [total(lagged)])
+
+    def _expected_variances(self, horizon: int) -> Array | None:
+        return self._linear_variances(horizon)

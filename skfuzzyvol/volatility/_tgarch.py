@@ -1,0 +1,43 @@
+"""Zakoian's threshold GARCH."""
+
+from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._closed_forms import two_regime_variances
+from skfuzzyvol.volatility._equation import Equation, Sample
+from skfuzzyvol.volatility._gjr import asymmetric_equation
+from skfuzzyvol.volatility._one_step import VARIANCE
+from skfuzzyvol.volatility._recursive import RecursiveModel
+
+
+class TGARCH(RecursiveModel):
+    """The threshold GARCH of Zakoian (1994): GJR in the volatility σ = √h.
+
+    ::
+
+        σ[t] = ω + Σ (α_i + γ_i · 1[u[t-i] < 0]) · |u[t-i]| + Σ β_j · σ[t-j]
+
+    This is arch's model of power 1, with its backcast of ``|u|`` and its condition
+    ``Σα + Σγ/2 + Σβ < 1``, which is enough for a stationary σ with a finite mean. An exogenous
+    regressor enters by its square root. The parameters and the attributes are those of `GARCH`.
+
+    Examples
+    --------
+    >>> from skfuzzyvol import TGARCH
+    >>> from skfuzzyvol.datasets import simulate_garch
+    >>> model = TGARCH().fit(simulate_garch(2000, gamma=0.05)["return"])
+    >>> model.params_.index.tolist()
+    ['mu', 'omega', 'alpha[1]', 'gamma[1]', 'beta[1]']
+    """
+
+    _power = 1
+    _column_advice = "Pass exogenous=True to use them as regressors."
+
+    def _equation(self, sample: Sample) -> Equation:
+        return asymmetric_equation(sample, self.arch_order, self.garch_order)
+
+    def _expected_variances(self, horizon: int) -> Array | None:
+        if self.arch_order > 1 or self.garch_order > 1 or self.exogenous:
+            return None
+        names = ("omega", "alpha[1]", "gamma[1]", "beta[1]")
+        omega, alpha, gamma, beta = (self._values.get(name, 0.0) for name in names)
+        regimes = [(omega, alpha + gamma, beta), (omega, alpha, beta)]
+        return two_regime_variances(regimes, 1, self._density(), self._next()[VARIANCE], horizon)
