@@ -1,0 +1,259 @@
+"""Takagi-Sugeno-Kang regression on a table."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
+
+from skfuzzyvol._checks import MAX_CELLS, check_choice, check_integer, check_number, check_size
+from skfuzzyvol._typing import Array, Seed
+from skfuzzyvol.fuzzy._cmeans import FuzzyCMeans, count_distinct, memberships, row_chunks
+from skfuzzyvol.fuzzy._consequents import fit_consequents
+
+MAX_RULES = 1000
+_READING: dict[str, Any] = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
+
+
+class TSKRegressor(RegressorMixin, BaseEstimator):
+    """Takagi-Sugeno-Kang regression: linear models blended by fuzzy rules.
+
+    Fuzzy c-means on the standardised inputs gives each rule k a firing strength w, and all the
+    rules are fitted together by least squares::
+
+        y = Σ_k w[k](x) · (intercept[k] + coef[k] · x),    Σ_k w[k](x) = 1
+
+    Outside the range of the training rows the strengths keep the values that they have at its
+    edge. A row with NaN, such as a transformer's warm-up, is left out of `fit` and `score`, and
+    its prediction is NaN.
+
+    Parameters
+    ----------
+    n_clusters : int or tuple of int, default=3
+        A number clusters the inputs jointly, with one rule per cluster. A tuple clusters each
+        input on its own, with one rule per combination; a count of 1 leaves that input out of
+        the conditions. At most 1,000 rules.
+    firing : {"product", "minimum"}, default="product"
+        How a rule joins the memberships of inputs that were clustered on their own.
+    m : float, default=2.0
+        The fuzziness of the clusters, above 1.
+    ridge : "auto" or float, default="auto"
+        The penalty on the squared departures of the rules from one common linear model, on
+        standardised inputs. 0 is plain least squares. "auto" takes the least leave-one-out error.
+    random_state : int, Generator, RandomState or None, default=0
+        Seeds the clustering.
+
+    Attributes
+    ----------
+    cluster_centers_ : tuple of ndarray
+        In the units of `X`: one array of shape (n_rules, n_features) for joint clusters, or one
+        of shape (n_clusters[j], 1) per input. Rules run through the last input's clusters first.
+    intercept_ : ndarray of shape (n_rules,)
+    coef_ : ndarray of shape (n_rules, n_features)
+        The consequents, in the units of `X` and `y`.
+    ridge_ : float
+        The penalty that was used.
+    converged_ : bool
+        Whether every clustering converged.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skfuzzyvol import TSKRegressor
+    >>> X = np.linspace(-1, 1, 101).reshape(-1, 1)
+    >>> model = TSKRegressor(n_clusters=2, m=1.1).fit(X, 1 + np.abs(X[:, 0]))
+    >>> model.predict([[-0.5], [2]]).round(2).tolist()
+    [1.5, 3.0]
+    >>> model.rules()[0]
+    'IF x0 is near -0.5... THEN y = ... * x0'
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | tuple[int, ...] = 3,
+        *,
+        firing: str = "product",
+        m: float = 2.0,
+        ridge: float | str = "auto",
+        random_state: Seed = 0,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.firing = firing
+        self.m = m
+        self.ridge = ridge
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Cluster the inputs `X`, and fit the rules to `y`."""
+        check_choice("firing", self.firing, ("product", "minimum"))
+        check_auto_or_number("ridge", self.ridge)
+        X, y = validate_data(self, X, y, y_numeric=True, **_READING)
+        complete = ~np.isnan(X).any(axis=1)
+        if not complete.any():
+            raise ValueError("Every row of X holds NaN, so there is nothing to fit.")
+        X, y = X[complete], y[complete].astype(np.float64)
+        _check_magnitudes(X, y)
+        counts = self._read_counts(*X.shape)
+        self._range = np.array([X.min(axis=0), X.max(axis=0)])
+        mean, spread = X.mean(axis=0), X.std(axis=0)
+        varies = spread > 1e-12 * np.abs(mean)  # Otherwise the spread is rounding noise.
+        self._unit = np.divide(1, spread, out=np.zeros_like(spread), where=varies)
+        inputs = (X - mean) * self._unit
+        groups = _groups(len(counts))
+        fits = [self._cluster(inputs, *pair) for pair in zip(groups, counts, strict=True)]
+        self.converged_ = all(fit.converged_ for fit in fits)
+        self.cluster_centers_ = tuple(
+            mean[group] + spread[group] * fit.cluster_centers_
+            for group, fit in zip(groups, fits, strict=True)
+        )
+        consequents, self.ridge_ = fit_consequents(inputs, self._fire(X), y, self.ridge)
+        self.coef_ = consequents[:, 1:] * self._unit
+        self.intercept_ = consequents[:, 0] - self.coef_ @ mean
+        if self.ridge_ == 0 and len(consequents) > 1 and consequents.size > len(X) / 2:
+            warnings.warn(
+                f"Least squares fits {consequents.size} coefficients to {len(X)} rows, so it may "
+                "predict wildly. Pass ridge='auto' or use fewer clusters.",
+                stacklevel=2,
+            )
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """Return the output of the rules for each row."""
+        return self._infer(self._read(X))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return R² over the rows of `X` that hold no NaN."""
+        predicted = self.predict(X)
+        check_consistent_length(predicted, y, sample_weight)
+        kept = ~np.isnan(predicted)
+        if not kept.any():
+            raise ValueError("Every row of X holds NaN, so there is nothing to score.")
+        weights = None if sample_weight is None else np.asarray(sample_weight)[kept]
+        return float(r2_score(np.asarray(y)[kept], predicted[kept], sample_weight=weights))
+
+    def memberships(self, X: Any) -> Array:
+        """Return the firing strengths, of shape (n_samples, n_rules). Each row sums to 1."""
+        return self._fire(self._read(X))
+
+    def rules(self) -> list[str]:
+        """Return the rules as IF-THEN text, in the order of the columns of `memberships`."""
+        check_is_fitted(self, "coef_")
+        numbered = [f"x{column}" for column in range(self.n_features_in_)]
+        return self._describe(list(getattr(self, "feature_names_in_", numbered)), "y")
+
+    def _read(self, X: Any) -> Array:
+        check_is_fitted(self, "coef_")
+        return validate_data(self, X, reset=False, **_READING)
+
+    def _read_counts(self, n_rows: int, n_inputs: int) -> list[int]:
+        """Return the number of clusters in each group of inputs."""
+        counts: list[Any] = [self.n_clusters]
+        if isinstance(self.n_clusters, tuple | list):
+            counts = list(self.n_clusters)
+            if len(counts) != n_inputs:
+                raise ValueError(
+                    f"n_clusters must be one number, or give a count for each of the {n_inputs} "
+                    f"inputs; got {self.n_clusters!r}."
+                )
+        for count in counts:
+            check_integer("n_clusters", count, 1)
+        n_rules = math.prod(map(int, counts))
+        limit = min(MAX_RULES, MAX_CELLS // (n_rows * (n_inputs + 1)))
+        if n_rules > limit:
+            raise ValueError(
+                f"n_clusters={self.n_clusters!r} makes {n_rules:,} rules, above the limit of "
+                f"{limit:,} for {n_rows:,} rows of {n_inputs} inputs. Use fewer clusters or rows, "
+                "give some inputs a count of 1, or pass one small number to cluster them jointly."
+            )
+        return counts
+
+    def _cluster(self, inputs: Array, group: slice, count: int) -> FuzzyCMeans:
+        distinct = count_distinct(inputs[:, group], count)
+        if distinct < count:
+            what = "X" if group.start is None else f"Input {group.start}"
+            warnings.warn(
+                f"{what} takes only {distinct} distinct value(s), so it gets {distinct} "
+                f"cluster(s) and not {count}.",
+                stacklevel=4,
+            )
+        clusterer = FuzzyCMeans(distinct, m=self.m, max_iter=10_000, random_state=self.random_state)
+        return clusterer.fit(inputs[:, group])
+
+    def _fire(self, X: Array) -> Array:
+        n_rules = math.prod(map(len, self.cluster_centers_))
+        check_size("The number of rows times the number of rules", len(X), n_rules)
+        # Far from all centres c-means memberships become equal, and remote rules would fire.
+        inputs = np.clip(X, *self._range) * self._unit
+        join = np.multiply if self.firing == "product" else np.minimum
+        strengths = np.ones((len(X), 1))
+        groups = _groups(len(self.cluster_centers_))
+        for group, centers in zip(groups, self.cluster_centers_, strict=True):
+            degrees = memberships(inputs[:, group], centers * self._unit[group], self.m)
+            strengths = join(strengths[:, :, None], degrees[:, None, :]).reshape(len(X), -1)
+        return strengths / strengths.sum(axis=1, keepdims=True)
+
+    def _infer(self, X: Array) -> Array:
+        outputs = []
+        for part in row_chunks(X, len(self.coef_)):
+            # Unlike a matrix product, this rounds alike for any number of rows.
+            terms = (
+                column[:, None] * coef for column, coef in zip(part.T, self.coef_.T, strict=True)
+            )
+            outputs.append((self._fire(part) * sum(terms, self.intercept_)).sum(axis=1))
+        return np.concatenate(outputs)
+
+    def _describe(self, names: Sequence[str], output: str) -> list[str]:
+        groups = _groups(len(self.cluster_centers_))
+        conditions = [
+            [
+                " AND ".join(map("{} is near {:.4g}".format, names[group], center))
+                for center in centers
+            ]
+            for group, centers in zip(groups, self.cluster_centers_, strict=True)
+            if len(centers) > 1
+        ]
+        premises = (" AND ".join(parts) or "true" for parts in itertools.product(*conditions))
+        return [
+            f"IF {premise} THEN {output} = {_linear_text(intercept, coef, names)}"
+            for premise, intercept, coef in zip(premises, self.intercept_, self.coef_, strict=True)
+        ]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def check_auto_or_number(name: str, value: Any, high: float = math.inf) -> None:
+    """Refuse anything but "auto" or a number from 0 to `high`."""
+    if not (isinstance(value, str) and value == "auto"):
+        check_number(f"{name}, unless it is 'auto',", value, 0, high)
+
+
+def _check_magnitudes(X: Array, y: Array) -> None:
+    """Refuse a column whose squares would overflow or vanish."""
+    for column, size in enumerate([*np.abs(X).max(axis=0), np.abs(y).max()]):
+        if size and not 1e-60 < size < 1e60:
+            what = f"Input {column}" if column < X.shape[1] else "y"
+            raise ValueError(
+                f"{what} reaches a size of {size:g}, outside the range of 1e-60 to 1e60 that the "
+                "arithmetic allows. Rescale it."
+            )
+
+
+def _groups(n_groups: int) -> list[slice]:
+    """Return the columns that are clustered together: all of them, or each alone."""
+    return [slice(None)] if n_groups == 1 else [slice(j, j + 1) for j in range(n_groups)]
+
+
+def _linear_text(intercept: float, coef: Array, names: Sequence[str]) -> str:
+    terms = (
+        f" {'-' if value < 0 else '+'} {abs(value):.4g} * {name}"
+        for value, name in zip(coef, names, strict=True)
+    )
+    return f"{intercept:.4g}{''.join(terms)}"
