@@ -1,0 +1,240 @@
+"""Read dates and times, and refuse those that can be read in two ways."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+# How each month's name begins in English, Russian, German, French, Spanish, Portuguese,
+# Italian and Polish.
+_MONTHS = (
+    "jan|янв|jän|ene|gen|sty",
+    "feb|фев|f[eé]v|lut",
+    "mar|мар|mär|mrz",
+    "apr|апр|avr|abr|kwi",
+    "ma[yigj]|ма[йя]",
+    "jun|июн|juin|giu|cze",
+    "jul|июл|juil|lug|lip",
+    "aug|авг|ao[uû]|ago|sie",
+    "se[pt]|сен|wrz",
+    "o[ck]t|окт|out|ott|paź",
+    "nov|ноя|lis",
+    "de[cz]|дек|déc|dic|gru",
+)
+_MONTH = re.compile("|".join(f"({names})" for names in _MONTHS))
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +|,? +\(\w+\)$")
+_DECORATION = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b| ?г(?:ода|\.)?$| de(?= )|[日일]$")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_COMPACT_STAMP = re.compile(rf"{_COMPACT.pattern}[T _]?(\d\d)(\d\d)(\d\d)?Z?")
+_CLOCK = re.compile(
+    r"(?:^|[T\s,]\s?)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s?(?:([AaPp])\.?[Mm]\.?)?"
+    r"\s?(?:Z|[A-Z]{2,3}T|ET|UTC|MSK)?\s?(?:([-+])(\d\d):?(\d\d)?)?$"
+)
+_NO_CLOCK = (0.0, 0)
+
+
+def is_date(cell: str, date_format: str | None = None) -> bool:
+    """Tell whether a cell has the shape of a date, valid or not."""
+    if date_format and _by_format(cell, date_format):
+        return True
+    return bool(_fields(_split_clock(cell)[0]))
+
+
+def is_time(cell: str) -> bool:
+    """Tell whether a cell is a time of day alone, such as 10:05."""
+    return bool(cell) and not _split_clock(cell)[0]
+
+
+def parse_dates(
+    cells: Sequence[str], times: Sequence[str] | None, lines: Sequence[int], date_format: str | None
+) -> pd.DatetimeIndex:
+    """Read a column of dates, and add a column of times if the dates have none."""
+    days, clocks = zip(*map(_split_clock, cells), strict=True)
+    if date_format:
+        formatted = [_by_format(cell, date_format) for cell in cells]
+        if None in formatted:
+            row = formatted.index(None)
+            raise ValueError(
+                f"{cells[row]!r} on line {lines[row]} does not fit date_format={date_format!r}."
+            )
+        dates = pd.DatetimeIndex(formatted)
+    elif not any(map(_fields, days)):
+        dates = _from_counts(cells, lines)
+    else:
+        dates = _from_fields(days, lines)
+    if times and not any(seconds for seconds, _ in clocks) and dates.is_normalized:
+        clocks = tuple(_read_times(times, lines))
+
+    seconds, offsets = np.array(clocks).T
+    dates += pd.to_timedelta(np.round(seconds * 1e6).astype(np.int64), unit="us")
+    # The clock as written names the trading day best, but intraday rows would repeat or skip an
+    # hour where the offset changes.
+    if np.ptp(offsets) and not dates.normalize().is_unique:
+        dates = (dates - pd.to_timedelta(offsets, unit="min")).tz_localize("UTC")
+    return dates.as_unit("us")
+
+
+def is_sorted(dates: pd.DatetimeIndex) -> bool:
+    """Tell whether dates run one way, leaving repeats aside."""
+    distinct = dates.unique()
+    return bool(distinct.is_monotonic_increasing or distinct.is_monotonic_decreasing)
+
+
+def _split_clock(cell: str) -> tuple[str, tuple[float, int]]:
+    """Return the day's text, with the seconds since midnight and the minutes ahead of UTC."""
+    text = cell
+    if compact := _COMPACT_STAMP.fullmatch(cell):
+        text = "{}{}{} {}:{}:{}".format(*compact.groups("00"))
+    match = _CLOCK.search(text) if ":" in text else None
+    if not match:
+        return cell, _NO_CLOCK
+    hours, minutes, seconds, half, sign, offset_hours, offset_minutes = match.groups("0")
+    hour, second = int(hours), float(seconds.replace(",", "."))
+    if hour > (24 if half == "0" else 12) or int(minutes) > 59 or second > 60:
+        return cell, _NO_CLOCK
+    if half != "0":
+        hour = hour % 12 + 12 * (half in "Pp")
+    offset = (60 * int(offset_hours) + int(offset_minutes)) * (-1 if sign == "-" else 1)
+    return text[: match.start()].rstrip(", "), (3600 * hour + 60 * int(minutes) + second, offset)
+
+
+def _read_times(cells: Sequence[str], lines: Sequence[int]) -> list[tuple[float, int]]:
+    # A spreadsheet drops the leading zeros of 093000 and 0930.
+    width = 6 if max(map(len, cells)) > 4 else 4
+    clocks = []
+    for cell, line in zip(cells, lines, strict=True):
+        text = cell or "0"
+        if text.isdecimal():
+            text = ":".join(re.findall("..?", text.zfill(width)))
+        rest, clock = _split_clock(text)
+        if rest:
+            raise ValueError(f"{cell!r} on line {line} is not a time of day.")
+        clocks.append(clock)
+    return clocks
+
+
+@lru_cache(maxsize=4096)
+def _fields(day: str) -> dict[str, tuple[int, int, int]]:
+    """Return (year, month, day) for each order of the fields that the spelling allows."""
+    if compact := _COMPACT.fullmatch(day):
+        day = "-".join(compact.groups())
+    # Two fields with a point, a comma or a space between them are a number.
+    if len(day) > 40 or re.fullmatch(r"[-+(]?[\d ]*[.,]?\d*|.*\d,\d+|[-+].*", day):
+        return {}
+    text = _DECORATION.sub("", _WEEKDAY.sub("", day.lower()))
+    parts = re.findall(r"\d+|[^\W\d_]+|[^-/., ]", re.sub("[年月년월]", "-", text))
+    if len(parts) == 2 and any(len(part) == 4 and part.isdecimal() for part in parts):
+        # Monthly data: the first day stands for the month.
+        first_is_year = len(parts[0]) == 4 and parts[0].isdecimal()
+        return _in_orders([*(parts if first_is_year else parts[::-1]), "1"], ["ymd"])
+    if len(parts) != 3:
+        return {}
+    return _in_orders(parts, ["dmy", "mdy", "ymd"])
+
+
+def _in_orders(parts: list[str], orders: list[str]) -> dict[str, tuple[int, int, int]]:
+    found = {}
+    for order in orders:
+        year, month, day = (parts[order.index(field)] for field in "ymd")
+        if named := _MONTH.match(month):
+            month = str(named.lastindex)
+        if re.fullmatch(r"(\d\d|[12]\d{3}) \d\d? \d\d?", f"{year} {month} {day}"):
+            found[order] = (_full_year(int(year)), int(month), int(day))
+    # A spelling that allows one order only keeps it, whatever the other rows use.
+    return dict.fromkeys(("dmy", "mdy", "ymd"), *found.values()) if len(found) == 1 else found
+
+
+def _full_year(year: int) -> int:
+    # Prices lie in the past, so 55 is 1955, although strptime makes it 2055.
+    latest = date.today().year + 1
+    return year if year > 99 else latest - (latest - year) % 100
+
+
+def _from_fields(days: Sequence[str], lines: Sequence[int]) -> pd.DatetimeIndex:
+    codes, distinct = pd.factorize(np.array(days, dtype=object))
+    fields = [_fields(day) for day in distinct]
+
+    def place(code: int) -> str:
+        return f"{distinct[code]!r} on line {lines[days.index(distinct[code])]}"
+
+    readings = {
+        order: pd.DatetimeIndex([_day(*each.get(order, (0, 0, 0))) for each in fields])
+        for order in ("dmy", "mdy", "ymd")
+    }
+    valid = [dates for dates in readings.values() if not dates.hasnans]
+    if not valid:
+        bad = min(readings.values(), key=lambda dates: dates.isna().sum()).isna().argmax()
+        if all(pd.isna(dates[bad]) for dates in readings.values()):
+            raise ValueError(f"{place(bad)} is not a date. Correct it, or pass date_format=.")
+        raise ValueError(
+            f"{place(bad)} has its day and month in another order than the other rows. "
+            "Use one order throughout."
+        )
+    dates, *rivals = [dates for dates in valid if is_sorted(dates)] or valid
+    for rival in rivals:
+        if (rival != dates).any():
+            code = (rival != dates).argmax()
+            raise ValueError(
+                f"{place(code)} may be {dates[code]:%d %B %Y} or {rival[code]:%d %B %Y}. Pass "
+                f"date_format=, such as {_example_formats(distinct[code])}."
+            )
+    if not is_sorted(dates):
+        swapped = pd.DatetimeIndex([_day(d.year, d.day, d.month) or d for d in dates])
+        if is_sorted(swapped) and (dates.day > 12).any():
+            raise ValueError(
+                f"Day and month seem swapped wherever the day is 12 or less, as in "
+                f"{place((swapped != dates).argmax())}. A spreadsheet does that to dates of "
+                "another region. Export the file again."
+            )
+    return dates[codes]
+
+
+def _day(year: int, month: int, day: int) -> datetime | None:
+    try:
+        return datetime(year, month, day)
+    except ValueError:
+        return None
+
+
+def _example_formats(day: str) -> str:
+    match = re.fullmatch(r"\d+(\W+)(\w+)(\W+)(\d+)", day)
+    if not match:
+        return "'%d/%m/%Y'"
+    month, year = "%m" if match[2].isdecimal() else "%b", "%Y" if len(match[4]) == 4 else "%y"
+    orders = [("%d", month, year)]
+    orders += [(month, "%d", year)] * (month == "%m") + [(year, month, "%d")] * (year == "%y")
+    return " or ".join(f"'{a}{match[1]}{b}{match[3]}{c}'" for a, b, c in orders)
+
+
+def _by_format(cell: str, date_format: str) -> datetime | None:
+    """Read what `_split_clock` leaves of a cell, whether or not the format covers the clock."""
+    day = _split_clock(cell)[0]
+    for text in dict.fromkeys((day, cell)):
+        with suppress(ValueError):
+            moment = datetime.strptime(text, date_format).replace(tzinfo=None)
+            if "%y" in date_format:
+                moment = moment.replace(year=_full_year(moment.year % 100))
+            return moment if text == day else _day(moment.year, moment.month, moment.day)
+    return None
+
+
+def _from_counts(cells: Sequence[str], lines: Sequence[int]) -> pd.DatetimeIndex:
+    """Read a spreadsheet's day numbers, or Unix time."""
+    counts = pd.to_numeric(np.array(cells, dtype=object), errors="coerce").astype(float)
+    # Smaller counts of days may as well start in 1960 or 1970, as those of Stata and R do.
+    if counts.min() >= 10_000 and 30_000 <= counts.max() < 60_000:
+        days = pd.to_timedelta(np.round(counts * 86_400), unit="s")
+        return pd.DatetimeIndex(pd.Timestamp("1899-12-30") + days)
+    latest = (datetime.now() + timedelta(days=366)).timestamp()
+    for unit, per_second in ("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9):
+        if counts.min() >= 1e8 * per_second and counts.max() <= latest * per_second:
+            return pd.to_datetime(counts, unit=unit)
+    row = np.isnan(counts).argmax()
+    raise ValueError(
+        f"{cells[row]!r} on line {lines[row]} is not a date in a spelling that can be told. "
+        "Pass date_format=, such as '%y%m%d'."
+    )

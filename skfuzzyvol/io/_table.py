@@ -1,0 +1,184 @@
+"""Find the table among a grid's titles and notes, and name its columns."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+from skfuzzyvol.io._dates import is_date
+from skfuzzyvol.io._grid import SAMPLE_ROWS, Grid, holds_record
+from skfuzzyvol.io._names import DATE, KNOWN, same_name, words
+from skfuzzyvol.io._numbers import is_missing, is_number
+
+# What stands where a number went wrong: infinity, a spreadsheet's error, or a word beside it.
+_FAULTY_NUMBER = re.compile(r"[-+]?inf(inity)?|#\S*[!?#]|.*\d[.,]\d+", re.IGNORECASE)
+
+
+def cell(row: list[str], column: int) -> str:
+    """Return a cell of a row that may be too short to have it."""
+    return row[column] if column < len(row) else ""
+
+
+def has_digit(text: str) -> bool:
+    """Tell whether there is a digit anywhere in the text."""
+    return re.search(r"\d", text) is not None
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows from the first datum on, under the header rows, of which `header` is the main."""
+
+    rows: list[list[str]]
+    lines: list[int]
+    separator: str | None
+    headers: list[list[str]]
+    header: list[str]
+    has_dates: bool
+
+    @cached_property
+    def sample(self) -> list[list[str]]:
+        """Rows spread over the whole table."""
+        return self.rows[:: 1 + len(self.rows) // SAMPLE_ROWS]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """A name for each column, from several header rows where one does not tell them apart."""
+        widths = sorted(map(len, self.sample))
+        # A sheet's rows end at their last value. In a text file, a long row is a fault.
+        width = max(len(self.header), widths[len(widths) // 2 if self.separator else -1])
+        main = [cell(self.header, column) for column in range(width)]
+        counts = Counter(main)
+        names = [
+            name if name and counts[name] == 1 else " ".join(self.labels(column))
+            for column, name in enumerate(main)
+        ]
+        return [" ".join(name.split()) or f"column {at}" for at, name in enumerate(names)]
+
+    def labels(self, column: int) -> list[str]:
+        """Return what the header rows say above a column."""
+        return [cell(row, column) for row in self.headers if cell(row, column)]
+
+    def values(self, column: int) -> list[str]:
+        """Return a sample of the cells of a column that are not missing."""
+        for rows in self.sample, self.rows:
+            if found := [text for row in rows if not is_missing(text := cell(row, column))]:
+                break
+        return found
+
+    def holds(self, column: int, test: Callable[[str], bool]) -> bool:
+        """Tell whether a column has values, and half of them or more pass a test."""
+        values = self.values(column)
+        return 2 * sum(map(test, values)) >= len(values) > 0
+
+    def find(self, option: str, wanted: str | int) -> list[int]:
+        """Return the columns that the caller may mean by a name or a position."""
+        columns = range(len(self.names))
+        found = []
+        if isinstance(wanted, str):
+            found = [at for at in columns if self.names[at] == wanted] or [
+                at
+                for at in columns
+                if any(same_name(wanted, name) for name in [self.names[at], *self.labels(at)])
+            ]
+        if not found and str(wanted).isdecimal() and int(wanted) in columns:
+            found = [int(wanted)]
+        if not found:
+            raise ValueError(f"{option}={wanted!r} is not among {self.listing(list(columns))}.")
+        return found
+
+    def listing(self, columns: list[int]) -> str:
+        """Name columns for a message, with positions where names repeat."""
+        names = [self.names[at] for at in columns]
+        shown = [
+            f"{name!r} (position {at})" if names.count(name) > 1 else repr(name)
+            for at, name in zip(columns[:30], names, strict=False)
+        ]
+        return ", ".join(shown) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
+
+    def check_widths(self, rows: list[int]) -> None:
+        """Refuse rows of a text file whose cells may have slipped into other columns."""
+        if self.separator is None or not rows:
+            return
+        usual = Counter(len(self.rows[at]) for at in rows).most_common(1)[0][0]
+        named = max((at + 1 for at, name in enumerate(self.header) if name), default=0)
+        for at in rows:
+            row = self.rows[at]
+            if self.header and (len(row) < named or any(row[len(self.header) :])):
+                expected = f"the header has {len(self.header)}"
+            elif len(row) != usual:
+                expected = f"most rows have {usual}"
+            else:
+                continue
+            raise ValueError(
+                f"Line {self.lines[at]} has {len(row)} fields where {expected}. It may be cut "
+                f"short, or have a {self.separator!r} inside a value that is not in quotes."
+            )
+
+
+def find_table(grid: Grid, date_format: str | None) -> Table | None:
+    """Return the table in a grid, or None if it holds no numbers."""
+    for row, line in zip(grid.rows, grid.lines, strict=True):
+        if len(row) - row.count("") == 1 and holds_record(text := max(row)) and not is_date(text):
+            raise ValueError(
+                f"Line {line} has a date and a number in one cell: {text[:60]!r}. "
+                "Use one separator throughout, and no quotes around whole lines."
+            )
+    # One column anchors the search: that of the dates, or else the first one of numbers.
+    sample = grid.rows[:SAMPLE_ROWS] + grid.rows[SAMPLE_ROWS:][-SAMPLE_ROWS:]
+    numeric = [row for row in sample if any(map(is_number, row))]
+    dated = partial(is_date, date_format=date_format)
+    for test in dated, is_number:
+        counts = Counter(at for row in numeric for at, text in enumerate(row) if test(text))
+        if anchors := [at for at, count in counts.items() if 2 * count >= len(numeric)]:
+            break
+    else:
+        return None
+    anchor = min(anchors)
+    start = next(
+        at
+        for at, row in enumerate(grid.rows)
+        if test(cell(row, anchor)) and any(map(is_number, row))
+    )
+    while start and _is_data(grid.rows[start - 1], anchor, test, topmost=start == 1):
+        start -= 1
+
+    headers = _header_rows(grid, start)
+    # Rows of groups, tickers or units have fewer telling names than the header proper.
+    header = max(
+        reversed(headers),
+        key=lambda row: (sum(bool(words(name) & KNOWN) for name in row), len({*row} - {""})),
+        default=[],
+    )
+    rows, lines = grid.rows[start:], grid.lines[start:]
+    return Table(rows, lines, grid.separator, headers, header, has_dates=test is dated)
+
+
+def _is_data(row: list[str], anchor: int, test: Callable[[str], bool], topmost: bool) -> bool:
+    """Tell an empty or faulty row of data from a header, so that it is not passed over."""
+    key = cell(row, anchor)
+    if test(key) or all(map(is_missing, row)):
+        return True
+    if test is is_number and _FAULTY_NUMBER.fullmatch(key):
+        return True
+    if is_missing(key) and topmost:
+        return False  # pandas leaves the index unnamed, and tickers can be numbers.
+    return (is_missing(key) or has_digit(key) or key[0] == "#" == key[-1]) and any(
+        map(is_number, row)
+    )
+
+
+def _header_rows(grid: Grid, start: int) -> list[list[str]]:
+    """Return the rows above the data, up to a blank line or a title."""
+    is_narrow = not any(any(row[1:]) for row in grid.rows[start:])
+    headers: list[list[str]] = []
+    for at in reversed(range(max(0, start - 20), start)):
+        row = grid.rows[at]
+        blank_below = grid.lines[at + 1] - grid.lines[at] > 1 + "".join(row).count("\n")
+        if blank_below and any(any(header[1:]) for header in headers):
+            break
+        if any(row[1:]) or (not headers and (is_narrow or words(row[0]) <= DATE)):
+            headers.insert(0, row)
+        elif headers:
+            break
+    return headers
