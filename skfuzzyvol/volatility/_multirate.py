@@ -1,0 +1,235 @@
+"""GARCH for a slow series with fast disturbances, adapted row by row."""
+
+from typing import Any, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+
+from skfuzzyvol._engine import multirate_state as at
+from skfuzzyvol._engine.rls import LIMIT
+from skfuzzyvol._timeline import Rows, read_rows
+from skfuzzyvol.volatility._multirate_ahead import MultirateAhead
+from skfuzzyvol.volatility._multirate_setup import set_up
+from skfuzzyvol.volatility._multirate_stream import with_targets
+from skfuzzyvol.volatility._one_step import VARIANCE
+from skfuzzyvol.volatility._sample import observed_rows, read_realized
+from skfuzzyvol.volatility._summary import Report
+
+
+class MultirateGARCH(MultirateAhead):
+    """GARCH on two sampling rates, with coefficients adapted by recursive least squares (RLS).
+
+    Column 0 of `X` is the slow series, and further columns are each period's fast values, as
+    `stack_periods` lays them out. With one column this is an adaptive GARCH. ::
+
+        u[t] = X[t, 0] - mean[t]
+        h[t] = ω + Σ_i α_i · e[t-i] + Σ_j β_j · h[t-j]
+
+    Without fast columns e is u². With them, h is fitted to ``scale · Σ fast²``, their realized
+    variance, and e is ``n · mean(|fast|^1.5)^(4/3)`` brought to the same mean: a realized variance
+    in which a jump, which does not last, counts for less.
+
+    Each row is forecast first and adapts the coefficients afterwards, in `fit`, in `partial_fit`
+    and, on a copy, in `predict`. `published` gives the method of Romanenko and Bilyi.
+
+    Parameters
+    ----------
+    arch_order, garch_order : int, default=1
+        The lags of e and of h. With ``adapt="sigma"`` they are the paper's μ and n.
+    mean : {"constant", "zero", "arma"}, default="constant"
+        "arma" is ``mu + Σ_i ar[i] · X[t-i, 0] + Σ_i ma[i] · ξ[i]``, where ξ[i] is the fast value
+        i steps before the last one of period t. The mean is adapted by RLS too.
+    ar_order : int, default=1
+        The slow lags of an "arma" mean.
+    ma_order : int, optional
+        Its longest fast lag. By default `ar_order` whole periods.
+    conditioning : {"previous", "within"}, default="previous"
+        Whether an "arma" mean knows earlier periods only, or also its own period's fast values
+        but the last. Under "within" h is the variance of what those leave unexplained, and there
+        is no value at risk and no simulation.
+    fixed : dict, optional
+        Coefficients of the mean to hold at given values, such as ``{"ar[1]": 0.8}``.
+    realized : bool, default=True
+        Measure the variance by the fast columns, if there are any. `scale` is the running ratio
+        of u² to their sum of squares, so h is a variance of column 0 whatever their unit.
+    adapt : {"all", "sigma"}, default="all"
+        "all" adapts ω, α and β, keeping them non-negative and stationary. "sigma" is the paper's
+        chain: an ARCH by least squares, restated as a GARCH whose β (the paper's σ) is adapted.
+    loss : {"likelihood", "squared_error"}, default="likelihood"
+        "likelihood" weights a row by 1/h², and less if it is an outlier, so that one crash does
+        not own the fit. "squared_error" weights rows alike.
+    forgetting : float, default=0.999
+        From 0.5 to 1. The coefficients remember about ``1 / (1 - forgetting)`` rows.
+    initial_variance : "first" or float, default="first"
+        The forecast for the first row, which has no row before it. "first" takes the first e
+        that is not zero: the forecasts up to that row know it, and no others look ahead. A
+        number counts as 20 earlier rows.
+    keep_history : bool, default=False
+        Keep `params_history_`, whose memory grows with the rows.
+
+    Attributes
+    ----------
+    conditional_variance_ : ndarray
+        The forecast for each row of the latest call of `fit` or `partial_fit`.
+    log_likelihood_ : float
+        The normal log-likelihood of the forecasts for all rows of `fit` and `partial_fit`.
+    n_iter_ : int
+        The number of rows that the coefficients have adapted to.
+    converged_ : bool
+        Always True: RLS makes one pass, with no search that could stop short.
+
+    Examples
+    --------
+    Next week's variance from daily returns:
+
+    >>> from skfuzzyvol import LogReturns, MultirateGARCH
+    >>> from skfuzzyvol.datasets import load_wti
+    >>> from skfuzzyvol.preprocessing import stack_periods
+    >>> X = stack_periods(LogReturns().fit_transform(load_wti()), "W")
+    >>> model = MultirateGARCH().fit(X[:-10]).partial_fit(X[-10:-1])
+    >>> model.params_[["alpha[1]", "beta[1]"]].round(1).tolist()
+    [0.3, 0.7]
+    """
+
+    def __init__(
+        self,
+        *,
+        arch_order: int = 1,
+        garch_order: int = 1,
+        mean: str = "constant",
+        ar_order: int = 1,
+        ma_order: int | None = None,
+        conditioning: str = "previous",
+        fixed: dict[str, float] | None = None,
+        realized: bool = True,
+        adapt: str = "all",
+        loss: str = "likelihood",
+        forgetting: float = 0.999,
+        initial_variance: str | float = "first",
+        keep_history: bool = False,
+    ) -> None:
+        self.arch_order = arch_order
+        self.garch_order = garch_order
+        self.mean = mean
+        self.ar_order = ar_order
+        self.ma_order = ma_order
+        self.conditioning = conditioning
+        self.fixed = fixed
+        self.realized = realized
+        self.adapt = adapt
+        self.loss = loss
+        self.forgetting = forgetting
+        self.initial_variance = initial_variance
+        self.keep_history = keep_history
+
+    @classmethod
+    def published(cls, **overrides: Any) -> Self:
+        """Return the paper's estimator, with the orders of its example: μ = 4 and n = 3.
+
+        The mean is that of equation (2). Pass ``conditioning="within"`` for equation (23).
+        """
+        paper: dict[str, Any] = {
+            "arch_order": 4,
+            "garch_order": 3,
+            "mean": "arma",
+            "realized": False,
+            "adapt": "sigma",
+            "loss": "squared_error",
+            "forgetting": 1.0,
+        }
+        return cls(**(paper | overrides))
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Forget all rows, then do as `partial_fit`. A series with nothing to model is refused."""
+        rows = read_rows(X)
+        observed_rows(rows)
+        return self._learn(rows, y, reset=True)
+
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Take in new rows and adapt to each. Any split into chunks gives the same state.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, n_columns)
+            The rows that follow those seen so far. One row is enough, also in the first call.
+        y : array-like of shape (n_rows,), optional
+            The realized variance of each row, which becomes the target. Once the model has
+            had a `y`, rows without one, as in `predict`, leave the coefficients as they are.
+
+        Returns
+        -------
+        self
+        """
+        if not self.__sklearn_is_fitted__():
+            return self._learn(read_rows(X), y, reset=True)
+        changed = [name for name, value in self._began_with.items() if getattr(self, name) != value]
+        if changed:
+            raise ValueError(
+                f"{', '.join(changed)} changed after the stream began. Call fit to start again."
+            )
+        return self._learn(self._read_fitted(X), y, reset=False)
+
+    def _learn(self, rows: Rows, y: Any, reset: bool) -> Self:
+        marked = with_targets(rows, np.nan if y is None else read_realized(y, rows))
+        if reset:
+            settings, state, self._names = set_up(self, rows.values.shape[1] - 1)
+            if self.__sklearn_is_fitted__():
+                del self._history
+            self._settings, self._records = settings._asdict(), [] if self.keep_history else None
+            self._began_with: dict[str, Any] = self.get_params()
+            if not self._uses_fast():
+                self._warn_unused_columns(rows, "Set realized=True, or give the mean fast lags.")
+            results = self._begin(marked, state._asdict())
+            self.n_features_in_ = rows.values.shape[1]
+        else:
+            results = self._extend(marked)
+        if self._records is not None:
+            self._records.append((results[:, VARIANCE + 1 :], rows.dates))
+        totals = self._history.state["totals"]
+        self.conditional_variance_ = results[:, VARIANCE].copy()
+        self.log_likelihood_ = float(totals[at.LOG_LIKELIHOOD])
+        self.n_iter_, self.converged_ = int(totals[at.ADAPTED]), True
+        return self
+
+    @property
+    def params_(self) -> pd.Series:
+        """The latest coefficients.
+
+        With ``adapt="sigma"``, ``omega``, ``alpha`` and ``beta`` are the paper's λ, r and σ, and
+        ``arch[0]`` and ``arch[i]`` are its γ and β_i.
+        """
+        self._check_fitted()
+        results = self._compute(self._history.state, np.empty((0, 1)), record=True)[0]
+        return pd.Series(results[0, VARIANCE + 1 :], list(self._names))
+
+    @property
+    def params_history_(self) -> pd.DataFrame:
+        """The coefficients that forecast each row of `fit` and `partial_fit`, by date or number."""
+        self._check_fitted()
+        if self._records is None:
+            raise AttributeError("params_history_ is kept only with keep_history=True.")
+        tables, dates = zip(*self._records, strict=True)
+        index = None if any(part is None for part in dates) else np.concatenate(dates)
+        return pd.DataFrame(np.concatenate(tables), index, list(self._names))
+
+    def standard_errors(self, kind: str = "robust") -> NoReturn:
+        """Raise an error: coefficients that move with every row have no standard errors."""
+        raise NotImplementedError(
+            "MultirateGARCH has no standard errors: its coefficients move with every row, and "
+            "are not the optimum of a likelihood. Use keep_history=True to see how they move, or "
+            "GARCH for inference."
+        )
+
+    def _report(self) -> Report:
+        params, state = self.params_, self._history.state
+        fixed = self._began_with["fixed"] or {}
+        notes = ["fixed" if name in fixed else "adaptive" for name in params.index]
+        n_free = np.count_nonzero(state["mean"][LIMIT]) + self._settings["realized"]
+        return Report(
+            estimates=pd.DataFrame({"estimate": params, "std_error": np.nan, "note": notes}),
+            n_rows=int(state["totals"][at.SCORED]),
+            n_free=int(n_free + state["variance"].shape[1] + state["sigma"].shape[1]),
+            log_likelihood=self.log_likelihood_,
+            persistence=float(state["equation"][1:].sum()),
+            converged=self.converged_,
+        )
