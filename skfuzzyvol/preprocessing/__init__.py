@@ -1,5 +1,8 @@
 """Transformers that prepare a series without looking ahead."""
 
+from skfuzzyvol.preprocessing._haar import HaarDecomposition
 from skfuzzyvol.preprocessing._log_returns import LogReturns
+from skfuzzyvol.preprocessing._moving_average import MovingAverageFeatures
+from skfuzzyvol.preprocessing._stack import stack_periods
 
-__all__ = ["LogReturns"]
+__all__ = ["HaarDecomposition", "LogReturns", "MovingAverageFeatures", "stack_periods"]

@@ -1,0 +1,298 @@
+"""A next-day forecaster of levels: Haar smoothing, moving-average inputs and TSK rules."""
+
+import warnings
+from typing import Any, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
+from sklearn.utils.validation import column_or_1d
+
+from skfuzzyvol._checks import check_choice, check_integer
+from skfuzzyvol._timeline import Forecaster, Rows, Start, read_rows, read_target
+from skfuzzyvol._typing import Array, Seed
+from skfuzzyvol.fuzzy._shrinkage import MIN_ROWS, choose_shrinkage
+from skfuzzyvol.fuzzy._tsk import TSKRegressor, check_auto_or_number
+from skfuzzyvol.preprocessing import HaarDecomposition, MovingAverageFeatures
+
+MAX_HORIZON = 10_000
+_NO_DENSITY = "it forecasts a level, with no variance or distribution around it"
+_VARIANCE_ONLY = {
+    "value_at_risk": f"{_NO_DENSITY}. Fit a variance model, such as GJRGARCH, to the returns",
+    "expected_shortfall": f"{_NO_DENSITY}. Fit a variance model, such as GJRGARCH, to the returns",
+    "simulate": f"{_NO_DENSITY} to draw from. Use forecast(horizon) for the path it expects",
+    "standard_errors": "it is fitted by penalised least squares, not by likelihood. See rules()",
+    "summary": "it has no likelihood or standardised residuals to report. See rules()",
+}
+
+
+class HaarTSKRegressor(RegressorMixin, Forecaster):
+    """Forecast the next level of a series, after Brychykova, Mogilevich and Shvedov (2019).
+
+    It chains the causal `HaarDecomposition`, `MovingAverageFeatures` of the approximation, and
+    a `TSKRegressor`. With f the output of the rules and s the shrinkage::
+
+        forecast[t+1] = x[t] + (1 - s) · f(average[t], deviation[t], details[t])
+
+    Until ``2^level + window - 2`` rows precede the latest one, the forecast is the latest value.
+    Row 0 has no latest value, and gets the first training value.
+
+    Parameters
+    ----------
+    level : int, default=1
+        The level of the Haar approximation. 0 leaves the series as it is.
+    window : int, default=6
+        The number of rows in the moving average.
+    n_clusters : int or tuple of two int, default=9
+        A number clusters all the inputs jointly, with one rule per cluster. A pair clusters the
+        average and the deviation each on its own, with one rule per combination.
+    details : bool, default=True
+        Give the rules the Haar details as further inputs, so that smoothing loses nothing.
+    percent : bool, default=False
+        Measure the deviation in percent of the average, which needs a series of one sign.
+    target : {"change", "level"}, default="change"
+        What the rules predict. For "level", f above is their output minus ``x[t]``.
+    shrinkage : "auto" or float, default="auto"
+        The weight s, from 0 to 1, of "tomorrow equals today". "auto" forecasts later training
+        rows from earlier ones, and keeps as much of f as those forecasts clearly earn.
+    firing, m, ridge, random_state
+        As in `TSKRegressor`.
+
+    Attributes
+    ----------
+    tsk_ : TSKRegressor
+        The fitted rules.
+    shrinkage_ : float
+        The weight s that is used. At 1 the forecast is the latest value.
+    converged_ : bool
+        Whether the clustering converged.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skfuzzyvol import HaarTSKRegressor
+    >>> wave = 10 + np.sin(np.arange(200) * np.pi / 10)
+    >>> model = HaarTSKRegressor().fit(wave)
+    >>> model.forecast(horizon=3)["mean"].round(2).tolist()
+    [10.0, 10.31, 10.59]
+    """
+
+    def __init__(
+        self,
+        *,
+        level: int = 1,
+        window: int = 6,
+        n_clusters: int | tuple[int, int] = 9,
+        details: bool = True,
+        percent: bool = False,
+        target: str = "change",
+        shrinkage: float | str = "auto",
+        firing: str = "product",
+        m: float = 2.0,
+        ridge: float | str = "auto",
+        random_state: Seed = 0,
+    ) -> None:
+        self.level = level
+        self.window = window
+        self.n_clusters = n_clusters
+        self.details = details
+        self.percent = percent
+        self.target = target
+        self.shrinkage = shrinkage
+        self.firing = firing
+        self.m = m
+        self.ridge = ridge
+        self.random_state = random_state
+
+    @classmethod
+    def published(cls, **overrides: Any) -> Self:
+        """Return the model as its paper configures it, but with the causal Haar transform.
+
+        The rules see the level-1 approximation only, and predict the level by plain least
+        squares. The paper searches `n_clusters` up to (10, 10) for each series; (3, 3) is ours.
+        """
+        paper = cls(
+            n_clusters=(3, 3), details=False, percent=True, target="level", shrinkage=0.0, ridge=0.0
+        )
+        return paper.set_params(**overrides)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the rules.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, 1)
+            The series, such as prices, oldest first. NaN marks a missing row.
+        y : array-like of shape (n_rows,), optional
+            A level in the units of `X` to forecast for each row, in place of the row's own.
+
+        Returns
+        -------
+        self
+        """
+        for part in self._parts():
+            part._check_parameters()
+        check_choice("target", self.target, ("change", "level"))
+        check_auto_or_number("shrinkage", self.shrinkage, 1)
+        tsk, rows = self._make_tsk(), read_rows(X)
+        self._warn_unused_columns(rows)
+        observed = ~np.isnan(rows.values[:, 0])
+        series, levels = rows.values[observed, 0], _read_levels(y, rows)[observed]
+        self._check_series(series)
+        inputs, latest = self._inputs(series)[:-1], series[:-1]
+        base = self._base(latest)
+        target, naive = levels[1:] - base, latest - base
+        usable = ~np.isnan(inputs).any(axis=1) & ~np.isnan(target)
+        if not usable.any():
+            raise ValueError("No row after the warm-up has both its inputs and a target y.")
+        inputs, target, naive = inputs[usable], target[usable], naive[usable]
+        if len(target) < MIN_ROWS:
+            warnings.warn(
+                f"X is a short sample, with fewer than {MIN_ROWS} rows to fit after the warm-up, "
+                "so the rules are imprecise and shrinkage='auto' gives them no weight.",
+                stacklevel=2,
+            )
+        self.tsk_ = tsk.fit(inputs, target)
+        if isinstance(self.shrinkage, str):
+            self.shrinkage_ = choose_shrinkage(tsk, inputs, target, naive)
+        else:
+            self.shrinkage_ = float(self.shrinkage)
+        self.converged_, self._first = tsk.converged_, float(series[0])
+        self._begin(rows, np.empty(0))
+        return self
+
+    def predict(self, X: Any, *, start: Start = "auto") -> Array:
+        """Forecast the level of each row from the rows before it.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, 1)
+            One row per period, oldest first.
+        start : {"auto", "continue", "restart"}, default="auto"
+            Whether `X` follows the rows seen so far or starts the series again.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+        """
+        return self._run(X, start)[1][:, 0].copy()
+
+    def score(self, X: Any, y: Any = None, *, start: Start = "auto") -> float:
+        """Return R² of `predict` against `y`, or else the series, over the observed rows."""
+        rows, results = self._run(X, start)
+        levels = _read_levels(y, rows)
+        scored = ~np.isnan(levels) & ~np.isnan(rows.values[:, 0])
+        if not scored.any():
+            raise ValueError("Every row is missing, so there is nothing to score.")
+        return float(r2_score(levels[scored], results[scored, 0]))
+
+    def forecast(self, horizon: int = 1) -> pd.DataFrame:
+        """Forecast the rows after the last one seen, taking each forecast as the next row.
+
+        Returns a DataFrame with the column ``mean``, indexed by step from 1 to `horizon`.
+        """
+        means, state = [self._next()[0]], self._history.state
+        check_integer("horizon", horizon, 1, MAX_HORIZON)
+        for step in range(1, horizon):
+            if not abs(means[-1]) < 1e100:
+                raise ValueError(
+                    f"The forecasts grow without bound, to {means[-1]:.3g} at step {step}. "
+                    "Use a shorter horizon, or more ridge or shrinkage."
+                )
+            results, state = self._filter(state, np.array([means[-1:]]))
+            means.append(results[-1, 0])
+        return pd.DataFrame({"mean": means}, pd.RangeIndex(1, horizon + 1, name="step"))
+
+    def memberships(self, X: Any, *, start: Start = "auto") -> Array:
+        """Return the firing strengths behind `predict`, of shape (n_rows, n_rules).
+
+        A row sums to 1, except in the warm-up, where no rule fires and it is NaN.
+        """
+        inputs = self._run(X, start)[1][:, 1:]
+        return self.tsk_.memberships(inputs)
+
+    def rules(self) -> list[str]:
+        """Return the rules as IF-THEN text. Their output is that before shrinkage."""
+        self._check_fitted()
+        haar, moving = self._parts()
+        return self.tsk_._describe([*moving._suffixes(), *haar._suffixes()[1:]], self.target)
+
+    def _parts(self) -> tuple[HaarDecomposition, MovingAverageFeatures]:
+        # They are not fitted, or each would keep its own copy of the rows and of the state.
+        haar = HaarDecomposition(self.level, details=self.details)
+        return haar, MovingAverageFeatures(self.window, percent=self.percent)
+
+    def _make_tsk(self) -> TSKRegressor:
+        counts: Any = self.n_clusters
+        if isinstance(counts, tuple | list):
+            if len(counts) != 2:
+                raise ValueError(
+                    "n_clusters must be one number, or a pair for the average and the "
+                    f"deviation; got {counts!r}."
+                )
+            counts = (*counts, *[1] * (self.level if self.details else 0))
+        return TSKRegressor(
+            counts, firing=self.firing, m=self.m, ridge=self.ridge, random_state=self.random_state
+        )
+
+    def _warm_up(self) -> int:
+        """Return the number of earlier rows that the inputs of a row are made from."""
+        return 2 ** int(self.level) + self.window - 2
+
+    def _inputs(self, series: Array) -> Array:
+        haar, moving = self._parts()
+        parts = haar._expand(series)
+        inputs = np.column_stack([moving._expand(parts[:, 0]), parts[:, 1:]])
+        inputs[: self._warm_up()] = np.nan
+        return inputs
+
+    def _base(self, latest: Array) -> Array:
+        """Return what the output of the rules is added to."""
+        return latest if self.target == "change" else np.zeros_like(latest)
+
+    def _filter(self, state: Array, observed: Array) -> tuple[Array, Array]:
+        """Return each forecast followed by its inputs. The state is the last few values."""
+        series = np.concatenate([state, observed[:, 0]])
+        latest = np.concatenate([[self._first], series])[len(state) :]
+        blank = np.full(self.tsk_.n_features_in_, np.nan)
+        inputs = np.vstack([blank, self._inputs(series)])[len(state) :]
+        change = self.tsk_._infer(inputs) - (latest - self._base(latest))
+        forecast = latest + (1 - self.shrinkage_) * np.where(np.isnan(change), 0, change)
+        return np.column_stack([forecast, inputs]), series[-self._warm_up() - 1 :].copy()
+
+    def _check_series(self, series: Array) -> None:
+        if len(series) == 0:
+            raise ValueError("Column 0 of X is all NaN: none of its rows is observed.")
+        if len(series) < self._warm_up() + 2:
+            raise ValueError(
+                f"X has {len(series)} sample(s) observed, but level={self.level} and "
+                f"window={self.window} need at least {self._warm_up() + 2}."
+            )
+        if series.min() == series.max():
+            raise ValueError(f"Column 0 of X is constant: every observed row holds {series[0]:g}.")
+        if self.percent and series.min() < 0 < series.max():
+            warnings.warn(
+                "X changes sign, so a deviation in percent is unbounded. Pass percent=False.",
+                stacklevel=3,
+            )
+
+    def __getattr__(self, name: str) -> NoReturn:
+        # An AttributeError, so that hasattr still tells this from a variance model.
+        if name in _VARIANCE_ONLY:
+            raise AttributeError(f"{type(self).__name__} has no {name}: {_VARIANCE_ONLY[name]}.")
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = False
+        tags.regressor_tags.poor_score = True  # On a table whose rows are not time.
+        return tags
+
+
+def _read_levels(y: Any, rows: Rows) -> Array:
+    if y is None:
+        return rows.values[:, 0]
+    levels = read_target(y, rows)
+    column_or_1d(levels[:, None] if np.asarray(y).ndim == 2 else levels, warn=True)
+    return levels
