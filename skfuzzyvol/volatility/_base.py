@@ -35,11 +35,12 @@ class VarianceModel(OneStepModel):
         raise NotImplementedError
 
     def _expected_variances(self, horizon: int) -> Array | None:
-        """Return the variance of each step, or None where no closed form is known.
-
-        A model that answers has the mean of the next row at every step.
-        """
+        """Return the variance of each step, or None where no closed form is known."""
         return None
+
+    def _mean_moves(self) -> bool:
+        """Tell whether later means differ from the next row's, though the variances are exact."""
+        return False
 
     def _needs_bootstrap(self) -> bool:
         """Tell whether a path needs further columns, which only training rows can supply."""
@@ -93,17 +94,17 @@ class VarianceModel(OneStepModel):
         exact = first[[VARIANCE]] if horizon == 1 else None
         if exact is None and method == "auto":
             exact = self._expected_variances(horizon)
-        if exact is None or (level is not None and horizon > 1):
-            paths = self.simulate(
-                horizon, n_paths=n_paths, method=method, random_state=random_state
-            )
-        if exact is None:
-            variance = paths.variances.mean(axis=1)
-            variance[0] = first[VARIANCE]
-            mean, cumulative = _path_moments(paths, variance)
-            mean[0] = first[MEAN]
-        else:
-            mean, variance, cumulative = np.full(horizon, first[MEAN]), exact, np.cumsum(exact)
+        needs_moments = exact is None or (horizon > 1 and self._mean_moves())
+        if needs_moments or (level is not None and horizon > 1):
+            paths = self.simulate(horizon, n_paths=n_paths, method=method, random_state=random_state)
+        variance = paths.variances.mean(axis=1) if exact is None else exact
+        variance[0] = first[VARIANCE]
+        mean, cumulative = np.full(horizon, first[MEAN]), np.cumsum(variance)
+        if needs_moments and np.ptp(paths.means) > 0:
+            # Shocks are uncorrelated, so only what a moving mean adds is left to sampling error.
+            shocks = (paths.returns - paths.means).cumsum(axis=0)
+            cumulative[1:] += (paths.returns.cumsum(axis=0).var(axis=1) - shocks.var(axis=1))[1:]
+            mean[1:] = paths.means[1:].mean(axis=1)
         table = [mean, variance, np.sqrt(variance), cumulative]
         names = ["mean", "variance", "volatility", "cumulative_variance"]
         if level is not None:
@@ -172,14 +173,3 @@ class VarianceModel(OneStepModel):
         """
         self._check_fitted()
         return Summary(repr(self), self._report(), self._residuals())
-
-
-def _path_moments(paths: Paths, variance: Array) -> tuple[Array, Array]:
-    """Return the mean return of each step, and the variance of the sum up to it."""
-    means = paths.means
-    if np.ptp(means) == 0:
-        return means[:, 0].copy(), np.cumsum(variance)
-    # Shocks are uncorrelated, so only what a moving mean adds is left to sampling error.
-    shocks = (paths.returns - means).cumsum(axis=0)
-    extra = paths.returns.cumsum(axis=0).var(axis=1) - shocks.var(axis=1)
-    return means.mean(axis=1), np.cumsum(variance) + extra

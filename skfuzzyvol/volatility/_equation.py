@@ -7,19 +7,23 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from skfuzzyvol._engine.recursion import CONSTANT, LEVEL, SHOCK
+from skfuzzyvol._engine.recursion import CONSTANT, LEVEL, NEGATIVE_SHOCK, SHOCK
 from skfuzzyvol._typing import Array
 
 # A linear combination of parameters, by name.
 Combination: TypeAlias = Mapping[str, float]
 # Parameters and constants, by name.
 Values: TypeAlias = Mapping[str, Any]
+# What the weights carry from one row to the next.
+Memory: TypeAlias = Mapping[str, Array]
 
 # The solver's starting points, as total weights on shocks and on lagged levels. A long sample
 # uses the first alone, unless that ends somewhere doubtful.
 ALPHA_STARTS = np.array([0.08, 0.25, 0.02, 0.02])
 BETA_STARTS = np.array([0.90, 0.30, 0.975, 0.70])
 OMEGA_STARTS = 1 - ALPHA_STARTS - BETA_STARTS
+# E|z|^power of a normal shock, by power.
+MEAN_SIZE = {1: math.sqrt(2 / math.pi), 2: 1.0}
 
 
 class Sample(NamedTuple):
@@ -68,12 +72,42 @@ class Equation:
     # Parameters that the weights depend on smoothly, and as step functions.
     smooth: Sequence[Parameter] = ()
     stepped: Sequence[Parameter] = ()
+    # The starts of smooth parameters and the candidates of stepped ones, where a search needs them.
+    candidates: dict[str, Array] = field(default_factory=dict)
     # How the weights depend on the mean: "not", "smoothly" or "in steps".
     follows_mean: str = "not"
     # Whatever else the weights need from the training rows.
     constants: dict[str, Any] = field(default_factory=dict)
-    # Each row's weight in the loss, if they differ.
-    importance: Array | None = None
+
+
+class Regime(NamedTuple):
+    """The terms of one GARCH equation, and the floors that keep it positive."""
+
+    terms: list[Term]
+    floors: list[tuple[Combination, float]]
+
+    def loads(self, mean_size: float = 1.0) -> dict[str, float]:
+        """Return each coefficient's part in the persistence, where E|z|^power is `mean_size`."""
+        loads = {SHOCK: mean_size, NEGATIVE_SHOCK: mean_size / 2, LEVEL: 1.0}
+        return {t.coefficient.name: loads[t.source] for t in self.terms if t.source != CONSTANT}
+
+
+def garch_terms(
+    sample: Sample,
+    arch_order: int,
+    garch_order: int,
+    asymmetric: bool = False,
+    suffix: str = "",
+    row: int = 0,
+) -> Regime:
+    """Return omega, alpha[i], gamma[i] if `asymmetric`, and beta[j], on one row of the weights."""
+    omega = [intercept(f"omega{suffix}", sample, row)]
+    betas = lagged(f"beta{suffix}", LEVEL, garch_order, BETA_STARTS, row=row)
+    if not asymmetric:
+        return Regime(omega + lagged(f"alpha{suffix}", SHOCK, arch_order, ALPHA_STARTS, row=row) + betas, [])
+    alphas = lagged(f"alpha{suffix}", SHOCK, arch_order, 0.6 * ALPHA_STARTS, (0.0, 2.0), row)
+    gammas = lagged(f"gamma{suffix}", NEGATIVE_SHOCK, arch_order, 0.8 * ALPHA_STARTS, (-2.0, 2.0), row)
+    return Regime(omega + alphas + gammas + betas, [(total(pair), 0.0) for pair in zip(alphas, gammas, strict=True)])
 
 
 def intercept(name: str, sample: Sample, row: int = 0) -> Term:
@@ -83,21 +117,17 @@ def intercept(name: str, sample: Sample, row: int = 0) -> Term:
     return Term(omega, CONSTANT, 0, row)
 
 
-def shock_terms(
-    name: str, order: int, row: int = 0, upper: float = 1.0, share: float = 1.0
+def lagged(
+    name: str,
+    source: int,
+    order: int,
+    starts: Array,
+    bounds: tuple[float, float] = (0.0, 1.0),
+    row: int = 0,
 ) -> list[Term]:
-    """Return name[1] to name[order], on the lagged shocks. They start at `share` of the usual."""
-    start = ALPHA_STARTS * (share / order)
+    """Return name[1] to name[order] on the lags of a source. They share `starts` equally."""
     return [
-        Term(Parameter(f"{name}[{lag}]", start, 0.0, upper), SHOCK, lag, row)
-        for lag in range(1, order + 1)
-    ]
-
-
-def level_terms(name: str, order: int, row: int = 0, upper: float = 1.0) -> list[Term]:
-    """Return name[1] to name[order], on the lagged levels."""
-    return [
-        Term(Parameter(f"{name}[{lag}]", BETA_STARTS / order, 0.0, upper), LEVEL, lag, row)
+        Term(Parameter(f"{name}[{lag}]", starts / order, *bounds), source, lag, row)
         for lag in range(1, order + 1)
     ]
 

@@ -16,7 +16,7 @@ from skfuzzyvol.volatility._objective import Objective
 # Below this many rows the likelihood often has several peaks.
 _MANY_ROWS = 750
 # Where the weights bend, Newton's method is no longer quadratic and the last digits are dear.
-_OUTER_TOL = 1e-4
+_OUTER_TOL = 1e-3
 
 
 class Fit(NamedTuple):
@@ -56,7 +56,7 @@ class Minimiser:
     def with_smooth_held(self, start: Array) -> Fit:
         """Estimate the means, the coefficients and the shape, from one start."""
         objective = self.objective
-        x = self._feasible(start)
+        x = self.feasible(start)
         n_means = len(objective.means)
         limits = self._holding(x, slice(n_means, objective.n_outer))
         problem = objective.frozen(x)
@@ -117,7 +117,7 @@ class Minimiser:
         lower[held] = upper[held] = x[held]
         return limits._replace(lower=lower, upper=upper)
 
-    def _feasible(self, x: Array) -> Array:
+    def feasible(self, x: Array) -> Array:
         """Return the nearest point that meets the constraints."""
         limits = self.objective.limits
         if (limits.rows @ x <= limits.caps + 1e-12).all():

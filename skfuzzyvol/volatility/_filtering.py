@@ -1,6 +1,7 @@
 """Run a fitted equation forward, over observed rows or along simulated paths."""
 
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -18,32 +19,35 @@ from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility import _exogenous
 from skfuzzyvol.volatility._base import Paths, VarianceModel
 from skfuzzyvol.volatility._closed_forms import linear_variances
-from skfuzzyvol.volatility._equation import Values
+from skfuzzyvol.volatility._equation import Memory, Values
 from skfuzzyvol.volatility._one_step import MEAN, MEMBERSHIPS, VARIANCE
 
 
 class FilteredModel(VarianceModel):
     """The fitted half of `RecursiveModel`.
 
-    The state is the sources' latest lags, and the memories of the weights and of the exogenous
-    regressors.
+    The state is the sources' latest lags, and the memory of the weights.
     """
 
-    _power: ClassVar[int] = 2
     exogenous: bool
     conditional_variance_: Array
     _values: dict[str, Any]
     _terms: dict[str, tuple[int, int, int]]  # each coefficient's row, source and lag
     _means: dict[str, int]
 
-    def _weights(self, values: Values, rows: Array, memory: Array | None) -> tuple[Array, Any]:
+    @property
+    def _power(self) -> int:
+        """2 if the recursion runs in the variance, and 1 if in the volatility."""
+        return 2
+
+    def _weights(self, values: Values, rows: Array, memory: Memory) -> tuple[Array, Memory]:
         """Return the weights for each of `rows` and for the row after, and the new memory.
 
         `rows` has shape (n, n_paths, n_columns) and the weights (n_weights, n + 1, n_paths).
         Row 0 of the weights is all ones. Weights at t may use the rows before t, and `memory`,
-        which is None before the first row and has the paths on its last axis.
+        which is empty before the first row. Its arrays have the paths on their last axis.
         """
-        return np.ones((1, len(rows) + 1, rows.shape[1])), None
+        return np.ones((1, len(rows) + 1, rows.shape[1])), memory
 
     def _n_rules(self) -> int:
         """Return how many rows of the weights, after row 0, are memberships."""
@@ -53,12 +57,20 @@ class FilteredModel(VarianceModel):
         """Tell whether `_weights` reads further columns."""
         return False
 
-    def _all_weights(self, values: Values, rows: Array, memories: Any) -> tuple[Array, Any]:
-        weights, memory = self._weights(values, rows, memories[0])
-        if "regressor_means" not in values:
-            return weights, (memory, None)
-        regressors, latest = _exogenous.lagged(values, rows, memories[1], self._power)
-        return np.concatenate([weights, regressors]), (memory, latest)
+    def _weigher(self, rows: Array, memory: Memory) -> Callable[[Values], tuple[Array, Memory]]:
+        """Return `_weights` as a function of the values, which a fit calls many times."""
+        return lambda values: self._weights(values, rows, memory)
+
+    def _all_weights(self, values: Values, rows: Array, memory: Memory) -> tuple[Array, Memory]:
+        return self._with_regressors(*self._weights(values, rows, memory), values, rows, memory)
+
+    def _with_regressors(
+        self, weights: Array, after: Memory, values: Values, rows: Array, before: Memory
+    ) -> tuple[Array, Memory]:
+        if not self.exogenous:
+            return weights, after
+        regressors, latest = _exogenous.lagged(values, rows, before.get("regressors"), self._power)
+        return np.concatenate([weights, regressors]), {**after, "regressors": latest}
 
     def _read_fitted(self, X: Any) -> Rows:
         rows = super()._read_fitted(X)
@@ -68,7 +80,7 @@ class FilteredModel(VarianceModel):
         pad = max(1, *(lag for _, _, lag in self._terms.values()))
         lags = np.ones((N_SOURCES, pad))
         record_presample(presample, lags, pad)
-        return lags, (None, None)
+        return lags, {}
 
     def _recursion(self) -> tuple[Array, Array, int]:
         """Return the table of terms, their coefficients, and the longest lag of the level."""
@@ -83,9 +95,9 @@ class FilteredModel(VarianceModel):
         )
 
     def _filter(self, state: Any, observed: Array) -> tuple[Array, Any]:
-        lags, memories = state
+        lags, memory = state
         n, pad, n_rules = len(observed), lags.shape[1], self._n_rules()
-        weights, memories = self._all_weights(self._values, observed[:, None], memories)
+        weights, memory = self._all_weights(self._values, observed[:, None], memory)
         weights = weights[:, :, 0]
         results = np.empty((MEMBERSHIPS + n_rules, n + 1))
         results[MEAN] = self._mean(weights)
@@ -96,7 +108,7 @@ class FilteredModel(VarianceModel):
         recurse(terms, coefficients, weights, sources, np.empty((order, n + 1)), pad, n + 1, 1)
         results[VARIANCE] = sources[LEVEL, pad:] if self._power == 2 else sources[LEVEL, pad:] ** 2
         results[MEMBERSHIPS:] = weights[1 : 1 + n_rules]
-        return results.T, (sources[:, n : n + pad].copy(), memories)
+        return results.T, (sources[:, n : n + pad].copy(), memory)
 
     def _linear_variances(self, horizon: int) -> Array | None:
         """Serve as `_expected_variances` for an equation whose weights are all ones."""
@@ -111,11 +123,11 @@ class FilteredModel(VarianceModel):
 
     def _paths(self, shocks: Array, picks: Array | None) -> Paths:
         horizon, n_paths = shocks.shape
-        lags, memories = self._history.state
+        lags, memory = self._history.state
         terms, coefficients, order = self._recursion()
-        remembered = sum(memory.size for memory in memories if memory is not None)
+        remembered = sum(kept.size for kept in memory.values())
         check_size("n_paths × the model's state", n_paths, len(terms) + lags.size + remembered)
-        memories = [None if memory is None else memory.repeat(n_paths, -1) for memory in memories]
+        memory = {name: kept.repeat(n_paths, axis=-1) for name, kept in memory.items()}
         pad = lags.shape[1] * n_paths
         sources = np.ones((N_SOURCES, pad + n_paths))
         sources[:, :pad] = lags.repeat(n_paths, axis=1)
@@ -124,7 +136,7 @@ class FilteredModel(VarianceModel):
         paths = Paths(*np.empty((3, horizon, n_paths)))
         rows = np.empty((0, n_paths, self.n_features_in_))
         for step, (returns, variances, means) in enumerate(zip(*paths, strict=True)):
-            weights, memories = self._all_weights(self._values, rows, memories)
+            weights, memory = self._all_weights(self._values, rows, memory)
             weights = np.ascontiguousarray(weights[:, -1])
             recurse(terms, coefficients, weights, sources, feedback, pad, n_paths, n_paths)
             level = sources[LEVEL, pad:]

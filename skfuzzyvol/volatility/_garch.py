@@ -1,14 +1,7 @@
 """Bollerslev's GARCH."""
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._equation import (
-    Equation,
-    Sample,
-    intercept,
-    level_terms,
-    shock_terms,
-    total,
-)
+from skfuzzyvol.volatility._equation import Equation, Sample, garch_terms
 from skfuzzyvol.volatility._recursive import RecursiveModel
 
 
@@ -76,11 +69,9 @@ class GARCH(RecursiveModel):
     [0.1, 0.8]
     """
 
-    _column_advice = "Pass exogenous=True to use them as regressors."
-
     def _equation(self, sample: Sample) -> Equation:
-        lagged = shock_terms("alpha", self.arch_order) + level_terms("beta", self.garch_order)
-        return Equation([intercept("omega", sample), *lagged], [total(lagged)])
+        regime = garch_terms(sample, self.arch_order, self.garch_order)
+        return Equation(regime.terms, [regime.loads()])
 
     def _expected_variances(self, horizon: int) -> Array | None:
         return self._linear_variances(horizon)

@@ -1,18 +1,7 @@
 """The GJR-GARCH of Glosten, Jagannathan and Runkle."""
 
-from skfuzzyvol._engine.recursion import NEGATIVE_SHOCK
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._equation import (
-    ALPHA_STARTS,
-    Equation,
-    Parameter,
-    Sample,
-    Term,
-    intercept,
-    level_terms,
-    shock_terms,
-    total,
-)
+from skfuzzyvol.volatility._equation import Equation, Sample, garch_terms
 from skfuzzyvol.volatility._recursive import RecursiveModel
 
 
@@ -35,26 +24,9 @@ class GJRGARCH(RecursiveModel):
     0.2
     """
 
-    _column_advice = "Pass exogenous=True to use them as regressors."
-
     def _equation(self, sample: Sample) -> Equation:
-        return asymmetric_equation(sample, self.arch_order, self.garch_order)
+        regime = garch_terms(sample, self.arch_order, self.garch_order, asymmetric=True)
+        return Equation(regime.terms, [regime.loads()], regime.floors)
 
     def _expected_variances(self, horizon: int) -> Array | None:
         return self._linear_variances(horizon)
-
-
-def asymmetric_equation(sample: Sample, arch_order: int, garch_order: int) -> Equation:
-    """Return the equation in which a negative shock has the weight α + γ."""
-    alphas = shock_terms("alpha", arch_order, upper=2.0, share=0.6)
-    start = 0.8 * ALPHA_STARTS / arch_order
-    gammas = [
-        Term(Parameter(f"gamma[{lag}]", start, -2.0, 2.0), NEGATIVE_SHOCK, lag)
-        for lag in range(1, arch_order + 1)
-    ]
-    betas = level_terms("beta", garch_order)
-    return Equation(
-        terms=[intercept("omega", sample), *alphas, *gammas, *betas],
-        persistence=[total(alphas + betas) | total(gammas, 0.5)],
-        floors=[(total(pair), 0.0) for pair in zip(alphas, gammas, strict=True)],
-    )

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, optimize
 
-from skfuzzyvol._engine.derivatives import row_scores
+from skfuzzyvol._engine.densities import GED
+from skfuzzyvol._engine.derivatives import derivatives, row_scores
 from skfuzzyvol._engine.loss import loss
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._objective import Criterion, Objective
@@ -23,7 +24,6 @@ def estimates_table(
             "by squared error or to y, use kind='robust'."
         )
     stepped = [parameter.name for parameter in objective.equation.stepped]
-    objective.constants |= {name: estimates[name] for name in stepped}
     x = objective.vector(estimates, objective.starts[0])
     errors, notes = _standard_errors(objective, x, kind)
     if objective.n_shape:  # The vector holds 1/nu.
@@ -57,7 +57,12 @@ def _standard_errors(objective: Objective, x: Array, kind: str) -> tuple[Array, 
     objective.loss(x)
     scores = basis.T @ row_scores(objective.derivatives(x, gradient, hessian), objective.n_shape)
     outer = scores @ scores.T
-    information = outer if kind == "opg" else _hessian(objective, x, basis, np.diag(outer))
+    if kind == "opg":
+        information = outer
+    elif _has_corners(objective):
+        information = basis.T @ hessian @ basis
+    else:
+        information = _differenced_hessian(objective, x, basis, np.diag(outer))
     inverse, flat = _inverse(information)
     covariance = inverse @ outer @ inverse if kind == "robust" else inverse
     lost = np.abs(basis / limits.unit[:, None] @ flat).max(axis=1, initial=0) > 1e-3
@@ -67,18 +72,26 @@ def _standard_errors(objective: Objective, x: Array, kind: str) -> tuple[Array, 
     return errors, notes
 
 
-def _hessian(objective: Objective, x: Array, basis: Array, information: Array) -> Array:
+def _has_corners(objective: Objective) -> bool:
+    """Tell whether differencing the gradient could straddle a corner and find a spike.
+
+    The solver's own Hessian serves then. What it leaves out has expectation zero.
+    """
+    equation = objective.equation
+    bends = bool(equation.smooth) or equation.follows_mean == "smoothly"
+    return bends or objective.problem.power == 1 or objective.problem.density == GED
+
+
+def _differenced_hessian(objective: Objective, x: Array, basis: Array, information: Array) -> Array:
     """Difference the analytic gradient along each column of `basis`."""
-    # Weights that are differenced, or have corners, need a step that spans the noise.
-    bends = objective.equation.smooth or objective.equation.follows_mean == "smoothly"
-    steps = np.minimum((0.1 if bends else 1e-4) / np.sqrt(information + 1e-12), 1e-2)
+    steps = np.minimum(1e-4 / np.sqrt(information + 1e-12), 1e-4)
     frozen = objective.frozen(x)
     unused = np.empty((len(x), len(x)))
 
     def gradient_at(point: Array) -> Array:
         gradient = np.full(len(x), np.nan)
-        if (objective.loss(point) if bends else loss(frozen, point)) < math.inf:
-            objective.derivatives(point, gradient, unused)
+        if loss(frozen, point) < math.inf:
+            derivatives(frozen, point, gradient, unused)
         return gradient
 
     columns = [

@@ -192,7 +192,7 @@ class Objective:
         table = [(term.row, term.source, term.lag) for term in equation.terms]
         pad = max(1, *(lag for _, _, lag in table))
         garch_order = max((lag for _, source, lag in table if source == LEVEL), default=0)
-        importance = np.ones(n) if equation.importance is None else equation.importance
+        importance = np.ones(n)
         target = _NO_TARGET
         if criterion.target is not None:
             importance = importance * ~np.isnan(criterion.target)

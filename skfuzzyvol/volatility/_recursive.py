@@ -1,15 +1,17 @@
 """The base of the models that the engine fits: weights × recursion × density."""
 
+import inspect
 import math
 import warnings
-from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from collections.abc import Collection, Mapping
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_number
+from skfuzzyvol._engine.recursion import LEVEL, NEGATIVE_SHOCK, SHOCK
 from skfuzzyvol._timeline import Rows, read_rows
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility import _exogenous
@@ -33,8 +35,17 @@ class RecursiveModel(FilteredModel):
     A subclass writes `_equation`, and `_weights` if its terms have any.
     """
 
-    # What to tell a user whose further columns are ignored.
-    _column_advice: ClassVar[str] = ""
+    arch_order: int
+    garch_order: int
+    mean: str
+    distribution: str
+    loss: str
+    initial_variance: str | float
+    stationary: bool
+    fixed: Mapping[str, float] | None
+    warm_start: bool
+    max_iter: int
+    tol: float
 
     def __init__(
         self,
@@ -52,18 +63,11 @@ class RecursiveModel(FilteredModel):
         max_iter: int = 200,
         tol: float = 1e-7,
     ) -> None:
-        self.arch_order = arch_order
-        self.garch_order = garch_order
-        self.mean = mean
-        self.distribution = distribution
-        self.loss = loss
-        self.initial_variance = initial_variance
-        self.stationary = stationary
-        self.exogenous = exogenous
-        self.fixed = fixed
-        self.warm_start = warm_start
-        self.max_iter = max_iter
-        self.tol = tol
+        self._store(locals())
+
+    def _store(self, arguments: Mapping[str, Any]) -> None:
+        """Keep a constructor's arguments as they are, each under its own name."""
+        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
 
     def _equation(self, sample: Sample) -> Equation:
         """Return the terms and restrictions of the variance equation."""
@@ -75,13 +79,36 @@ class RecursiveModel(FilteredModel):
         start = None if warm is None else objective.vector(warm, objective.starts[0])
         return minimiser.jointly(minimiser.from_starts(start))
 
-    def _is_admissible(self, weights: Array) -> bool:
+    def _estimates_of(
+        self, simpler: "RecursiveModel", minimiser: Minimiser, warm: Values | None
+    ) -> dict[str, Any]:
+        """Fit a model that this one contains, with the same shared settings, as a start."""
+        shared = inspect.signature(RecursiveModel).parameters.keys() - {"fixed"}
+        simpler._store({name: getattr(self, name) for name in shared})
+        own = minimiser.objective
+        objective = simpler._objective(own.sample.rows, own.sample.names, own.criterion.target)
+        fit = simpler._minimise(Minimiser(objective, self.max_iter, self.tol), warm)
+        return objective.values(fit.x)
+
+    def _is_admissible(self, values: Values, weights: Array) -> bool:
         """Tell whether the search may visit these weights."""
         return True
 
-    def _rules(self) -> list[str]:
-        """Return the model's rules in words, if it has any."""
-        return []
+    def _in_words(self, rows: Collection[int]) -> str:
+        """Write out the fitted terms that stand on the given rows of the weights."""
+        level, size = ("h", "u²[t-{}]") if self._power == 2 else ("σ", "|u[t-{}]|")
+        sources = {SHOCK: size, NEGATIVE_SHOCK: f"{size}·1[u<0]", LEVEL: level + "[t-{}]"}
+        parts = []
+        for name, (row, source, lag) in self._terms.items():
+            if row in rows:
+                regressor = "" if name.startswith("omega") else name.replace("delta", "x", 1)
+                factor = sources[source].format(lag) if source in sources else regressor
+                parts.append(f"{self._values[name]:.3g}·{factor}".removesuffix("·"))
+        return f"{level}[t] = " + " + ".join(parts).replace("+ -", "- ")
+
+    def _column_names(self) -> tuple[str, ...]:
+        numbered = [f"x{column}" for column in range(self.n_features_in_)]
+        return tuple(vars(self).get("feature_names_in_", numbered))
 
     def _check_parameters(self) -> None:
         check_integer("arch_order", self.arch_order, 1, MAX_ORDER)
@@ -118,7 +145,7 @@ class RecursiveModel(FilteredModel):
         rows = read_rows(X)
         observed = observed_rows(rows)
         if not (self.exogenous or self._rules_read_columns()):
-            self._warn_unused_columns(rows, self._column_advice)
+            self._warn_unused_columns(rows, "With exogenous=True they are regressors.")
         target = None if y is None else _training_target(y, rows)
         if self.exogenous:
             _exogenous.check_columns(rows)
@@ -174,9 +201,11 @@ class RecursiveModel(FilteredModel):
         if self.exogenous:
             _exogenous.add_terms(equation, sample, power)
 
+        weigher = self._weigher(rows[:, None], {})
+
         def weigh(values: Values) -> Array | None:
-            weights = self._all_weights(values, rows[:, None], (None, None))[0][:, :, 0]
-            return weights if self._is_admissible(weights) else None
+            weights = self._with_regressors(*weigher(values), values, rows[:, None], {})[0][:, :, 0]
+            return weights if self._is_admissible(values, weights) else None
 
         return Objective(equation, sample, criterion, weigh)
 
@@ -192,7 +221,7 @@ class RecursiveModel(FilteredModel):
         self.n_iter_, self.converged_ = int(fit.n_iter), bool(fit.converged)
         results = self._begin(rows, self._first_state(objective.presample(fit.x)))
         self.conditional_variance_ = results[:, VARIANCE].copy()
-        if objective.is_likelihood and not equation.shrinkage and equation.importance is None:
+        if objective.is_likelihood and not equation.shrinkage:
             self.log_likelihood_ = -fit.loss
             return
         results = results[~np.isnan(rows.values[:, 0])]
@@ -236,8 +265,9 @@ class RecursiveModel(FilteredModel):
         return estimates_table(self._fitted_objective(), self._estimates(), kind)["std_error"]
 
     def _fitted_objective(self) -> Objective:
-        names = vars(self).get("feature_names_in_")
-        return self._objective(self._training_rows(), names, self._target)
+        objective = self._objective(self._training_rows(), self._column_names(), self._target)
+        objective.constants |= self._values
+        return objective
 
     def _report(self) -> Report:
         objective, estimates = self._fitted_objective(), self._estimates()
@@ -250,7 +280,7 @@ class RecursiveModel(FilteredModel):
             log_likelihood=self.log_likelihood_,
             persistence=sum(load * estimates[name] for name, load in loads.items()),
             converged=self.converged_,
-            rules=self._rules(),
+            rules=getattr(self, "rules", list)(),
         )
 
 

@@ -2,8 +2,7 @@
 
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._closed_forms import two_regime_variances
-from skfuzzyvol.volatility._equation import Equation, Sample
-from skfuzzyvol.volatility._gjr import asymmetric_equation
+from skfuzzyvol.volatility._equation import MEAN_SIZE, Equation, Sample, garch_terms
 from skfuzzyvol.volatility._one_step import VARIANCE
 from skfuzzyvol.volatility._recursive import RecursiveModel
 
@@ -28,11 +27,13 @@ class TGARCH(RecursiveModel):
     ['mu', 'omega', 'alpha[1]', 'gamma[1]', 'beta[1]']
     """
 
-    _power = 1
-    _column_advice = "Pass exogenous=True to use them as regressors."
+    @property
+    def _power(self) -> int:
+        return 1
 
     def _equation(self, sample: Sample) -> Equation:
-        return asymmetric_equation(sample, self.arch_order, self.garch_order)
+        regime = garch_terms(sample, self.arch_order, self.garch_order, asymmetric=True)
+        return Equation(regime.terms, [regime.loads(MEAN_SIZE[1]), regime.loads()], regime.floors)
 
     def _expected_variances(self, horizon: int) -> Array | None:
         if self.arch_order > 1 or self.garch_order > 1 or self.exogenous:

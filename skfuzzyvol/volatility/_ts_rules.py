@@ -1,0 +1,96 @@
+"""The two halves of a Takagi-Sugeno rule base: fuzzy sets, and one GARCH equation per rule."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from skfuzzyvol._engine.recursion import CONSTANT, LEVEL, NEGATIVE_SHOCK, SHOCK
+from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._equation import (
+    MEAN_SIZE,
+    Equation,
+    Parameter,
+    Sample,
+    Term,
+    Values,
+    garch_terms,
+)
+
+# How far a rule's coefficient is expected to lie from the rules' mean, at shrinkage=1. For the
+# intercept it is a share of the typical level.
+_PRIOR_SPREAD = {CONSTANT: 0.002, SHOCK: 0.05, NEGATIVE_SHOCK: 0.05, LEVEL: 0.1}
+
+
+def even_sets(n_sets: int, mean: float = 0.0, variance: float = 1.0) -> tuple[Array, Array]:
+    """Return centres at evenly spaced normal quantiles, and variances equal to the input's."""
+    centers = mean + math.sqrt(variance) * ndtri((np.arange(n_sets) + 0.5) / n_sets)
+    return centers, np.full(n_sets, variance)
+
+
+def read_numbers(name: str, given: Any, positive: bool) -> Array:
+    """Read the caller's centres or variances."""
+    try:
+        numbers = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.empty(0)
+    valid = np.isfinite(numbers) & (numbers > 0 if positive else True)
+    if numbers.ndim != 1 or not len(numbers) or not valid.all():
+        kind = "positive" if positive else "finite"
+        raise ValueError(f"{name} must list one {kind} number per rule; got {given!r}.")
+    return numbers
+
+
+def set_parameters(centers: Array, variances: Array) -> list[Parameter]:
+    """Free the sets to move by two standard deviations, and to widen or narrow threefold."""
+    parameters = []
+    for rule, (center, variance) in enumerate(zip(centers, variances, strict=True), 1):
+        spread = math.sqrt(variance)
+        parameters += [
+            Parameter(f"center_{rule}", center, center - 2 * spread, center + 2 * spread, spread),
+            Parameter(f"variance_{rule}", variance, variance / 9, variance * 9, variance),
+        ]
+    return parameters
+
+
+def fitted_sets(values: Values) -> tuple[Array, Array]:
+    """Return the centres and variances of the sets on column 0, learned or not."""
+    centers, variances = values["centers"], values["variances"]
+    if "center_1" not in values:
+        return centers, variances
+    rules = range(1, len(centers) + 1)
+    learned = np.array([[values[f"{name}_{k}"] for k in rules] for name in ("center", "variance")])
+    return learned[0], learned[1]
+
+
+def rule_base(
+    sample: Sample,
+    shares: Sequence[float],
+    orders: tuple[int, int],
+    asymmetric: bool,
+    power: int,
+    shrinkage: float,
+) -> Equation:
+    """Return one GARCH equation per rule. `shares` holds the rules' mean weights."""
+    equation = Equation([], [{}])
+    rules, persistence = [], {}
+    for row, share in enumerate(shares, 1):
+        suffix = f"_{row}" if len(shares) > 1 else ""
+        rule = garch_terms(sample, *orders, asymmetric, suffix, row)
+        rules.append(rule.terms)
+        equation.terms += rule.terms
+        equation.floors += rule.floors
+        persistence |= {name: share * load for name, load in rule.loads(MEAN_SIZE[power]).items()}
+    equation.persistence = [persistence]
+    if shrinkage and len(rules) > 1:
+        for family in zip(*rules, strict=True):
+            equation.shrinkage += _toward_mean(family, math.sqrt(shrinkage))
+    return equation
+
+
+def _toward_mean(family: Sequence[Term], strength: float) -> list[dict[str, float]]:
+    factor = strength / (_PRIOR_SPREAD[family[0].source] * family[0].coefficient.unit)
+    names = [term.coefficient.name for term in family]
+    return [{name: factor * ((name == own) - 1 / len(names)) for name in names} for own in names]
