@@ -110,7 +110,8 @@ def _dates_of(index: pd.Index) -> Array | None:
             index = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
     if index.dtype.kind != "M":
         return None
-    return (index if isinstance(index, pd.DatetimeIndex) else pd.DatetimeIndex(index)).values
+    dates = index if isinstance(index, pd.DatetimeIndex) else pd.DatetimeIndex(index)
+    return (dates if dates.tz is None else dates.tz_convert(None)).values
 
 
 def _numbers(X: Any, name: str, labels: Rows) -> Array:

@@ -32,7 +32,7 @@ from skfuzzyvol.volatility._spline_basis import control_points, end_value_filter
 # The outer knots of the news curve, in standard deviations.
 _REACH = 3.0
 # How much S(u) / u² is expected to differ between neighbouring knots, at shrinkage=1.
-_PRIOR_SPREAD = 0.05
+_PRIOR_SPREAD = 0.015
 
 
 class ARSplineGARCH(RecursiveModel):
@@ -54,9 +54,9 @@ class ARSplineGARCH(RecursiveModel):
     Parameters
     ----------
     spline : {"news", "time"}, default="news"
-    n_knots : int, default=7
+    n_knots : int, default=9
         Equally spaced: over the window, or over ±3 standard deviations with one knot at zero.
-    window : int, default=60
+    window : int, default=20
         The rows that the time spline runs through.
     shrinkage : float, default=1.0
         How firmly the news curve is drawn toward a parabola on each side of zero, which is
@@ -86,8 +86,8 @@ class ARSplineGARCH(RecursiveModel):
         self,
         spline: str = "news",
         *,
-        n_knots: int = 7,
-        window: int = 60,
+        n_knots: int = 9,
+        window: int = 20,
         shrinkage: float = 1.0,
         arch_order: int = 1,
         garch_order: int = 1,

@@ -14,7 +14,7 @@ from skfuzzyvol._typing import Array
 from skfuzzyvol.fuzzy._mamdani import LABELS, input_memberships
 from skfuzzyvol.switches import BaasKwakernaak, Crisp, Histogram, Past, Rules, SShape, Switch
 from skfuzzyvol.switches._base import MAX_LOOKBACK
-from skfuzzyvol.volatility._equation import Equation, Sample, Values
+from skfuzzyvol.volatility._equation import Combination, Equation, Sample, Values
 from skfuzzyvol.volatility._estimation import Fit, Minimiser, best_of
 from skfuzzyvol.volatility._search import search_smooth, search_stepped
 from skfuzzyvol.volatility._switching import SwitchingModel
@@ -45,8 +45,10 @@ class FuzzyGJRGARCH(SwitchingModel):
     switch : str or Switch, default="s_shape"
         "crisp", "rules", "s_shape", "histogram", "baas_kwakernaak", or an object from
         `skfuzzyvol.switches`. Its parameters can be searched as, for example, ``switch__window``.
-    form : {"gjr", "tgarch", "vsgarch"}, default="gjr"
-        "tgarch" is the same equation in √h and ``|u|``. In "vsgarch" the mean, ω and β switch too.
+    form : {"shrunk", "gjr", "tgarch", "vsgarch"}, default="shrunk"
+        "gjr" is the equation above, and "tgarch" the same in √h and ``|u|``. In "vsgarch" the mean,
+        ω and β switch too. These three are the paper's. "shrunk" forecasts better: ω and β switch,
+        but a penalty draws them together, and draws an `SShape` toward the crisp switch.
     min_share : float, default=0.1
         An estimated switch must give each regime at least this mean weight on the training rows.
 
@@ -60,7 +62,7 @@ class FuzzyGJRGARCH(SwitchingModel):
     >>> from skfuzzyvol import FuzzyGJRGARCH, GJRGARCH
     >>> from skfuzzyvol.datasets import simulate_garch
     >>> returns = simulate_garch(2000, gamma=0.08)["return"]
-    >>> model = FuzzyGJRGARCH().fit(returns)
+    >>> model = FuzzyGJRGARCH(form="gjr").fit(returns)
     >>> model.log_likelihood_ >= GJRGARCH().fit(returns).log_likelihood_
     True
     >>> model.memberships(returns).shape
@@ -75,7 +77,7 @@ class FuzzyGJRGARCH(SwitchingModel):
         self,
         switch: str | Switch = "s_shape",
         *,
-        form: str = "gjr",
+        form: str = "shrunk",
         min_share: float = 0.1,
         arch_order: int = 1,
         garch_order: int = 1,
@@ -140,7 +142,7 @@ class FuzzyGJRGARCH(SwitchingModel):
         return SWITCHES[self.switch]() if isinstance(self.switch, str) else self.switch
 
     def _everything_switches(self) -> bool:
-        return self.form == "vsgarch"
+        return self.form in ("vsgarch", "shrunk")
 
     @property
     def _power(self) -> int:
@@ -152,14 +154,28 @@ class FuzzyGJRGARCH(SwitchingModel):
             check_choice("switch", self.switch, SWITCHES)
         self._switch()._check_parameters()
         check_integer("The switch's lookback", self._switch().lookback, 1, MAX_LOOKBACK)
-        check_choice("form", self.form, ("gjr", "tgarch", "vsgarch"))
+        check_choice("form", self.form, ("gjr", "tgarch", "vsgarch", "shrunk"))
         check_number("min_share", self.min_share, 0, 0.5, "[)")
 
     def _equation(self, sample: Sample) -> Equation:
         equation = super()._equation(sample)
+        if self.form == "shrunk":
+            equation.means = {"mu": 0}
+            equation.shrinkage = self._toward_gjr(equation, sample)
         estimated = equation.candidates.keys() - dict(self.fixed or {}).keys()
         equation.constants["min_share"] = self.min_share if estimated else 0.0
         return equation
+
+    def _toward_gjr(self, equation: Equation, sample: Sample) -> list[Combination]:
+        """Return each departure from GJR, divided by the size that it is expected to have."""
+        spreads = {f"beta_%s[{lag}]": 0.03 for lag in range(1, self.garch_order + 1)}
+        spreads["omega_%s"] = 0.01 * sample.level
+        departures: list[Combination] = [
+            {name % "pos": 1 / spread, name % "neg": -1 / spread} for name, spread in spreads.items()
+        ]
+        if isinstance(self._switch(), SShape):
+            departures += [{p.name: 1 / (0.3 * sample.variance**0.5)} for p in equation.smooth]
+        return departures
 
     def _is_admissible(self, values: Values, weights: Array) -> bool:
         return bool(abs(weights[1].sum() / weights.shape[1] - 0.5) <= 0.5 - values["min_share"])
