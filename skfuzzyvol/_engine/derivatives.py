@@ -9,7 +9,15 @@ import math
 
 import numpy as np
 
-from skfuzzyvol._engine.densities import BY_TAIL, CURVATURE, GED, N_TERMS, SLOPE, density_terms
+from skfuzzyvol._engine.densities import (
+    BY_TAIL,
+    CURVATURE,
+    GED,
+    N_TERMS,
+    NORMAL,
+    SLOPE,
+    density_terms,
+)
 from skfuzzyvol._engine.jit import kernel
 from skfuzzyvol._engine.loss import (
     ADJOINT,
@@ -29,6 +37,7 @@ from skfuzzyvol._engine.loss import (
     SPARE,
     Problem,
     Z,
+    add_dots,
     dot,
 )
 from skfuzzyvol._engine.recursion import (
@@ -48,40 +57,44 @@ _NUDGE = 1e-7
 
 
 @kernel
-def derivatives(problem: Problem, x: Array, gradient: Array, hessian: Array) -> None:
+def derivatives(problem: Problem, x: Array, gradient: Array, hessian: Array, scoring: bool) -> None:
     """Fill `gradient` and `hessian` at the `x` that `loss` was last called with.
 
     The gradient is exact. The Hessian only steers the solver: it leaves out the curvature of the
     weights and of the presample value, and differences the density's shape derivatives.
+    With `scoring` it is Fisher's expected Hessian, which is cheaper and steers better from afar.
     """
     n, n_outer, scratch = len(problem.returns), len(problem.mean_slopes), problem.scratch
-    pad, spare = scratch.shape[1] - n, scratch[SPARE, :n]
+    pad, spare = problem.pad, scratch[SPARE, :n]
     tangents = scratch[FEEDBACK + problem.garch_order :]
     for p in range(len(x)):
         fill(hessian[p], 0.0)
+    fill(gradient, 0.0)
     if not problem.squared_error:
-        _row_derivatives(problem)
-    _adjoint(problem)
-    _direct_effects(problem, x, hessian)
+        _row_derivatives(problem, scoring)
+    if not scoring:
+        _adjoint(problem)
+    _direct_effects(problem, x, hessian, scoring)
     _spread(tangents, scratch[FEEDBACK : FEEDBACK + problem.garch_order], pad, n)
 
     # Entries below and above the diagonal are added up at the end, so either may be used.
-    for p in range(len(tangents)):
-        gradient[p] = dot(scratch[BY_S, :n], tangents[p, pad:])
+    count = len(tangents)
+    add_dots(gradient, scratch[BY_S, :n], tangents, pad, count)
+    for p in range(count):
         _product(spare, scratch[BY_SS], tangents[p, pad:])
-        for q in range(p + 1):
-            hessian[p, q] += dot(spare, tangents[q, pad:]) * (0.5 if p == q else 1.0)
+        before = hessian[p, p]
+        add_dots(hessian[p], spare, tangents, pad, p + 1)
+        hessian[p, p] = (before + hessian[p, p]) / 2
     for m in range(len(problem.terms)):
-        if problem.terms[m, 1] == LEVEL:
+        if problem.terms[m, 1] == LEVEL and not scoring:
             _product(spare, scratch[ADJOINT], problem.weights[problem.terms[m, 0]])
-            for q in range(len(tangents)):
-                hessian[n_outer + m, q] += dot(spare, tangents[q, pad - problem.terms[m, 2] :])
+            add_dots(hessian[n_outer + m], spare, tangents, pad - problem.terms[m, 2], count)
     for j in range(n_outer):
         slope = problem.mean_slopes[j]
         gradient[j] -= dot(slope, scratch[BY_U])
-        _product(spare, scratch[BY_SU], slope)
-        for q in range(len(tangents)):
-            hessian[j, q] -= dot(spare, tangents[q, pad:])
+        if not scoring:
+            _product(spare, scratch[BY_SU], slope)
+            add_dots(hessian[j], spare, tangents, pad, count)
         _product(spare, scratch[BY_UU], slope)
         for q in range(n_outer):
             hessian[j, q] += 0.5 * dot(spare, problem.mean_slopes[q])
@@ -101,23 +114,25 @@ def _product(result: Array, left: Array, right: Array) -> None:
 
 
 @kernel
-def _row_derivatives(problem: Problem) -> None:
+def _row_derivatives(problem: Problem, scoring: bool) -> None:
     """Differentiate k·ln(s) + G(u / s^k), where G is the density's term and k is 1 / power."""
     scratch, importance, k = problem.scratch, problem.importance, 1 / problem.power
     z, slope, curvature = scratch[Z], scratch[DENSITY + SLOPE], scratch[DENSITY + CURVATURE]
     per_level, per_sigma = scratch[PER_LEVEL], scratch[PER_SIGMA]
     by_s, by_ss, by_u = scratch[BY_S], scratch[BY_SS], scratch[BY_U]
     by_su, by_uu = scratch[BY_SU], scratch[BY_UU]
+    expected = k * (2.0 if problem.density == NORMAL else 1.5)  # 2ν / (ν + 3) for Student's t.
     spiked = problem.density == GED
     # Two loops, because the compiler does not vectorise one over so many arrays.
     for t in range(len(importance)):
         factor, surprise = importance[t] * k * per_level[t], 1 - z[t] * slope[t]
         by_s[t] = factor * surprise
-        by_ss[t] = factor * per_level[t] * (k * z[t] * (slope[t] + z[t] * curvature[t]) - surprise)
-    for t in range(len(importance)):
+        observed = k * z[t] * (slope[t] + z[t] * curvature[t]) - surprise
+        by_ss[t] = factor * per_level[t] * (expected if scoring else observed)
+    for t in range(len(importance) if len(problem.mean_slopes) else 0):
         factor = importance[t] * per_sigma[t]
         by_u[t] = factor * slope[t]
-        by_su[t] = -factor * k * per_level[t] * (slope[t] + z[t] * curvature[t])
+        by_su[t] = factor * k * per_level[t] * (slope[t] + z[t] * curvature[t])
         # The GED's curvature is a spike at zero. The squared slope has the same expectation.
         by_uu[t] = factor * per_sigma[t] * (slope[t] * slope[t] if spiked else curvature[t])
 
@@ -128,11 +143,15 @@ def _adjoint(problem: Problem) -> None:
     scratch, n = problem.scratch, len(problem.returns)
     adjoint, by_s = scratch[ADJOINT], scratch[BY_S]
     if problem.garch_order == 1:
+        # Two rows a turn, so that the chain waits on one multiply-add instead of two.
         factors, carried = scratch[FEEDBACK], 0.0
-        for back in range(n):
-            t = np.uint64(n - 1 - back)
-            adjoint[t] = by_s[t] + carried
-            carried = factors[t] * by_s[t] + factors[t] * carried
+        for pair in range(n // 2):
+            late, early = np.uint64(n - 1 - 2 * pair), np.uint64(n - 2 - 2 * pair)
+            own = by_s[early] + factors[late] * by_s[late]
+            adjoint[late], adjoint[early] = by_s[late] + carried, own + factors[late] * carried
+            carried = factors[early] * own + (factors[early] * factors[late]) * carried
+        if n % 2:
+            adjoint[0] = by_s[0] + carried
         return
     for t in range(n - 1, -1, -1):
         adjoint[t] = by_s[t]
@@ -141,10 +160,10 @@ def _adjoint(problem: Problem) -> None:
 
 
 @kernel
-def _direct_effects(problem: Problem, x: Array, hessian: Array) -> None:
+def _direct_effects(problem: Problem, x: Array, hessian: Array, scoring: bool) -> None:
     """Start each tangent as the parameter's effect with the lagged levels held still."""
     n, n_outer, scratch = len(problem.returns), len(problem.mean_slopes), problem.scratch
-    pad, terms, weights = scratch.shape[1] - n, problem.terms, problem.weights
+    pad, terms, weights = problem.pad, problem.terms, problem.weights
     tangents = scratch[FEEDBACK + problem.garch_order :]
     sources = scratch[SOURCES : SOURCES + N_SOURCES]
     slopes = scratch[SOURCE_SLOPES : SOURCE_SLOPES + N_SOURCES]
@@ -152,9 +171,9 @@ def _direct_effects(problem: Problem, x: Array, hessian: Array) -> None:
     for m in range(len(terms)):
         lagged = sources[terms[m, 1], pad - terms[m, 2] :]
         fill(tangents[n_outer + m, :pad], 0.0)
-        _product(tangents[n_outer + m, pad:], weights[terms[m, 0]], lagged)
+        _product(tangents[n_outer + m, pad : pad + n], weights[terms[m, 0]], lagged)
     for j in range(n_outer):
-        sizes, negative = slopes[SHOCK, pad:], slopes[NEGATIVE_SHOCK, pad:]
+        sizes, negative = slopes[SHOCK, pad : pad + n], slopes[NEGATIVE_SHOCK, pad:]
         mean_slope, squared = problem.mean_slopes[j], problem.power == 2
         for t in range(n):
             size = -mean_slope[t] * (2 * shocks[t] if squared else math.copysign(1.0, shocks[t]))
@@ -175,36 +194,38 @@ def _direct_effects(problem: Problem, x: Array, hessian: Array) -> None:
                 continue
             if len(problem.weight_slopes):
                 add_product(spare, 1.0, problem.weight_slopes[j, row], sources[source, first:])
-            add_product(tangents[j, pad:], x[n_outer + m], spare, ones)
-            hessian[j, n_outer + m] += dot(spare, scratch[ADJOINT])
+            add_product(tangents[j, pad : pad + n], x[n_outer + m], spare, ones)
+            if not scoring:
+                hessian[j, n_outer + m] += dot(spare, scratch[ADJOINT])
 
 
 @kernel
 def _spread(tangents: Array, feedback: Array, pad: int, n: int) -> None:
     """Carry each direct effect into the later levels."""
-    done = 0
-    if len(feedback) == 1:
-        # One chain waits on its previous step, so three at once take little longer than one.
-        factors = feedback[0]
-        while done + 3 <= len(tangents):
-            a, b, c = tangents[done, pad:], tangents[done + 1, pad:], tangents[done + 2, pad:]
-            last_a, last_b = tangents[done, pad - 1], tangents[done + 1, pad - 1]
-            last_c = tangents[done + 2, pad - 1]
-            for t in range(n):
-                last_a = a[t] + factors[t] * last_a
-                last_b = b[t] + factors[t] * last_b
-                last_c = c[t] + factors[t] * last_c
-                a[t], b[t], c[t] = last_a, last_b, last_c
-            done += 3
-    for p in range(done, len(tangents)):
-        feed_back(tangents[p], feedback, pad, n, np.int64(1))
+    if len(feedback) != 1:
+        for p in range(len(tangents)):
+            feed_back(tangents[p], feedback, pad, n, np.int64(1))
+        return
+    # A chain waits on its previous step, so five at once take little longer than one. Where fewer
+    # are left, the last one stands in for the rest and is written the same value again.
+    factors, last = feedback[0], len(tangents) - 1
+    for p in range(0, len(tangents), 5):
+        a, b = tangents[p, pad - 1 :], tangents[min(p + 1, last), pad - 1 :]
+        c, d = tangents[min(p + 2, last), pad - 1 :], tangents[min(p + 3, last), pad - 1 :]
+        e = tangents[min(p + 4, last), pad - 1 :]
+        va, vb, vc, vd, ve = a[0], b[0], c[0], d[0], e[0]
+        for t in range(n):
+            f, at = factors[t], np.uint64(t + 1)
+            va, vb, vc = a[at] + f * va, b[at] + f * vb, c[at] + f * vc
+            vd, ve = d[at] + f * vd, e[at] + f * ve
+            a[at], b[at], c[at], d[at], e[at] = va, vb, vc, vd, ve
 
 
 @kernel
 def _shape_derivatives(problem: Problem, x: Array, gradient: Array, hessian: Array) -> None:
     n, scratch, importance = len(problem.returns), problem.scratch, problem.importance
-    pad, tangents = scratch.shape[1] - n, scratch[FEEDBACK + problem.garch_order :]
-    first, z, spare = len(tangents), scratch[Z, :n], scratch[SPARE, :n]
+    pad, tangents = problem.pad, scratch[FEEDBACK + problem.garch_order :]
+    first, z, spare, k = len(tangents), scratch[Z, :n], scratch[SPARE, :n], 1 / problem.power
     terms = scratch[DENSITY : DENSITY + N_TERMS]
     nudged = scratch[NUDGED_DENSITY : NUDGED_DENSITY + N_TERMS]
     for i in range(len(x) - first):
@@ -213,15 +234,14 @@ def _shape_derivatives(problem: Problem, x: Array, gradient: Array, hessian: Arr
         x[first + i] = value + _NUDGE
         density_terms(problem.density, x[first:], z, nudged)
         x[first + i] = value
-        for k in range(i + 1):
-            change = dot(importance, nudged[BY_TAIL + k]) - gradient[first + k]
-            hessian[first + i, first + k] = change / _NUDGE * (0.5 if i == k else 1.0)
+        for j in range(i + 1):
+            change = dot(importance, nudged[BY_TAIL + j]) - gradient[first + j]
+            hessian[first + i, first + j] = change / _NUDGE * (0.5 if i == j else 1.0)
         change_of_slope, slope, per_level = nudged[SLOPE, :n], terms[SLOPE], scratch[PER_LEVEL]
         for t in range(n):
             change_of_slope[t] = importance[t] * (change_of_slope[t] - slope[t]) * (1 / _NUDGE)
-            spare[t] = change_of_slope[t] * z[t] * per_level[t]
-        for q in range(first):
-            hessian[first + i, q] = -dot(spare, tangents[q, pad:]) / problem.power
+            spare[t] = change_of_slope[t] * z[t] * per_level[t] * -k
+        add_dots(hessian[first + i], spare, tangents, pad, first)
         _product(spare, change_of_slope, scratch[PER_SIGMA])
         for j in range(len(problem.mean_slopes)):
             hessian[first + i, j] -= dot(spare, problem.mean_slopes[j])
@@ -230,7 +250,7 @@ def _shape_derivatives(problem: Problem, x: Array, gradient: Array, hessian: Arr
 def row_scores(problem: Problem, n_shape: int) -> Array:
     """Return each row's share of the gradient, of shape (n_parameters, n), after `derivatives`."""
     n, scratch = len(problem.returns), problem.scratch
-    scores = scratch[FEEDBACK + problem.garch_order :, -n:] * scratch[BY_S, :n]
+    scores = scratch[FEEDBACK + problem.garch_order :, problem.pad :][:, :n] * scratch[BY_S, :n]
     scores[: len(problem.mean_slopes)] -= problem.mean_slopes * scratch[BY_U, :n]
     by_shape = scratch[DENSITY + BY_TAIL :][:n_shape, :n] * problem.importance
     return np.vstack([scores, by_shape])

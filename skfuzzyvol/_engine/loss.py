@@ -42,6 +42,7 @@ class Problem(NamedTuple):
     density: int
     squared_error: bool
     garch_order: int
+    pad: int  # columns of `scratch` that stand before the first row
     scratch: Array  # from `allocate`; `loss` fills it and `derivatives` reads it
 
 
@@ -52,16 +53,25 @@ DENSITY = SOURCE_SLOPES + N_SOURCES
 NUDGED_DENSITY = DENSITY + N_TERMS
 SINGLES = NUDGED_DENSITY + N_TERMS
 SHOCKS, Z, PER_SIGMA, PER_LEVEL, SPARE, ADJOINT = range(SINGLES, SINGLES + 6)
-# Derivatives of each row's loss by its level (s) and its shock (u).
+# Derivatives of each row's loss by its level (s) and its shock (u). BY_SU has its sign turned.
 BY_S, BY_U, BY_SS, BY_SU, BY_UU = range(SINGLES + 6, SINGLES + 11)
 FEEDBACK = SINGLES + 11
+_LINE = 8
 
 
-def allocate(n_rows: int, pad: int, garch_order: int, n_tangents: int) -> Array:
-    """Return the working memory of a problem whose longest lag is `pad`."""
-    scratch = np.empty((FEEDBACK + garch_order + n_tangents, pad + n_rows))
+def allocate(n_rows: int, longest_lag: int, garch_order: int, n_tangents: int) -> tuple[int, Array]:
+    """Return the `pad` and the `scratch` of a problem.
+
+    Every row, and its first value after the pad, starts a cache line: vector loads that straddle
+    two lines take twice as long.
+    """
+    pad, width = (-(-count // _LINE) * _LINE for count in (longest_lag, n_rows))
+    size = (FEEDBACK + garch_order + n_tangents) * (pad + width)
+    memory = np.empty(size + _LINE)
+    first = -memory.__array_interface__["data"][0] // memory.itemsize % _LINE
+    scratch = memory[first : first + size].reshape(-1, pad + width)
     scratch[SOURCES + CONSTANT] = 1.0
-    return scratch
+    return pad, scratch
 
 
 @kernel(reorder=True)
@@ -73,11 +83,28 @@ def dot(left: Array, right: Array) -> float:
     return total
 
 
+@kernel(reorder=True)
+def add_dots(totals: Array, left: Array, rows: Array, first: int, count: int) -> None:
+    """Add dot(left, rows[q, first:]) to totals[q] for q < count, reading `left` once per four."""
+    for q in range(0, count, 4):
+        a, b = rows[q, first:], rows[min(q + 1, count - 1), first:]
+        c, d = rows[min(q + 2, count - 1), first:], rows[min(q + 3, count - 1), first:]
+        sum_a = sum_b = sum_c = sum_d = 0.0
+        for t in range(len(left)):
+            sum_a += left[t] * a[t]
+            sum_b += left[t] * b[t]
+            sum_c += left[t] * c[t]
+            sum_d += left[t] * d[t]
+        sums = (sum_a, sum_b, sum_c, sum_d)
+        for i in range(min(4, count - q)):
+            totals[q + i] += sums[i]
+
+
 @kernel
 def loss(problem: Problem, x: Array) -> float:
     """Return the loss at `x`, which is infinite where a level is not positive and finite."""
     n, n_outer, scratch = len(problem.returns), len(problem.mean_slopes), problem.scratch
-    pad = scratch.shape[1] - n
+    pad = problem.pad
     sources, shocks = scratch[SOURCES : SOURCES + N_SOURCES], scratch[SHOCKS, :n]
     ones, returns = sources[CONSTANT], problem.returns
     for t in range(n):
@@ -87,12 +114,12 @@ def loss(problem: Problem, x: Array) -> float:
     record_shocks(shocks, problem.power, sources, pad)
     presample = problem.presample
     if math.isnan(presample):
-        presample = dot(sources[SHOCK, pad:], ones) / n
+        presample = dot(sources[SHOCK, pad : pad + n], ones) / n
     record_presample(presample, sources, pad)
     feedback = scratch[FEEDBACK : FEEDBACK + problem.garch_order]
     recurse(problem.terms, x[n_outer:], problem.weights, sources, feedback, pad, n, np.int64(1))
 
-    level = sources[LEVEL, pad:]
+    level = sources[LEVEL, pad : pad + n]
     n_valid = 0
     for t in range(n):
         n_valid += (level[t] > 1e-150) & (level[t] < 1e150)

@@ -14,14 +14,19 @@ from skfuzzyvol._typing import Array
 
 _LEAST_DAMPING = 1e-9
 _MOST_DAMPING = 1e12
+# While a step gains more than this, the minimum is far and Fisher scoring beats Newton.
+_FAR_GAIN = 10.0
 
 
 @kernel
 def solve(
-    problem: Problem, x: Array, limits: Limits, max_iter: int, tol: float
+    problem: Problem, x: Array, limits: Limits, max_iter: int, tol: float, far: bool
 ) -> tuple[float, int, bool]:
-    """Move the feasible `x` to a minimum. Return the loss, the iterations and whether it is one."""
-    return descend(loss, derivatives, problem, x, limits, max_iter, tol)
+    """Move the feasible `x` to a minimum. Return the loss, the iterations and whether it is one.
+
+    `far` says that `x` is a rough guess, not an earlier estimate.
+    """
+    return descend(loss, derivatives, problem, x, limits, max_iter, tol, far)
 
 
 @kernel(inline=True)
@@ -33,6 +38,7 @@ def descend(
     limits: Limits,
     max_iter: int,
     tol: float,
+    far: bool,
 ) -> tuple[float, int, bool]:
     """Do as `solve` for any loss. Python callers use `descend.py_func`.
 
@@ -44,17 +50,19 @@ def descend(
     value = loss_at(problem, x)
     if not value < math.inf:
         return math.inf, 0, False
-    damping = _LEAST_DAMPING
+    damping, scoring = _LEAST_DAMPING, far
     for iteration in range(1, max_iter + 1):
-        derivatives_at(problem, x, gradient, hessian)
+        derivatives_at(problem, x, gradient, hessian, scoring)
         resolution = tol + 1e-13 * abs(value)
+        ceiling = math.inf
         while True:
             promised = constrained_step(gradient, hessian, damping, x, limits, trial)
-            gain, new_value = -math.inf, value
-            if not math.isnan(promised):
-                new_value = loss_at(problem, trial)
-                gain = value - new_value
             finished = abs(promised) <= resolution
+            gain, new_value = -math.inf, value
+            # After a failure, only a clearly shorter step is worth a pass over the rows.
+            if finished or promised < ceiling:
+                new_value = loss_at(problem, trial)
+                gain, ceiling = value - new_value, 0.7 * promised
             accepted = gain > -1e-13 * abs(value) if finished else gain > 1e-3 * abs(promised)
             if accepted:
                 value = new_value
@@ -65,6 +73,7 @@ def descend(
             if accepted:
                 break
             damping = max(4 * damping, 1e-3)
+        scoring = scoring and gain > _FAR_GAIN
         if gain > 0.5 * promised:
             damping = max(damping / 10 if damping > 1e-4 else damping / 1e3, _LEAST_DAMPING)
     return value, max_iter, False

@@ -46,7 +46,7 @@ class TimeOrdered(BaseEstimator):
         self._history = History((Block(state, rows.values, rows.dates),), end)
         self.n_features_in_ = rows.values.shape[1]
         if rows.names is None:
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         else:
             self.feature_names_in_ = np.array(rows.names, dtype=object)
         return results

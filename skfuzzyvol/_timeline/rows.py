@@ -118,7 +118,7 @@ def _numbers(X: Any, name: str, labels: Rows) -> Array:
     if hasattr(X, "toarray"):
         raise TypeError(f"{name} is sparse, and sparse input is not supported. Use toarray().")
     if isinstance(X, np.ma.MaskedArray):
-        X = X.astype(float).filled(np.nan)
+        X = np.ma.filled(X.astype(float), np.nan)
     array = np.asarray(X)
     if array.ndim not in (1, 2):
         raise ValueError(f"{name} must have one row per period; got {array.ndim} dimensions.")

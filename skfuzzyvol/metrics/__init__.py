@@ -4,6 +4,7 @@ from skfuzzyvol.metrics._confidence_set import model_confidence_set
 from skfuzzyvol.metrics._diebold_mariano import diebold_mariano
 from skfuzzyvol.metrics._losses import lafe, mafe, msfe, qlike
 from skfuzzyvol.metrics._scorers import forecast_scorer
+from skfuzzyvol.metrics._validity import neg_xie_beni, partition_coefficient
 from skfuzzyvol.metrics._var_backtest import var_backtest
 
 __all__ = [
@@ -13,6 +14,8 @@ __all__ = [
     "mafe",
     "model_confidence_set",
     "msfe",
+    "neg_xie_beni",
+    "partition_coefficient",
     "qlike",
     "var_backtest",
 ]

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import pdist
-from sklearn.pipeline import Pipeline
+
+from skfuzzyvol.metrics._scorers import last_step
 
 
 def partition_coefficient(estimator: Any, X: Any, y: Any = None) -> float:
@@ -34,7 +35,7 @@ def partition_coefficient(estimator: Any, X: Any, y: Any = None) -> float:
     >>> partition_coefficient(model, [[0], [5]])
     0.75
     """
-    clusterer, X = _last_step(estimator, X)
+    clusterer, X = _clusterer(estimator, X)
     return float(np.square(np.asarray(clusterer.transform(X))).sum(axis=1).mean())
 
 
@@ -68,7 +69,7 @@ def neg_xie_beni(estimator: Any, X: Any, y: Any = None) -> float:
     >>> search.fit(X).best_params_
     {'n_clusters': 4}
     """
-    clusterer, X = _last_step(estimator, X)
+    clusterer, X = _clusterer(estimator, X)
     spread = -clusterer.score(X) / np.shape(X)[0]
     if len(clusterer.cluster_centers_) < 2:
         raise ValueError("The Xie-Beni index compares centres, so it needs n_clusters >= 2.")
@@ -76,11 +77,9 @@ def neg_xie_beni(estimator: Any, X: Any, y: Any = None) -> float:
     return float(-spread / gap) if gap > 0 else -np.inf
 
 
-def _last_step(estimator: Any, X: Any) -> tuple[Any, Any]:
+def _clusterer(estimator: Any, X: Any) -> tuple[Any, Any]:
     """Return the clusterer, and `X` as it reaches the clusterer."""
-    while isinstance(estimator, Pipeline):
-        X = estimator[:-1].transform(X) if len(estimator) > 1 else X
-        estimator = estimator[-1]
+    estimator, X = last_step(estimator, X)
     # The distances that KMeans.transform gives would pass silently for memberships.
     if not hasattr(estimator, "m"):
         raise TypeError(f"This index scores a FuzzyCMeans; got {type(estimator).__name__}.")

@@ -93,7 +93,8 @@ class Rules(Switch):
     def describe(self, params: Mapping[str, float], names: Sequence[str]) -> list[str]:
         """Say when the switch is on, and list the rules that have any weight."""
         return [f"I[t] is 1 if y[t-{self.delay}] reaches the threshold, and otherwise 0"] + [
-            f"IF {rule.premise(names)} THEN threshold {LABELS[rule.outcome]} WITH {params[name]:.3g}"
+            f"IF {rule.premise(names)} THEN threshold {LABELS[rule.outcome]} "
+            f"WITH {params[name]:.3g}"
             for name, rule in self._named(names).items()
             if params[name] > 0
         ]
@@ -106,7 +107,9 @@ class Rules(Switch):
         heights = np.zeros((len(LABELS), len(past.inputs)))
         for name, rule in self._named(past.names).items():
             if params[name] > 0:
-                firing = reduce(np.minimum, [memberships[at][label] for at, label in rule.conditions])
+                firing = reduce(
+                    np.minimum, [memberships[at][label] for at, label in rule.conditions]
+                )
                 np.maximum(heights[rule.outcome], params[name] * firing, out=heights[rule.outcome])
         return params["threshold_spread"] * centroid(heights)
 

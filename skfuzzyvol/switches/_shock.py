@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from skfuzzyvol._checks import check_integer, check_number
 from skfuzzyvol._typing import Array
 from skfuzzyvol.switches._base import MAX_LOOKBACK, Past, Smooth, Switch, typical_size

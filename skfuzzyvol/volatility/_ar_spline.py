@@ -11,7 +11,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from skfuzzyvol._checks import check_choice, check_integer, check_number
 from skfuzzyvol._engine.recursion import CONSTANT, LEVEL
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._equation import (
+from skfuzzyvol.volatility._garch import GARCH
+from skfuzzyvol.volatility._parts.spline_basis import control_points, end_value_filter, news_basis
+from skfuzzyvol.volatility._recursive.equation import (
     ALPHA_STARTS,
     BETA_STARTS,
     Equation,
@@ -24,10 +26,8 @@ from skfuzzyvol.volatility._equation import (
     lagged,
     total,
 )
-from skfuzzyvol.volatility._estimation import Fit, Minimiser, best_of
-from skfuzzyvol.volatility._garch import GARCH
-from skfuzzyvol.volatility._recursive import RecursiveModel
-from skfuzzyvol.volatility._spline_basis import control_points, end_value_filter, news_basis
+from skfuzzyvol.volatility._recursive.estimation import Fit, Minimiser, best_of
+from skfuzzyvol.volatility._recursive.model import RecursiveModel
 
 # The outer knots of the news curve, in standard deviations.
 _REACH = 3.0
@@ -100,7 +100,7 @@ class ARSplineGARCH(RecursiveModel):
         fixed: Mapping[str, float] | None = None,
         warm_start: bool = False,
         max_iter: int = 200,
-        tol: float = 1e-7,
+        tol: float = 1e-6,
     ) -> None:
         self._store(locals())
 
@@ -172,7 +172,9 @@ class ARSplineGARCH(RecursiveModel):
     def _weights(self, values: Values, rows: Array, memory: Memory) -> tuple[Array, Memory]:
         shocks, order = rows[:, :, 0] - values.get("mu", 0.0), self.arch_order
         n, n_paths = shocks.shape
-        presample = np.full((order + (self.window - 1) * (self.spline == "time"), n_paths), values["presample"])
+        presample = np.full(
+            (order + (self.window - 1) * (self.spline == "time"), n_paths), values["presample"]
+        )
         if self.spline == "news":
             knots, size = values["knots"], np.sqrt(presample)
             earlier = memory.get("basis")

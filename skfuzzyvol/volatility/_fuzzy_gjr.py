@@ -14,10 +14,10 @@ from skfuzzyvol._typing import Array
 from skfuzzyvol.fuzzy._mamdani import LABELS, input_memberships
 from skfuzzyvol.switches import BaasKwakernaak, Crisp, Histogram, Past, Rules, SShape, Switch
 from skfuzzyvol.switches._base import MAX_LOOKBACK
-from skfuzzyvol.volatility._equation import Combination, Equation, Sample, Values
-from skfuzzyvol.volatility._estimation import Fit, Minimiser, best_of
-from skfuzzyvol.volatility._search import search_smooth, search_stepped
-from skfuzzyvol.volatility._switching import SwitchingModel
+from skfuzzyvol.volatility._parts.switching import SwitchingModel
+from skfuzzyvol.volatility._recursive.equation import Combination, Equation, Sample, Values
+from skfuzzyvol.volatility._recursive.estimation import Fit, Minimiser, best_of
+from skfuzzyvol.volatility._recursive.search import search_smooth, search_stepped
 
 SWITCHES: dict[str, type[Switch]] = {
     "crisp": Crisp,
@@ -38,7 +38,8 @@ class FuzzyGJRGARCH(SwitchingModel):
     The switch's parameters are estimated with the rest. Stationarity is
     ``Σ (p · α_pos + (1 - p) · α_neg) + Σβ < 1``, with β blended in the same way where it switches.
     p is the switch's mean when the variance is huge: 1/2 for every switch here but
-    `BaasKwakernaak`. Parameters that are not listed below, and the attributes, are those of `GARCH`.
+    `BaasKwakernaak`. Parameters that are not listed below, and the attributes, are those of
+    `GARCH`.
 
     Parameters
     ----------
@@ -90,7 +91,7 @@ class FuzzyGJRGARCH(SwitchingModel):
         fixed: Mapping[str, float] | None = None,
         warm_start: bool = False,
         max_iter: int = 200,
-        tol: float = 1e-7,
+        tol: float = 1e-6,
     ) -> None:
         self._store(locals())
 
@@ -171,7 +172,8 @@ class FuzzyGJRGARCH(SwitchingModel):
         spreads = {f"beta_%s[{lag}]": 0.03 for lag in range(1, self.garch_order + 1)}
         spreads["omega_%s"] = 0.01 * sample.level
         departures: list[Combination] = [
-            {name % "pos": 1 / spread, name % "neg": -1 / spread} for name, spread in spreads.items()
+            {name % "pos": 1 / spread, name % "neg": -1 / spread}
+            for name, spread in spreads.items()
         ]
         if isinstance(self._switch(), SShape):
             departures += [{p.name: 1 / (0.3 * sample.variance**0.5)} for p in equation.smooth]

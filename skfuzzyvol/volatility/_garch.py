@@ -1,8 +1,8 @@
 """Bollerslev's GARCH."""
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._equation import Equation, Sample, garch_terms
-from skfuzzyvol.volatility._recursive import RecursiveModel
+from skfuzzyvol.volatility._recursive.equation import Equation, Sample, garch_terms
+from skfuzzyvol.volatility._recursive.model import RecursiveModel
 
 
 class GARCH(RecursiveModel):
@@ -44,7 +44,7 @@ class GARCH(RecursiveModel):
         Start from the estimates of the previous fit.
     max_iter : int, default=200
         The most Newton iterations in one run of the solver.
-    tol : float, default=1e-7
+    tol : float, default=1e-6
         Stop when a step promises to gain less log-likelihood than this.
 
     Attributes

@@ -1,8 +1,8 @@
 """The GJR-GARCH of Glosten, Jagannathan and Runkle."""
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._equation import Equation, Sample, garch_terms
-from skfuzzyvol.volatility._recursive import RecursiveModel
+from skfuzzyvol.volatility._recursive.equation import Equation, Sample, garch_terms
+from skfuzzyvol.volatility._recursive.model import RecursiveModel
 
 
 class GJRGARCH(RecursiveModel):

@@ -8,12 +8,12 @@ import pandas as pd
 from skfuzzyvol._engine import multirate_state as at
 from skfuzzyvol._engine.rls import LIMIT
 from skfuzzyvol._timeline import Rows, read_rows
-from skfuzzyvol.volatility._multirate_ahead import MultirateAhead
-from skfuzzyvol.volatility._multirate_setup import set_up
-from skfuzzyvol.volatility._multirate_stream import with_targets
-from skfuzzyvol.volatility._one_step import VARIANCE
-from skfuzzyvol.volatility._sample import observed_rows, read_realized
-from skfuzzyvol.volatility._summary import Report
+from skfuzzyvol.volatility._base.one_step import VARIANCE
+from skfuzzyvol.volatility._base.sample import observed_rows, read_realized
+from skfuzzyvol.volatility._base.summary import Report
+from skfuzzyvol.volatility._parts.multirate_ahead import MultirateAhead
+from skfuzzyvol.volatility._parts.multirate_setup import set_up
+from skfuzzyvol.volatility._parts.multirate_stream import with_targets
 
 
 class MultirateGARCH(MultirateAhead):

@@ -1,10 +1,10 @@
 """Zakoian's threshold GARCH."""
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._closed_forms import two_regime_variances
-from skfuzzyvol.volatility._equation import MEAN_SIZE, Equation, Sample, garch_terms
-from skfuzzyvol.volatility._one_step import VARIANCE
-from skfuzzyvol.volatility._recursive import RecursiveModel
+from skfuzzyvol.volatility._base.one_step import VARIANCE
+from skfuzzyvol.volatility._recursive.closed_forms import two_regime_variances
+from skfuzzyvol.volatility._recursive.equation import MEAN_SIZE, Equation, Sample, garch_terms
+from skfuzzyvol.volatility._recursive.model import RecursiveModel
 
 
 class TGARCH(RecursiveModel):

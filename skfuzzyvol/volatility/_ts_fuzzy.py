@@ -11,8 +11,15 @@ from skfuzzyvol._engine.recursion import CONSTANT
 from skfuzzyvol._timeline import Start
 from skfuzzyvol._typing import Array
 from skfuzzyvol.fuzzy._sets import gaussian_weights, set_labels, trapezoidal_weights
-from skfuzzyvol.volatility import _ts_inputs as inputs
-from skfuzzyvol.volatility._equation import (
+from skfuzzyvol.volatility._parts import ts_inputs as inputs
+from skfuzzyvol.volatility._parts.ts_rules import (
+    even_sets,
+    fitted_sets,
+    read_numbers,
+    rule_base,
+    set_parameters,
+)
+from skfuzzyvol.volatility._recursive.equation import (
     MEAN_SIZE,
     OMEGA_STARTS,
     Equation,
@@ -22,21 +29,77 @@ from skfuzzyvol.volatility._equation import (
     Term,
     Values,
 )
-from skfuzzyvol.volatility._recursive import RecursiveModel
-from skfuzzyvol.volatility._ts_rules import (
-    even_sets,
-    fitted_sets,
-    read_numbers,
-    rule_base,
-    set_parameters,
-)
+from skfuzzyvol.volatility._recursive.model import RecursiveModel
 
 MAX_RULES = 50
 _SLOW_MEMORY = 40
 
 
 class TSFuzzyGARCH(RecursiveModel):
-    """DOC"""
+    """A Takagi-Sugeno fuzzy GARCH, after Sviyazov (2022): one GARCH equation per fuzzy rule.
+
+    By default three rules ask whether the recent trend is down, flat or up, and blend their
+    equations for the volatility σ = √h::
+
+        σ[t] = Σ_k w_k[t] · (ω_k + (α_k + γ_k · 1[u[t-1] < 0]) · |u[t-1]| + β_k · σ[t-1])
+               + slow · S[t]
+
+    S is an exponential average of ``|u|`` over `slow_memory` rows. The trend is an exponential
+    average of u / S over `memory` rows, and the weights w_k are its memberships of the rules' sets.
+    `published` gives the paper's model. With ``n_rules=1, power=2, asymmetric=False,
+    slow_memory=None`` the model is `GARCH`.
+
+    Each further column of `X` adds `n_rules` rules on its previous value, and the columns share
+    the weight equally. With ``exogenous=True`` they are regressors instead. ``stationary=True``
+    keeps the rules' persistence below 1 on average, by their weights on the training rows.
+    Parameters that are not listed below, and further attributes, are those of `GARCH`.
+
+    Parameters
+    ----------
+    n_rules : int, optional
+        By default the length of `centers` or `variances`, and otherwise 3. At most 50.
+    centers, variances : sequence of float, optional
+        The fuzzy sets, in the unit of the rules' input. By default the centres are evenly spaced
+        quantiles of a normal with the input's mean and variance, and each set has that variance.
+    memory : int or None, default=10
+        The number of recent rows that the rules look at. None is the whole history, as
+        published, under which the weights soon freeze.
+    rule_input : {"auto", "trend", "returns"}, default="auto"
+        "returns" is the paper's: a rule's weight is the joint density of the last `memory`
+        returns. "auto" is "returns" if `centers` or `variances` are given, which are then in the
+        unit of `X`, or if `memory` is None. Otherwise it is "trend".
+    membership : {"gaussian", "trapezoidal"}, default="gaussian"
+        A trapezoid is 1 within half a standard deviation of its centre and 0 beyond two, and the
+        outer ones are open-ended. Under "returns" it is evaluated at their mean.
+    learn_antecedents : bool, default=False
+        Estimate the centres and variances with the equations, starting from the values above.
+    power : {1, 2}, default=1
+        2 runs the equations in h and u², as published. 1 lets an outlier count for less.
+    asymmetric : bool, default=True
+        Give each rule the term γ_k.
+    slow_memory : int or None, default=40
+        None drops the term in S. The trend is then still scaled by an average over 40 rows.
+    shrinkage : float, default=1.0
+        How firmly each coefficient is drawn toward its mean over the rules. 0 leaves them free.
+        At 1 the penalty is a normal prior with a spread of 0.05 for α and γ, 0.1 for β, and
+        0.2% of the typical level for ω.
+
+    Attributes
+    ----------
+    centers_, variances_ : ndarray of shape (n_rules,)
+        The fuzzy sets on column 0, whether given, taken from the data or learned.
+
+    Examples
+    --------
+    >>> from skfuzzyvol import LogReturns, TSFuzzyGARCH
+    >>> from skfuzzyvol.datasets import load_wti
+    >>> returns = LogReturns().fit_transform(load_wti())
+    >>> model = TSFuzzyGARCH().fit(returns)
+    >>> print(model.rules()[0])
+    IF the trend is down (near ...) THEN σ[t] = ...
+    >>> model.forecast(horizon=5).shape
+    (5, 4)
+    """
 
     n_rules: int | None
     centers: Sequence[float] | None
@@ -75,7 +138,7 @@ class TSFuzzyGARCH(RecursiveModel):
         fixed: Mapping[str, float] | None = None,
         warm_start: bool = False,
         max_iter: int = 200,
-        tol: float = 1e-7,
+        tol: float = 1e-6,
     ) -> None:
         self._store(locals())
 
@@ -89,7 +152,7 @@ class TSFuzzyGARCH(RecursiveModel):
         sets = {"centers": (-7.5, -1.5, 1.5, 4), "variances": (7, 6, 3, 5)}
         sizes = {np.size(overrides[name]) for name in sets if overrides.get(name) is not None}
         n_rules = overrides.get("n_rules") or min(sizes, default=4)
-        paper = {
+        paper: dict[str, Any] = {
             **(sets if n_rules == 4 else {}),
             "n_rules": n_rules,
             "memory": None,
@@ -136,7 +199,9 @@ class TSFuzzyGARCH(RecursiveModel):
             words = ("low", "middling", "high")
         conditions = [
             f"{subject} {label} (near {center:.3g} ± {variance**0.5:.2g})"
-            for label, center, variance in zip(set_labels(centers, *words), centers, variances, strict=True)
+            for label, center, variance in zip(
+                set_labels(centers, *words), centers, variances, strict=True
+            )
         ]
         labels = set_labels(even_sets(len(centers))[0], "low", "typical", "high")
         for name in self._column_names()[1 : 1 + len(self._values["location"])]:
@@ -145,7 +210,9 @@ class TSFuzzyGARCH(RecursiveModel):
         sides = [self._in_words({row, *shared}) for row in range(1, len(conditions) + 1)]
         if len(sides) == 1:
             return [f"ALWAYS {sides[0]}"]
-        return [f"IF {condition} THEN {side}" for condition, side in zip(conditions, sides, strict=True)]
+        return [
+            f"IF {condition} THEN {side}" for condition, side in zip(conditions, sides, strict=True)
+        ]
 
     def _membership_curves(self) -> pd.DataFrame:
         centers, variances = fitted_sets(self._values)
@@ -200,7 +267,7 @@ class TSFuzzyGARCH(RecursiveModel):
 
     def _equation(self, sample: Sample) -> Equation:
         n_sets, given = self._given_sets()
-        further = sample.rows[:, 1:] if self._rules_read_columns() else sample.rows[:, :0]
+        further = sample.rows[:, 1:] if n_sets > 1 and not self.exogenous else sample.rows[:, :0]
         n_rules = n_sets * (1 + further.shape[1])
         check_integer("n_rules × the columns of X", n_rules, 1, MAX_RULES)
         check_size("The number of rows × rules", len(further), n_rules)
@@ -253,7 +320,9 @@ class TSFuzzyGARCH(RecursiveModel):
             blocks = [self._set_weights(centers, variances, mean, mean_square, sums[0])]
         if n_further:
             first = memory.get("scores", np.zeros((n_further, rows.shape[1])))
-            scores = inputs.previous_scores(rows[:, :, 1:], values["location"], values["spread"], first)
+            scores = inputs.previous_scores(
+                rows[:, :, 1:], values["location"], values["spread"], first
+            )
             memory["scores"] = scores[:, -1].copy()
             blocks += [self._set_weights(*even_sets(len(centers)), x, x**2) for x in scores]
             blocks = [block / len(blocks) for block in blocks]

@@ -1,6 +1,6 @@
 """The volatility-switching GARCH of Fornari and Mele."""
 
-from skfuzzyvol.volatility._switching import SwitchingModel
+from skfuzzyvol.volatility._parts.switching import SwitchingModel
 
 
 class VSGARCH(SwitchingModel):

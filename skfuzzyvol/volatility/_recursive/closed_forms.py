@@ -7,7 +7,7 @@ import numpy as np
 from skfuzzyvol._checks import check_size
 from skfuzzyvol._engine.recursion import CONSTANT, NEGATIVE_SHOCK, feed_back
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._densities import Density
+from skfuzzyvol.volatility._base.densities import Density
 
 
 def linear_variances(

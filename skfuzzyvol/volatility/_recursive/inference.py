@@ -11,7 +11,7 @@ from skfuzzyvol._engine.densities import GED
 from skfuzzyvol._engine.derivatives import derivatives, row_scores
 from skfuzzyvol._engine.loss import loss
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._objective import Criterion, Objective
+from skfuzzyvol.volatility._recursive.objective import Criterion, Objective
 
 
 def estimates_table(
@@ -91,7 +91,7 @@ def _differenced_hessian(objective: Objective, x: Array, basis: Array, informati
     def gradient_at(point: Array) -> Array:
         gradient = np.full(len(x), np.nan)
         if loss(frozen, point) < math.inf:
-            derivatives(frozen, point, gradient, unused)
+            derivatives(frozen, point, gradient, unused, True)
         return gradient
 
     columns = [

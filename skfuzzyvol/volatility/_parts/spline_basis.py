@@ -20,7 +20,7 @@ def hermite_basis(n_knots: int) -> CubicHermiteSpline:
 
 
 def control_points(n_knots: int) -> Array:
-    """Return the Bézier points, as rows that weigh the nodal values. The spline stays above the least."""
+    """Return the Bézier points, which bound the spline, as rows that weigh the nodal values."""
     nodes = np.eye(n_knots)
     handles = hermite_basis(n_knots)(np.arange(n_knots), 1) / 3
     return np.vstack([nodes, (nodes + handles)[:-1], (nodes - handles)[1:]])

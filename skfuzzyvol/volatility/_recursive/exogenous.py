@@ -8,7 +8,7 @@ from skfuzzyvol._engine.recursion import CONSTANT
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._timeline.rows import carry_forward
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._equation import Equation, Parameter, Sample, Term, Values
+from skfuzzyvol.volatility._recursive.equation import Equation, Parameter, Sample, Term, Values
 
 
 def check_columns(rows: Rows) -> Rows:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from skfuzzyvol._checks import check_choice, check_integer, check_size
 from skfuzzyvol._typing import Array, Seed
-from skfuzzyvol.volatility._one_step import MEAN, VARIANCE, OneStepModel, empirical_tail
-from skfuzzyvol.volatility._summary import Report, Summary
+from skfuzzyvol.volatility._base.one_step import MEAN, VARIANCE, OneStepModel, empirical_tail
+from skfuzzyvol.volatility._base.summary import Report, Summary
 
 MAX_HORIZON = 1_000_000
 
@@ -96,7 +96,9 @@ class VarianceModel(OneStepModel):
             exact = self._expected_variances(horizon)
         needs_moments = exact is None or (horizon > 1 and self._mean_moves())
         if needs_moments or (level is not None and horizon > 1):
-            paths = self.simulate(horizon, n_paths=n_paths, method=method, random_state=random_state)
+            paths = self.simulate(
+                horizon, n_paths=n_paths, method=method, random_state=random_state
+            )
         variance = paths.variances.mean(axis=1) if exact is None else exact
         variance[0] = first[VARIANCE]
         mean, cumulative = np.full(horizon, first[MEAN]), np.cumsum(variance)

@@ -13,8 +13,8 @@ from skfuzzyvol._engine.loss import SOURCES, Problem, allocate, loss
 from skfuzzyvol._engine.recursion import LEVEL
 from skfuzzyvol._engine.step import Limits
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._densities import Density
-from skfuzzyvol.volatility._equation import (
+from skfuzzyvol.volatility._base.densities import Density
+from skfuzzyvol.volatility._recursive.equation import (
     ALPHA_STARTS,
     Combination,
     Equation,
@@ -74,13 +74,16 @@ class Objective:
         ]
         self.names = [parameter.name for parameter in parameters]
         self.n_outer, self.n_shape = len(self.means) + len(equation.smooth), len(shape)
-        self.constants = equation.constants | {p.name: p.start for p in equation.stepped}
+        self.constants: dict[str, Any] = equation.constants | {
+            p.name: p.start for p in equation.stepped
+        }
         self.starts = np.empty((len(ALPHA_STARTS), len(parameters)))
         for column, parameter in enumerate(parameters):
             self.starts[:, column] = parameter.start
         self.limits = self._limits(parameters)
         self.starts = np.clip(self._flip_tail(self.starts), self.limits.lower, self.limits.upper)
         self.problem = self._problem()
+        self._static: Problem | None = None
 
     def values(self, x: Array) -> dict[str, Any]:
         """Return the constants and the parameters `x`, by name."""
@@ -94,19 +97,26 @@ class Objective:
 
     def frozen(self, x: Array) -> Problem | None:
         """Return the problem with the weights held as they are at `x`."""
+        if self._static is not None:
+            return self._static
         weights = self.weigh(self.values(x))
         if weights is None:
             return None
         for slopes, row in zip(self.problem.mean_slopes, self.means.values(), strict=False):
             slopes[:] = weights[row, : len(slopes)]
-        return self.problem._replace(weights=weights)
+        problem, equation = self.problem._replace(weights=weights), self.equation
+        if not (equation.smooth or equation.stepped) and equation.follows_mean == "not":
+            self._static = problem
+        return problem
 
     def loss(self, x: Array) -> float:
         """Return the loss at `x`, with the weights that `x` implies."""
         self._latest = self.frozen(x)
         return math.inf if self._latest is None else float(loss(self._latest, x))
 
-    def derivatives(self, x: Array, gradient: Array, hessian: Array) -> Problem:
+    def derivatives(
+        self, x: Array, gradient: Array, hessian: Array, scoring: bool = False
+    ) -> Problem:
         """Differentiate at the `x` last given to `loss`, through the weights too.
 
         The weights are differenced, so a model need not write their derivatives. The chain rule
@@ -124,7 +134,7 @@ class Objective:
                 for mean, row in zip(x, self.means.values(), strict=False):
                     mean_slopes[j] += mean * weight_slopes[j, row, : len(self.returns)]
             problem = problem._replace(weight_slopes=weight_slopes, mean_slopes=mean_slopes)
-        derivatives(problem, x, gradient, hessian)
+        derivatives(problem, x, gradient, hessian, scoring)
         return problem
 
     def presample(self, x: Array) -> float:
@@ -190,7 +200,7 @@ class Objective:
         criterion, equation, n = self.criterion, self.equation, len(self.returns)
         check_size("The number of rows × parameters", n, len(self.names))
         table = [(term.row, term.source, term.lag) for term in equation.terms]
-        pad = max(1, *(lag for _, _, lag in table))
+        longest_lag = max(1, *(lag for _, _, lag in table))
         garch_order = max((lag for _, source, lag in table if source == LEVEL), default=0)
         importance = np.ones(n)
         target = _NO_TARGET
@@ -200,6 +210,7 @@ class Objective:
         if criterion.squared_error:  # On the likelihood's scale, so that `tol` means the same.
             importance = importance / (2 * self.sample.level ** (4 / criterion.power))
         contrasts = self._matrix(equation.shrinkage)
+        pad, scratch = allocate(n, longest_lag, garch_order, self.n_outer + len(table))
         return Problem(
             returns=self.returns,
             target=target,
@@ -214,5 +225,6 @@ class Objective:
             density=criterion.density.code if self.is_likelihood else NORMAL,
             squared_error=criterion.squared_error,
             garch_order=garch_order,
-            scratch=allocate(n, pad, garch_order, self.n_outer + len(table)),
+            pad=pad,
+            scratch=scratch,
         )

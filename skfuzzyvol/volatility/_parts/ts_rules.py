@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from skfuzzyvol._engine.recursion import CONSTANT, LEVEL, NEGATIVE_SHOCK, SHOCK
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._equation import (
+from skfuzzyvol.volatility._recursive.equation import (
     MEAN_SIZE,
     Equation,
     Parameter,
@@ -75,7 +75,8 @@ def rule_base(
 ) -> Equation:
     """Return one GARCH equation per rule. `shares` holds the rules' mean weights."""
     equation = Equation([], [{}])
-    rules, persistence = [], {}
+    rules = []
+    persistence: dict[str, float] = {}
     for row, share in enumerate(shares, 1):
         suffix = f"_{row}" if len(shares) > 1 else ""
         rule = garch_terms(sample, *orders, asymmetric, suffix, row)

@@ -16,11 +16,11 @@ from skfuzzyvol._engine.recursion import (
 )
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility import _exogenous
-from skfuzzyvol.volatility._base import Paths, VarianceModel
-from skfuzzyvol.volatility._closed_forms import linear_variances
-from skfuzzyvol.volatility._equation import Memory, Values
-from skfuzzyvol.volatility._one_step import MEAN, MEMBERSHIPS, VARIANCE
+from skfuzzyvol.volatility._base.model import Paths, VarianceModel
+from skfuzzyvol.volatility._base.one_step import MEAN, MEMBERSHIPS, VARIANCE
+from skfuzzyvol.volatility._recursive import exogenous as _exogenous
+from skfuzzyvol.volatility._recursive.closed_forms import linear_variances
+from skfuzzyvol.volatility._recursive.equation import Memory, Values
 
 
 class FilteredModel(VarianceModel):

@@ -7,8 +7,8 @@ import numpy as np
 from skfuzzyvol._checks import check_choice, check_level
 from skfuzzyvol._timeline import Forecaster, Start
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._densities import Density
-from skfuzzyvol.volatility._sample import read_realized
+from skfuzzyvol.volatility._base.densities import Density
+from skfuzzyvol.volatility._base.sample import read_realized
 
 # Columns of the results of `_filter`. A fuzzy model's rule weights follow them.
 MEAN, VARIANCE, MEMBERSHIPS = range(3)

@@ -9,8 +9,8 @@ from skfuzzyvol._engine.multirate import run
 from skfuzzyvol._engine.multirate_state import FIRST, HOLD, Settings, State
 from skfuzzyvol._timeline import Rows, Start
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._base import VarianceModel
-from skfuzzyvol.volatility._one_step import VARIANCE
+from skfuzzyvol.volatility._base.model import VarianceModel
+from skfuzzyvol.volatility._base.one_step import VARIANCE
 
 
 class MultirateStream(VarianceModel):

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._diagnostics import residual_tests
+from skfuzzyvol.volatility._base.diagnostics import residual_tests
 
 
 class Report(NamedTuple):

@@ -5,9 +5,9 @@ import numpy as np
 from skfuzzyvol._engine.multirate import simulate
 from skfuzzyvol._engine.multirate_state import FIRST, SCALE, WARM_UP
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._base import Paths
-from skfuzzyvol.volatility._multirate_stream import MultirateStream
-from skfuzzyvol.volatility._one_step import MEAN, VARIANCE
+from skfuzzyvol.volatility._base.model import Paths
+from skfuzzyvol.volatility._base.one_step import MEAN, VARIANCE
+from skfuzzyvol.volatility._parts.multirate_stream import MultirateStream
 
 
 class MultirateAhead(MultirateStream):

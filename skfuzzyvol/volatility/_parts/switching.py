@@ -10,8 +10,9 @@ from skfuzzyvol._checks import check_size
 from skfuzzyvol._engine.recursion import LEVEL, SHOCK
 from skfuzzyvol._typing import Array
 from skfuzzyvol.switches import Crisp, Past, Smooth, Stepped, Switch
-from skfuzzyvol.volatility._closed_forms import two_regime_variances
-from skfuzzyvol.volatility._equation import (
+from skfuzzyvol.volatility._base.one_step import VARIANCE
+from skfuzzyvol.volatility._recursive.closed_forms import two_regime_variances
+from skfuzzyvol.volatility._recursive.equation import (
     ALPHA_STARTS,
     BETA_STARTS,
     MEAN_SIZE,
@@ -23,8 +24,7 @@ from skfuzzyvol.volatility._equation import (
     intercept,
     lagged,
 )
-from skfuzzyvol.volatility._one_step import VARIANCE
-from skfuzzyvol.volatility._recursive import RecursiveModel
+from skfuzzyvol.volatility._recursive.model import RecursiveModel
 
 # The regimes' suffixes and rows of the weights: I[t], then 1 - I[t].
 REGIMES = {"_pos": 1, "_neg": 2}
@@ -54,7 +54,9 @@ class SwitchingModel(RecursiveModel):
             starts = ALPHA_STARTS * (0.6 if suffix == "_pos" else 1.4)
             terms += lagged(f"alpha{suffix}", SHOCK, self.arch_order, starts, (0.0, 2.0), row)
         for suffix, row in others.items():
-            terms += lagged(f"beta{suffix}", LEVEL, self.garch_order, BETA_STARTS, (0.0, len(others)), row)
+            terms += lagged(
+                f"beta{suffix}", LEVEL, self.garch_order, BETA_STARTS, (0.0, len(others)), row
+            )
         equation = Equation(terms, [], means={f"mu{suffix}": row for suffix, row in others.items()})
         switch = self._switch()
         if switch.reads_shocks:
@@ -71,7 +73,7 @@ class SwitchingModel(RecursiveModel):
             equation.persistence.append(loads)
         return equation
 
-    def _add_switch_parameters(self, equation: Equation, sample: Sample) -> dict[str, float]:
+    def _add_switch_parameters(self, equation: Equation, sample: Sample) -> Values:
         """Enter the switch's parameters into the equation, and return their first values."""
         switch, rows = self._switch(), sample.rows
         series = rows[:, 0] - (sample.centre if switch.reads_shocks else 0.0)
@@ -115,7 +117,9 @@ class SwitchingModel(RecursiveModel):
 
         def degree(values: Values) -> Array:
             if switch.reads_shocks or not prepared:
-                past = Past(windows.reshape(-1, lookback), inputs.reshape(-1, n_columns), values["names"])
+                past = Past(
+                    windows.reshape(-1, lookback), inputs.reshape(-1, n_columns), values["names"]
+                )
                 prepared[:] = [switch.prepare(past)]
             return _checked(switch, switch.degree(prepared[0], values), (n + 1, n_paths), unseen)
 
@@ -162,7 +166,8 @@ class SwitchingModel(RecursiveModel):
         self._check_fitted()
         shared = {row for row, _, _ in self._terms.values() if row <= 0}
         return self._switch().describe(self._values, self._values["names"]) + [
-            f"IF I[t] is {2 - row} THEN {self._in_words({row, *shared})}" for row in REGIMES.values()
+            f"IF I[t] is {2 - row} THEN {self._in_words({row, *shared})}"
+            for row in REGIMES.values()
         ]
 
 

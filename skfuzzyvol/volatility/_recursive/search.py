@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._estimation import Fit, Minimiser, best_of
+from skfuzzyvol.volatility._recursive.estimation import MANY_ROWS, Fit, Minimiser, best_of
 
 # Refits that one stepped parameter may take: about this many rows in all, and at least this many.
 _ROW_BUDGET = 1_000_000
@@ -14,13 +14,16 @@ _SWEEPS = 2
 
 
 def search_smooth(minimiser: Minimiser, start: Array) -> Fit:
-    """Fit the coefficients at each combination of starts, then descend from the best two."""
+    """Fit the coefficients at each combination of starts, then descend from the best.
+
+    A short sample descends from the best three.
+    """
     objective = minimiser.objective
     names = [parameter.name for parameter in objective.equation.smooth]
     combinations = product(*(objective.equation.candidates[name] for name in names))
     points = [objective.vector(dict(zip(names, each, strict=True)), start) for each in combinations]
     fits = sorted(map(minimiser.with_outer_held, points), key=lambda fit: fit.loss)
-    return best_of(map(minimiser.jointly, fits[:2]))
+    return best_of(map(minimiser.jointly, fits[: 1 if len(objective.returns) >= MANY_ROWS else 3]))
 
 
 def search_stepped(minimiser: Minimiser, start: Array) -> Fit:
@@ -37,7 +40,7 @@ def search_stepped(minimiser: Minimiser, start: Array) -> Fit:
             best = _search_one(minimiser, name, best)
         if best is before:
             break
-    return best_of([best, minimiser.with_smooth_held(best.x)])
+    return best_of([best, minimiser.with_smooth_held(best.x, far=False)])
 
 
 def _search_one(minimiser: Minimiser, name: str, best: Fit) -> Fit:

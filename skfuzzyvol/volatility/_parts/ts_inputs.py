@@ -14,7 +14,7 @@ from skfuzzyvol._typing import Array
 _LARGEST_SURPRISE = 5.0
 
 
-def moving_average(values: Array, memory: int, first: Array) -> Array:
+def moving_average(values: Array, memory: int, first: Array | float) -> Array:
     """Average with weights that shrink by 1 - 1/memory per row, starting from `first`."""
     averages = np.empty((len(values) + 1, values.shape[1]))
     averages[0] = first
@@ -22,7 +22,7 @@ def moving_average(values: Array, memory: int, first: Array) -> Array:
     return averages
 
 
-def trend(shocks: Array, typical_size: Array, memory: int, first: Array) -> Array:
+def trend(shocks: Array, typical_size: Array, memory: int, first: Array | float) -> Array:
     """Average the shocks, each divided by the typical size before it."""
     surprises = np.clip(shocks / typical_size[:-1], -_LARGEST_SURPRISE, _LARGEST_SURPRISE)
     return moving_average(surprises, memory, first)
@@ -33,7 +33,7 @@ def window_sums(returns: Array, memory: int | None, kept: Array | None) -> tuple
 
     The sums have shape (3, n + 1, n_paths). With `memory=None` they cover the whole history.
     """
-    powers = np.stack([np.ones_like(returns), returns, returns**2])
+    powers = np.array([np.ones(returns.shape), returns, returns**2])
     if kept is None:
         kept = np.zeros((3, memory or 1, returns.shape[1]))
     series = np.concatenate([kept.reshape(3, -1, returns.shape[1]), powers], axis=1)

@@ -20,7 +20,7 @@ Memory: TypeAlias = Mapping[str, Array]
 # The solver's starting points, as total weights on shocks and on lagged levels. A long sample
 # uses the first alone, unless that ends somewhere doubtful.
 ALPHA_STARTS = np.array([0.08, 0.25, 0.02, 0.02])
-BETA_STARTS = np.array([0.90, 0.30, 0.975, 0.70])
+BETA_STARTS = np.array([0.91, 0.30, 0.975, 0.70])
 OMEGA_STARTS = 1 - ALPHA_STARTS - BETA_STARTS
 # E|z|^power of a normal shock, by power.
 MEAN_SIZE = {1: math.sqrt(2 / math.pi), 2: 1.0}
@@ -104,10 +104,17 @@ def garch_terms(
     omega = [intercept(f"omega{suffix}", sample, row)]
     betas = lagged(f"beta{suffix}", LEVEL, garch_order, BETA_STARTS, row=row)
     if not asymmetric:
-        return Regime(omega + lagged(f"alpha{suffix}", SHOCK, arch_order, ALPHA_STARTS, row=row) + betas, [])
+        return Regime(
+            omega + lagged(f"alpha{suffix}", SHOCK, arch_order, ALPHA_STARTS, row=row) + betas, []
+        )
     alphas = lagged(f"alpha{suffix}", SHOCK, arch_order, 0.6 * ALPHA_STARTS, (0.0, 2.0), row)
-    gammas = lagged(f"gamma{suffix}", NEGATIVE_SHOCK, arch_order, 0.8 * ALPHA_STARTS, (-2.0, 2.0), row)
-    return Regime(omega + alphas + gammas + betas, [(total(pair), 0.0) for pair in zip(alphas, gammas, strict=True)])
+    gammas = lagged(
+        f"gamma{suffix}", NEGATIVE_SHOCK, arch_order, 0.8 * ALPHA_STARTS, (-2.0, 2.0), row
+    )
+    return Regime(
+        omega + alphas + gammas + betas,
+        [(total(pair), 0.0) for pair in zip(alphas, gammas, strict=True)],
+    )
 
 
 def intercept(name: str, sample: Sample, row: int = 0) -> Term:

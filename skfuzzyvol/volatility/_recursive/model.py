@@ -14,16 +14,16 @@ from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_nu
 from skfuzzyvol._engine.recursion import LEVEL, NEGATIVE_SHOCK, SHOCK
 from skfuzzyvol._timeline import Rows, read_rows
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility import _exogenous
-from skfuzzyvol.volatility._densities import DENSITIES, Density
-from skfuzzyvol.volatility._equation import Equation, Sample, Values
-from skfuzzyvol.volatility._estimation import Fit, Minimiser
-from skfuzzyvol.volatility._filtering import FilteredModel
-from skfuzzyvol.volatility._inference import estimates_table, fit_shape
-from skfuzzyvol.volatility._objective import Criterion, Objective
-from skfuzzyvol.volatility._one_step import MEAN, VARIANCE
-from skfuzzyvol.volatility._sample import observed_rows, read_realized
-from skfuzzyvol.volatility._summary import Report
+from skfuzzyvol.volatility._base.densities import DENSITIES, Density
+from skfuzzyvol.volatility._base.one_step import MEAN, VARIANCE
+from skfuzzyvol.volatility._base.sample import observed_rows, read_realized
+from skfuzzyvol.volatility._base.summary import Report
+from skfuzzyvol.volatility._recursive import exogenous as _exogenous
+from skfuzzyvol.volatility._recursive.equation import Equation, Sample, Values
+from skfuzzyvol.volatility._recursive.estimation import Fit, Minimiser
+from skfuzzyvol.volatility._recursive.filtering import FilteredModel
+from skfuzzyvol.volatility._recursive.inference import estimates_table, fit_shape
+from skfuzzyvol.volatility._recursive.objective import Criterion, Objective
 
 MAX_ORDER = 100
 _BACKCAST_DECAY = 0.94 ** np.arange(75)
@@ -61,13 +61,13 @@ class RecursiveModel(FilteredModel):
         fixed: Mapping[str, float] | None = None,
         warm_start: bool = False,
         max_iter: int = 200,
-        tol: float = 1e-7,
+        tol: float = 1e-6,
     ) -> None:
         self._store(locals())
 
     def _store(self, arguments: Mapping[str, Any]) -> None:
         """Keep a constructor's arguments as they are, each under its own name."""
-        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
+        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
 
     def _equation(self, sample: Sample) -> Equation:
         """Return the terms and restrictions of the variance equation."""
@@ -144,7 +144,7 @@ class RecursiveModel(FilteredModel):
         self._check_parameters()
         rows = read_rows(X)
         observed = observed_rows(rows)
-        if not (self.exogenous or self._rules_read_columns()):
+        if rows.values.shape[1] > 1 and not (self.exogenous or self._rules_read_columns()):
             self._warn_unused_columns(rows, "With exogenous=True they are regressors.")
         target = None if y is None else _training_target(y, rows)
         if self.exogenous:

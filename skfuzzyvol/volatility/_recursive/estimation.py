@@ -11,10 +11,10 @@ from skfuzzyvol._engine.recursion import LEVEL
 from skfuzzyvol._engine.solver import descend, solve
 from skfuzzyvol._engine.step import Limits, constrained_step
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._objective import Objective
+from skfuzzyvol.volatility._recursive.objective import Objective
 
 # Below this many rows the likelihood often has several peaks.
-_MANY_ROWS = 750
+MANY_ROWS = 750
 # Where the weights bend, Newton's method is no longer quadratic and the last digits are dear.
 _OUTER_TOL = 1e-3
 
@@ -48,19 +48,19 @@ class Minimiser:
         """Fit from one start, and from the others too if one start cannot be trusted."""
         objective = self.objective
         starts = [*([] if warm is None else [warm]), *objective.starts]
-        first = self.with_smooth_held(starts[0])
-        if len(objective.returns) >= _MANY_ROWS and not self._is_doubtful(first):
+        first = self.with_smooth_held(starts[0], far=warm is None)
+        if len(objective.returns) >= MANY_ROWS and not self._is_doubtful(first):
             return first
         return best_of([first, *map(self.with_smooth_held, starts[1:])])
 
-    def with_smooth_held(self, start: Array) -> Fit:
+    def with_smooth_held(self, start: Array, far: bool = True) -> Fit:
         """Estimate the means, the coefficients and the shape, from one start."""
         objective = self.objective
         x = self.feasible(start)
         n_means = len(objective.means)
         limits = self._holding(x, slice(n_means, objective.n_outer))
         problem = objective.frozen(x)
-        fit = self._solve(problem, x, limits)
+        fit = self._solve(problem, x, limits, far=far)
         if objective.equation.follows_mean == "not" or not objective.is_free[:n_means].any():
             # At power 1, and under the GED, the loss has kinks in the mean that stall Newton.
             stalled = not fit.converged and fit.n_iter < self.max_iter
@@ -96,17 +96,24 @@ class Minimiser:
         limits = self._holding(x, slice(first if in_steps else 0))
         tol = max(self.tol, _OUTER_TOL)
         _, n_iter, _ = descend.py_func(
-            Objective.loss, Objective.derivatives, objective, x, limits, self.max_iter, tol
+            Objective.loss, Objective.derivatives, objective, x, limits, self.max_iter, tol, False
         )
         # Stalling on a kink of the weights is a minimum too. Running out of iterations is not.
         fit = self.with_outer_held(x, start.n_iter + n_iter)
         return fit._replace(converged=fit.converged and n_iter < self.max_iter)
 
-    def _solve(self, problem: Problem | None, start: Array, limits: Limits, n_iter: int = 0) -> Fit:
+    def _solve(
+        self,
+        problem: Problem | None,
+        start: Array,
+        limits: Limits,
+        n_iter: int = 0,
+        far: bool = False,
+    ) -> Fit:
         if problem is None:
             return Fit(math.inf, start, n_iter, False)
         x = start.copy()
-        loss, more, converged = solve(problem, x, limits, self.max_iter, self.tol)
+        loss, more, converged = solve(problem, x, limits, self.max_iter, self.tol, far)
         return Fit(loss, x, n_iter + more, converged)
 
     def _holding(self, x: Array, held: slice) -> Limits:
@@ -128,8 +135,8 @@ class Minimiser:
             limits.rows @ nearest <= limits.caps + 1e-9 * (abs(limits.rows) @ limits.unit)
         ).all():
             raise ValueError(
-                f"No parameters with fixed={dict(self.objective.criterion.fixed)} keep the variance "
-                "positive and stationary. For a persistence of 1 or more pass stationary=False."
+                f"No parameters with fixed={dict(self.objective.criterion.fixed)} keep the "
+                "variance positive and stationary. For a persistence of 1 pass stationary=False."
             )
         return nearest
 

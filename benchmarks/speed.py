@@ -1,0 +1,171 @@
+"""Time whole public calls beside the peers: python -m benchmarks.speed [section ...]
+
+Rivals take turns within one run, and each ratio is of their median times. scivol is optional.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+import warnings
+from functools import partial
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from arch import arch_model
+from sklearn.base import BaseEstimator
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+
+from benchmarks.timing import median_seconds
+from skfuzzyvol import GARCH, GJRGARCH, ARSplineGARCH, FuzzyGJRGARCH, LogReturns, TSFuzzyGARCH
+from skfuzzyvol.datasets import load_wti, simulate_garch
+from skfuzzyvol.model_selection import walk_forward
+
+try:
+    import scivol
+except ImportError:
+    scivol = None
+
+RETURNS = LogReturns().fit_transform(load_wti())["x0"].iloc[-5000:]
+
+
+def report(work, calls, target, repeats=15, burst=1, note=""):
+    """Print how many times faster than each peer "ours" is."""
+    seconds = median_seconds(calls, repeats, burst)
+    ours = seconds.pop("ours")
+    for peer, theirs in seconds.items():
+        ratio, goal = theirs / ours, target[peer]
+        verdict = (
+            "" if goal is None else f"target {goal:.3g}: {'met' if ratio >= goal else 'MISSED'}"
+        )
+        print(
+            f"{work:36} {ours * 1e3:9.2f} ms  {peer:7} {theirs * 1e3:9.2f} ms  {ratio:6.2f}x  "
+            f"{verdict:20} {note}",
+            flush=True,
+        )
+
+
+def arch_fit(returns=RETURNS, **options):
+    return arch_model(returns, **options).fit(disp="off", show_warning=False)
+
+
+def fits():
+    for mean, (model, o, density) in product(
+        ("constant", "zero"), [(GARCH, 0, "normal"), (GJRGARCH, 1, "normal"), (GJRGARCH, 1, "t")]
+    ):
+        estimator = model(mean=mean, distribution=density)
+        calls = {
+            "ours": partial(estimator.fit, RETURNS),
+            "arch": partial(arch_fit, mean=mean, o=o, dist=density),
+        }
+        lead = calls["ours"]().log_likelihood_ - calls["arch"]().loglikelihood
+        assert lead > -0.01
+        note = f"log-likelihood less arch's {lead:+.0e}"
+        if scivol and mean == "zero":
+            spec = scivol.GJRGARCH(1, 1) if o else scivol.GARCH(1, 1)
+            spec = spec + (scivol.StudentT() if density == "t" else scivol.Normal())
+            calls["scivol"] = partial(spec.fit, RETURNS.to_numpy(copy=True))
+            # scivol starts its recursion differently, so judge its estimates by our likelihood.
+            theirs = dict(zip(estimator.params_.index, calls["scivol"]().params, strict=True))
+            rival = model(mean=mean, distribution=density, fixed=theirs).fit(RETURNS)
+            lead = estimator.log_likelihood_ - rival.log_likelihood_
+            assert lead > -0.01
+            note += f", less scivol's {lead:+.0e}"
+        work = f"{model.__name__}, {density}, {mean} mean"
+        report(work, calls, {"arch": 30, "scivol": 3}, burst=5, note=note)
+
+
+def fuzzy():
+    models = {"TSFuzzyGARCH()": (TSFuzzyGARCH(), 1), "ARSplineGARCH()": (ARSplineGARCH(), None)}
+    switches = ("crisp", "s_shape", "rules", "histogram", "baas_kwakernaak")
+    for switch, form in product(switches, ("gjr", "tgarch", "vsgarch", "shrunk")):
+        goal = 1 if (switch, form) == ("s_shape", "gjr") else 1 / 20
+        models[f"{switch}, {form}"] = FuzzyGJRGARCH(switch, form=form), goal
+    for work, (model, goal) in models.items():
+        calls = {"ours": partial(model.fit, RETURNS), "arch": partial(arch_fit, o=1)}
+        report(work, calls, {"arch": goal}, repeats=9)
+
+
+def refits():
+    def arch_loop():
+        fits = (arch_fit(RETURNS.iloc[:end], o=1) for end in range(4500, 5000))
+        return [fit.forecast(horizon=1).variance.iloc[-1, 0] for fit in fits]
+
+    calls = {"ours": partial(walk_forward, GJRGARCH(), RETURNS, min_train=4500), "arch": arch_loop}
+    gap = np.abs(calls["ours"]()["forecast"] / arch_loop() - 1).max()
+    report("500 daily refits of GJR", calls, {"arch": 40}, 3, note=f"forecasts differ by {gap:.0e}")
+
+
+class DoesNothing(BaseEstimator):
+    def __init__(self, variances=None):
+        self.variances = variances
+
+    def fit(self, X, y=None):
+        return self
+
+    def score(self, X, y=None):
+        return 0.0
+
+
+def search():
+    grid = {"variances": list(product(range(4, 13), range(1, 7), range(1, 7), range(2, 11)))}
+    split = [next(TimeSeriesSplit(2, test_size=10).split(range(120)))]
+    calls = {
+        name: partial(GridSearchCV(estimator, grid, cv=split).fit, RETURNS.to_numpy()[:110])
+        for name, estimator in {"ours": TSFuzzyGARCH.published(), "floor": DoesNothing()}.items()
+    }
+    report("2,916-node search", calls, {"floor": 1 / 3}, repeats=3)
+
+
+def simulation():
+    ours, theirs = GJRGARCH().fit(RETURNS), arch_fit(o=1)
+    calls = {
+        "ours": partial(ours.forecast, 20, method="simulation", n_paths=10_000),
+        "arch": partial(theirs.forecast, horizon=20, method="simulation", simulations=10_000),
+    }
+    report("10,000 paths of 20 steps", calls, {"arch": 3}, burst=3)
+
+
+def start_up():
+    rows = "import numpy as np; r = np.random.default_rng(0).standard_t(6, 5000)\n"
+    ours = rows + "from skfuzzyvol import TSFuzzyGARCH; TSFuzzyGARCH().fit(r)"
+    theirs = rows + "from arch import arch_model; arch_model(r, o=1).fit(disp='off')"
+
+    def run(code, **environment):
+        subprocess.run([sys.executable, "-c", code], check=True, env=os.environ | environment)
+
+    def cold():
+        with tempfile.TemporaryDirectory() as empty:
+            run(ours, NUMBA_CACHE_DIR=empty)
+
+    peer = {"arch": partial(run, theirs)}
+    report("new process, cache warm", {"ours": partial(run, ours)} | peer, {"arch": 1 / 1.3}, 7)
+    report("new process, cache empty", {"ours": cold} | peer, {"arch": 1 / 8}, 3)
+
+
+def scaling():
+    returns = simulate_garch(1_000_000, gamma=0.06, nu=8)["return"].to_numpy()
+    for model in GJRGARCH(), TSFuzzyGARCH():
+        calls = {n: partial(model.fit, returns[:n]) for n in (10_000, 100_000, 1_000_000)}
+        table = pd.DataFrame({"seconds": median_seconds(calls, 5), "megabytes": 0.0})
+        for n, call in calls.items():
+            tracemalloc.start()
+            call()
+            table.loc[n, "megabytes"] = tracemalloc.get_traced_memory()[1] / 1e6
+            tracemalloc.stop()
+        growth = (table / table.shift()).add_prefix("growth of ")
+        print(
+            f"{model} by rows; the target is growth of at most 12",
+            table.join(growth).round(4),
+            sep="\n",
+        )
+
+
+SECTIONS = {f.__name__: f for f in (fits, fuzzy, refits, search, simulation, start_up, scaling)}
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "X is a short sample")
+    for name in sys.argv[1:] or SECTIONS:
+        SECTIONS[name]()

@@ -1,0 +1,1 @@
+"""What every variance model offers: scores, risk figures, forecasts and a summary."""

@@ -1,0 +1,1 @@
+"""Pieces that belong to one model, or to one family of models."""

@@ -1,0 +1,1 @@
+"""From a model's equation to a fitted model, through the engine."""
