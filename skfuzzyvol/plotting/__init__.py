@@ -1,0 +1,20 @@
+"""Plots of fitted models. Each draws on one matplotlib Axes and returns it.
+
+matplotlib is the extra ``skfuzzyvol[plot]``. It is imported when a plot is drawn.
+"""
+
+from skfuzzyvol.plotting._components import plot_coefficient_paths, plot_haar
+from skfuzzyvol.plotting._rules import plot_membership_functions, plot_rule_weights
+from skfuzzyvol.plotting._search import plot_grid_search
+from skfuzzyvol.plotting._variance import plot_forecast, plot_news_impact, plot_volatility
+
+__all__ = [
+    "plot_coefficient_paths",
+    "plot_forecast",
+    "plot_grid_search",
+    "plot_haar",
+    "plot_membership_functions",
+    "plot_news_impact",
+    "plot_rule_weights",
+    "plot_volatility",
+]
