@@ -64,6 +64,15 @@ def find_price_column(table: Table, wanted: str | int | None, taken: set[int | N
     )
 
 
+def find_runner_up(table: Table, wanted: str | int | None, taken: set[int | None]) -> int | None:
+    """Return the column named as a price that would be read without those `taken`, if any."""
+    try:
+        column = find_price_column(table, wanted, taken)
+    except ValueError:
+        return None
+    return column if words(table.names[column]) & PRICE_WORDS else None
+
+
 def _named_as_dates(table: Table) -> list[int]:
     """Return columns, as of day numbers or Unix time, that only their name marks as dates."""
     # A "day" or "time" that counts from 0 or 1 is no date.

@@ -10,7 +10,12 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_choice, check_flag, check_integer
-from skfuzzyvol.io._columns import find_date_column, find_price_column, find_time_column
+from skfuzzyvol.io._columns import (
+    find_date_column,
+    find_price_column,
+    find_runner_up,
+    find_time_column,
+)
 from skfuzzyvol.io._dates import is_date, is_sorted, parse_dates
 from skfuzzyvol.io._grid import Grid, read_grids
 from skfuzzyvol.io._names import IDENTITY, TOTAL, same_name, words
@@ -76,7 +81,8 @@ def read_prices(
     Warns
     -----
     UserWarning
-        If the rows had to be sorted, or if a ticker, currency or nominal changes between them.
+        If the rows had to be sorted, if a ticker, currency or nominal changes between them, or if
+        the default column is empty in rows where the next best has a price.
 
     Examples
     --------
@@ -110,10 +116,10 @@ def read_prices(
                 f"No dates were found in {table.listing(list(range(len(table.names))))}. Pass "
                 "date_column= and date_format=, or require_dates=False if the file has none."
             )
-        series, rows = _read_series(table, column, dates, date_format, decimal)
-        if dates is None:
-            return series
-        series, remarks = _put_in_order(series, table, rows, duplicates)
+        series, rows, remarks = _read_series(table, column, dates, date_format, decimal)
+        if dates is not None:
+            series, doubts = _put_in_order(series, table, rows, duplicates)
+            remarks += doubts
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from None
     for remark in remarks:
@@ -162,8 +168,8 @@ def _read_series(
     dates: int | None,
     date_format: str | None,
     decimal: str | None,
-) -> tuple[pd.Series, list[int]]:
-    """Return the series in the order of the file, and the table's row for each value."""
+) -> tuple[pd.Series, list[int], list[str]]:
+    """Return the series in the order of the file, the table's row for each value, and remarks."""
     times = None if dates is None else find_time_column(table, dates)
     prices = find_price_column(table, column, {dates, times})
     records = _records(table, dates, prices, date_format)
@@ -189,7 +195,17 @@ def _read_series(
         neighbours=(text for row in table.sample for text in row),
         comma_separated=table.separator == ",",
     )
-    return pd.Series(values, index, name=table.names[prices]), rows
+    remarks = []
+    empty = list(compress(records, ~priced))
+    rival = find_runner_up(table, column, {dates, times, prices}) if empty else None
+    if rival is not None and (lost := list(compress(empty, map(is_number, cells(rival, empty))))):
+        name, other = table.names[prices], table.names[rival]
+        remarks.append(
+            f"{name!r} is empty in {len(lost)} of the rows where {other!r} has a price, first on "
+            f"line {table.lines[lost[0]]}. They were left out. Pass column={other!r} to read that "
+            f"instead, or column={name!r} to accept the gaps."
+        )
+    return pd.Series(values, index, name=table.names[prices]), rows, remarks
 
 
 def _records(table: Table, dates: int | None, prices: int, date_format: str | None) -> list[int]:

@@ -223,3 +223,19 @@ def test_faults_are_named(read, content, message):
 def test_bad_options_are_named(read, options, message):
     with pytest.raises(ValueError, match=message):
         read(PLAIN, **options)
+
+
+GAPPED = "Date,Close,Adj Close\n2024-01-02,10,\n2024-01-03,11,5.5\n2024-01-04,12,6\n2024-01-05,,\n"
+
+
+def test_gaps_in_the_adjusted_close_that_the_close_lacks_are_reported(read):
+    with pytest.warns(UserWarning, match=r"'Adj Close' is empty in 1 .* line 2.*column='Close'"):
+        assert list(read(GAPPED)) == [5.5, 6]
+
+
+@pytest.mark.filterwarnings("error")
+def test_gaps_that_are_shared_or_chosen_are_not_reported(read):
+    assert list(read(GAPPED, "Adj Close")) == [5.5, 6]
+    assert list(read(GAPPED, "Close")) == [10, 11, 12]
+    assert list(read(GAPPED.replace("10,", ","))) == [5.5, 6]
+    assert list(read(GAPPED.replace(",Close", ",Volume"))) == [5.5, 6]
