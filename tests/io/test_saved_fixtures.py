@@ -1,0 +1,84 @@
+"""Files of every past format still open, and the format cannot change unnoticed."""
+
+import json
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import skfuzzyvol as sfv
+from skfuzzyvol.io import _format, load_model, save_model
+from skfuzzyvol.volatility._fuzzy_gjr import SWITCHES
+from tests.io.make_fixtures import CASES, FOLDER, answers, fitted
+
+CURRENT = FOLDER / f"v{_format.current_version()}"
+ADVICE = "What is saved has changed. Add a migration, as skfuzzyvol/io/_format.py describes."
+
+
+def layout(tree):
+    """Keep the names, types and shapes in a saved model, and drop the values."""
+    if isinstance(tree, list):
+        return [layout(item) for item in tree]
+    if not isinstance(tree, dict) or tree.get("type") in ("scalar", "float"):
+        return "value"
+    if tree.get("type") == "array":
+        return tree["dtype"], tree["shape"]
+    return {key: part if key == "type" else layout(part) for key, part in tree.items()}
+
+
+def saved_layout(model, folder):
+    save_model(model, folder / "model.json")
+    return layout(json.loads((folder / "model.json").read_text())["model"])
+
+
+every_fixture = pytest.mark.parametrize(
+    "path", sorted(FOLDER.glob("v*/*.json")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
+
+
+@every_fixture
+def test_a_file_of_any_release_gives_the_answers_that_it_gave_then(path):
+    expected = json.loads(path.with_suffix(".expected").read_text())
+    X = pd.DataFrame(**expected["rows"])
+    actual = answers(load_model(path), X.set_axis(pd.to_datetime(X.index)))
+    for name, values in expected["answers"].items():
+        # Another processor may round the last bits differently.
+        assert_allclose(actual[name], values, rtol=1e-9, atol=1e-12, err_msg=name)
+
+
+@every_fixture
+def test_a_loaded_file_has_what_a_new_fit_has(path, tmp_path):
+    """This fails when a parameter or a fitted attribute changes and no migration follows suit."""
+    new = saved_layout(fitted(path.stem)[0], tmp_path)
+    assert saved_layout(load_model(path), tmp_path) == new, ADVICE
+    if path.parent == CURRENT:  # Loading would fill in a new parameter's default.
+        assert layout(json.loads(path.read_text())["model"]) == new, ADVICE
+
+
+def test_every_version_and_every_class_has_a_fixture():
+    for version in range(1, _format.current_version() + 1):
+        assert any((FOLDER / f"v{version}").glob("*.json"))
+    assert {path.stem for path in CURRENT.glob("*.json")} == set(CASES)
+    public = {*sfv.__all__, *(switch.__name__ for switch in SWITCHES.values()), "Pipeline"}
+    assert {_format.class_named(name).__name__ for name in _format.ESTIMATORS} == public
+    text = "".join(path.read_text() for path in CURRENT.glob("*.json"))
+    assert [name for name in _format.ESTIMATORS if f'"type":"{name}"' not in text] == []
+
+
+def test_migrations_run_in_order_on_older_files_only(monkeypatch, tmp_path):
+    def scale_tol(change):
+        def migration(node):
+            if node["type"] == "TSFuzzyGARCH":
+                node["parameters"]["tol"] = change(node["parameters"]["tol"])
+            return node
+
+        return migration
+
+    migrations = [*_format.MIGRATIONS, scale_tol(lambda tol: 3.0)]
+    monkeypatch.setattr(_format, "MIGRATIONS", migrations)
+    between = load_model(CURRENT / "pipeline.json").set_params(tsfuzzygarch__tol=5.0)
+    save_model(between, tmp_path / "between.json")
+    assert load_model(tmp_path / "between.json")[-1].tol == 5
+    migrations.append(scale_tol(lambda tol: 2 * tol))
+    assert load_model(CURRENT / "pipeline.json")[-1].tol == 6
+    assert load_model(tmp_path / "between.json")[-1].tol == 10
