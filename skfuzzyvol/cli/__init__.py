@@ -1,0 +1,62 @@
+"""The ``skfuzzyvol`` command."""
+
+import warnings
+from collections.abc import Sequence
+
+from skfuzzyvol.cli._arguments import UsageError, parse
+from skfuzzyvol.cli._terminal import flush_output, prepare_streams, tell
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments. By default, those of the process.
+
+    Returns
+    -------
+    int
+        The exit status: 0 for success, 1 for an error, 2 for wrong usage, 130 after Ctrl-C and
+        141 if the reader of the output has gone.
+
+    Examples
+    --------
+    >>> from skfuzzyvol.cli import main
+    >>> main(["--version"])
+    skfuzzyvol ...
+    0
+    """
+    prepare_streams()
+    try:
+        _run(argv)
+    except UsageError as error:
+        tell("error", error)
+        return 2
+    except BrokenPipeError:
+        return 141
+    except KeyboardInterrupt:
+        tell("error", "Interrupted.")
+        return 130
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        tell("error", error)
+        return 1
+    return 0
+
+
+def _run(argv: Sequence[str] | None) -> None:
+    # Warnings wait until the end, where they neither break a progress bar nor scroll away.
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            if options := parse(argv):
+                # Imported late, so that --help and a mistyped flag are answered at once.
+                from skfuzzyvol.cli._commands import run
+
+                run(options)
+        finally:
+            for message in dict.fromkeys(str(warning.message) for warning in caught):
+                tell("warning", message)
+            flush_output()

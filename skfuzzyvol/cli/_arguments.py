@@ -1,0 +1,192 @@
+"""The commands and their flags. Only the standard library is loaded here."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from skfuzzyvol import __version__
+
+BASELINE = "GARCH"
+COMPARED = (
+    BASELINE,
+    "GJRGARCH",
+    "TSFuzzyGARCH",
+    "FuzzyGJRGARCH",
+    "ARSplineGARCH",
+    "MultirateGARCH",
+)
+MODELS = (*COMPARED, "TGARCH", "VSGARCH")
+MAX_HORIZON = 1000
+N_REFITS = 100
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+class UsageError(Exception):
+    """The arguments make no sense, whatever the file holds."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message.removeprefix('argument ')}. See '{self.prog} --help'.")
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace | None:
+    """Return the options, or None if help or the version was asked for and has been printed."""
+    parser = _build_parser()
+    try:
+        options = parser.parse_args(argv)
+    except SystemExit:
+        return None
+    if options.command is None:
+        parser.print_help()
+        return None
+    return options
+
+
+def _build_parser() -> argparse.ArgumentParser:
+    # Without abbreviations, a later flag cannot break a script that works today.
+    parser = _Parser(
+        prog="skfuzzyvol",
+        description="Forecast volatility from a file of prices, with fuzzy and plain GARCH models.",
+        epilog="Try 'skfuzzyvol forecast', which needs no file. Each command has its own --help.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"skfuzzyvol {__version__}")
+    commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
+    for name, summary, add_flags in (
+        ("forecast", "forecast volatility, value at risk and expected shortfall", _add_forecast),
+        ("compare", "rank models by their forecasts out of sample", _add_compare),
+    ):
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary.capitalize()}.",
+            usage=f"skfuzzyvol {name} [FILE] [options]",
+            prog=f"skfuzzyvol {name}",
+            epilog=f"Models: {', '.join(MODELS)}. Case and hyphens do not matter.",
+            allow_abbrev=False,
+        )
+        add_flags(command)
+        _add_shared(command)
+        _add_reading(command)
+    return parser
+
+
+def _add_forecast(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--model", type=_model, default="TSFuzzyGARCH", help="default: %(default)s")
+    add(
+        "--level",
+        type=_number("a tail probability above 0 and up to 0.5, such as 0.01 for 99%", 0.5),
+        default=0.01,
+        metavar="P",
+        help="tail probability of the value at risk and expected shortfall (default: %(default)s)",
+    )
+    add(
+        "--periods-per-year",
+        type=_number("a positive number, such as 252", 1e15),
+        metavar="N",
+        help="rows in a year, for annualising (default: from the dates, else 252)",
+    )
+
+
+def _add_compare(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--model",
+        type=lambda text: [_model(name) for name in text.split(",")],
+        action="extend",
+        help="repeat it, or separate names with commas; the first is the baseline, and a single "
+        f"one is set against {BASELINE} (default: {', '.join(COMPARED)})",
+    )
+    for flag, text in (
+        ("--min-train", "returns before the first forecast (default: half of them)"),
+        ("--refit-every", f"returns between refits (default: for up to {N_REFITS} refits)"),
+        ("--window", "fit on this many recent returns at most (default: all)"),
+    ):
+        add(flag, type=_count(), metavar="N", help=text)
+
+
+def _add_shared(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a text or .xlsx file of prices (default: the bundled WTI oil prices)",
+    )
+    add(
+        "--horizon",
+        type=_count(MAX_HORIZON),
+        default=1,
+        metavar="N",
+        help="periods ahead (default: %(default)s)",
+    )
+    add(
+        "--distribution",
+        choices=("normal", "t", "skewt", "ged"),
+        default="normal",
+        help="of the shocks (default: %(default)s)",
+    )
+    add("--format", choices=("table", "csv", "json"), default="table", help="default: %(default)s")
+    add("--plot", type=_picture, metavar="PATH", help="also draw a .png, .svg or .pdf file")
+
+
+def _add_reading(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("reading the file").add_argument
+    add("--column", metavar="NAME", help="the column to read, by name or by position from 0")
+    add("--returns", action="store_true", help="the file holds returns, with or without dates")
+    add("--date-column", metavar="NAME", help="the column of the dates")
+    add("--date-format", metavar="CODES", help="the spelling of the dates, such as %%d/%%m/%%Y")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: '.' or ','")
+    add(
+        "--duplicates",
+        choices=("error", "first", "last"),
+        help="what to do about one date with two values (default: error)",
+    )
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1251")
+    add("--allow-undated", action="store_true", help="accept prices without dates, oldest first")
+    add("--skip-nonpositive", action="store_true", help="leave out prices of zero or less")
+
+
+def _model(text: str) -> str:
+    for name in MODELS:
+        if name.lower() == re.sub(r"[-_ ]", "", text.lower()):
+            return name
+    raise argparse.ArgumentTypeError(f"{text!r} is not one of {', '.join(MODELS)}")
+
+
+def _count(high: float = math.inf) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        if text.isdecimal() and 1 <= int(text) <= high:
+            return int(text)
+        span = "of at least 1" if high == math.inf else f"from 1 to {high}"
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number {span}")
+
+    return read
+
+
+def _number(meaning: str, high: float) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        try:
+            number = float(text)
+        except ValueError:
+            number = math.nan
+        if 0 < number <= high:
+            return number
+        raise argparse.ArgumentTypeError(f"{text!r} is not {meaning}")
+
+    return read
+
+
+def _picture(text: str) -> Path:
+    path = Path(text).expanduser()
+    if path.suffix.lower() not in _PICTURES:
+        raise argparse.ArgumentTypeError(f"{text!r} must end in one of {', '.join(_PICTURES)}")
+    if not path.parent.is_dir():
+        raise argparse.ArgumentTypeError(f"there is no folder {str(path.parent)!r}")
+    return path

@@ -1,0 +1,77 @@
+"""A command's result as a table, CSV or JSON."""
+
+import csv
+import io
+import json
+import re
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from skfuzzyvol.cli._input import Input
+from skfuzzyvol.cli._terminal import printable
+
+# Where a spreadsheet would begin a formula. In many regions it also splits cells at a semicolon.
+_FORMULA = re.compile(r"(?:^|(?<=;))(?=[\s\"]*[-=+@＝＋－＠])")
+_NUMBER_OR_DATE = re.compile(r"\d[\d.,:/ -]*(?:[eE][-+]?\d+)?%?")
+
+
+@dataclass(frozen=True)
+class Result:
+    """`settings` and `table` are for programs. `lines`, `shown` and `note` are for a reader."""
+
+    source: Input
+    settings: dict[str, Any]
+    table: pd.DataFrame
+    lines: list[tuple[str, str]]
+    shown: pd.DataFrame
+    note: str
+
+
+def render(result: Result, form: str) -> str:
+    """Return the text of the result in one of the forms of --format."""
+    return {"table": _table, "csv": _csv, "json": _json}[form](result)
+
+
+def _table(result: Result) -> str:
+    heading = [
+        f"{name:<7}{printable(text)}" for name, text in result.source.in_words() + result.lines
+    ]
+    columns = []
+    for at, (name, cells) in enumerate(result.shown.items()):
+        width = max(map(len, [name, *cells]))
+        columns.append([cell.rjust(width) if at else cell.ljust(width) for cell in [name, *cells]])
+    rows = ["  ".join(row) for row in zip(*columns, strict=True)]
+    return "\n".join([*heading, "", *rows, "", *textwrap.wrap(result.note, 79)])
+
+
+def _csv(result: Result) -> str:
+    # Each row says where it came from, so that the output of several runs can be stacked.
+    facts = result.source.facts()
+    facts |= {name: _as_text(facts[name] or "") for name in ("file", "column")}
+    rows = [row | result.settings | facts for row in _rows(result)]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue().removesuffix("\n")
+
+
+def _json(result: Result) -> str:
+    parts = {"input": result.source.facts(), "settings": result.settings, "results": _rows(result)}
+    return json.dumps(parts, indent=2, allow_nan=False)
+
+
+def _rows(result: Result) -> list[dict[str, Any]]:
+    return [
+        {name: None if pd.isna(value) else value for name, value in row.items()}
+        for row in result.table.reset_index().to_dict("records")
+    ]
+
+
+def _as_text(text: str) -> str:
+    """Mark what a spreadsheet would take for a formula, a number or a date."""
+    text = _FORMULA.sub("'", printable(text))
+    return f"'{text}" if _NUMBER_OR_DATE.fullmatch(text) else text
