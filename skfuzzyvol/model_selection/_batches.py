@@ -1,34 +1,42 @@
 """Spread batches of work through joblib, so that any of its backends can run them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
+from functools import partial
 from typing import Any
 
-from joblib import effective_n_jobs
-from sklearn.utils.parallel import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from sklearn import config_context, get_config
 from tqdm import tqdm
+
+from skfuzzyvol._checks import check_flag
 
 
 def run_batches(
-    work: Callable[..., Any],
-    arguments_of: Callable[[slice], tuple[Any, ...]],
+    work_of: Callable[[slice], Callable[[], Any]],
     n_items: int,
     batch_size: int,
     *,
     n_jobs: int | None,
     progress: bool,
     label: str,
-) -> Iterator[Any]:
-    """Yield `work(*arguments_of(span))` for consecutive spans of the items, in order.
+) -> Generator[Any, None, None]:
+    """Yield `work_of(span)()` for consecutive spans of the items, in order.
 
     A fit costs less than a task does, hence the batches. Their size is the caller's constant,
     so that results never depend on the number of workers.
     """
+    check_flag("progress", progress)
+    if n_jobs is not None and not (hasattr(n_jobs, "__index__") and n_jobs != 0):
+        raise ValueError(f"n_jobs must be None or a whole number other than 0; got {n_jobs!r}.")
     spans = [slice(at, min(at + batch_size, n_items)) for at in range(0, n_items, batch_size)]
     if effective_n_jobs(n_jobs) == 1:
-        results = (work(*arguments_of(span)) for span in spans)
+        results = (work_of(span)() for span in spans)
     else:
-        parallel = Parallel(n_jobs, return_as="generator")
-        results = parallel(delayed(work)(*arguments_of(span)) for span in spans)
+        # The data travel inside the function. joblib would scatter an argument to one Dask
+        # worker, and it would be lost with that worker. Nor is a batch worth a memory map.
+        config = get_config()
+        tasks = (delayed(partial(_configured, config, work_of(span)))() for span in spans)
+        results = Parallel(n_jobs, return_as="generator", max_nbytes=None)(tasks)
     if not progress:
         yield from results
         return
@@ -36,3 +44,9 @@ def run_batches(
         for span, result in zip(spans, results, strict=True):
             bar.update(span.stop - span.start)
             yield result
+
+
+def _configured(config: dict[str, Any], work: Callable[[], Any]) -> Any:
+    # scikit-learn's own `delayed` does this too, but resets the warning filters of all threads.
+    with config_context(**config):
+        return work()

@@ -1,6 +1,7 @@
 """One table that ranks several models out of sample."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from skfuzzyvol._checks import check_choice, check_number
 from skfuzzyvol._typing import Seed
 from skfuzzyvol.metrics import diebold_mariano, model_confidence_set
 from skfuzzyvol.metrics._losses import LOSSES, row_losses
-from skfuzzyvol.metrics._scorers import last_step
+from skfuzzyvol.metrics._scorers import planned_model
 from skfuzzyvol.model_selection._walk_forward import walk_forward
 
 
@@ -44,7 +45,7 @@ def compare(
     loss : {"qlike", "msfe", "mafe"}, optional
         The loss that the tests use. By default "qlike" for variances and "msfe" for levels.
     size : float, default=0.1
-        The chance that the confidence set leaves out the best model.
+        The chance that the confidence set leaves out the best model, at most 0.5.
     random_state : int, Generator or None, default=0
         Seeds the bootstrap of the confidence set.
 
@@ -68,7 +69,7 @@ def compare(
     """
     if not isinstance(estimators, Mapping) or len(estimators) < 2:
         raise ValueError("estimators must be a dict of at least two models, by name.")
-    kinds = {is_regressor(last_step(estimator)[0]) for estimator in estimators.values()}
+    kinds = {is_regressor(planned_model(each, "predict")) for each in estimators.values()}
     if len(kinds) > 1:
         raise ValueError("Forecasts of levels and of variances cannot be compared in one table.")
     names = [name for name in LOSSES if name != "qlike" or kinds == {False}]
@@ -76,22 +77,26 @@ def compare(
     baseline = next(iter(estimators)) if baseline is None else baseline
     check_choice("loss", loss, names[:-1])
     check_choice("baseline", baseline, estimators)
-    check_number("size", size, 0, 1, "()")
+    check_number("size", size, 0, 0.5, "(]")
 
-    walks = {
-        name: walk_forward(
-            estimator,
-            X,
-            y,
-            min_train=min_train,
-            refit_every=refit_every,
-            window=window,
-            horizon=horizon,
-            n_jobs=n_jobs,
-            progress=progress,
-        )
-        for name, estimator in estimators.items()
-    }
+    walk_with = partial(
+        walk_forward,
+        X=X,
+        y=y,
+        min_train=min_train,
+        refit_every=refit_every,
+        window=window,
+        horizon=horizon,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    walks = {}
+    for name, estimator in estimators.items():
+        try:
+            walks[name] = walk_with(estimator)
+        except ValueError as error:
+            error.add_note(f"This was the walk-forward of {name!r}.")
+            raise
     observed = walks[baseline]["observed"]
     for name, walk in walks.items():
         if not np.allclose(walk["observed"], observed, rtol=1e-9, atol=0, equal_nan=True):

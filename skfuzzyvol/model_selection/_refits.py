@@ -1,9 +1,10 @@
 """The work of a walk-forward: refit, fall back on failure, and forecast the rows that follow."""
 
 import copy
-import warnings
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,11 +14,36 @@ from sklearn.exceptions import ConvergenceWarning
 from skfuzzyvol._timeline import Forecaster, Rows, read_rows
 from skfuzzyvol._typing import Array
 from skfuzzyvol.metrics._scorers import last_step, observed_values
+from skfuzzyvol.model_selection._warnings import distinct, recorded_warnings
+
+
+class Refit(NamedTuple):
+    """An estimator fitted to the rows before `origin`."""
+
+    estimator: Any
+    origin: int
+
+
+class Batch(NamedTuple):
+    """What a run of refits gives.
+
+    A batch cannot see the good fits of earlier ones, which another worker may hold. So it leaves
+    the refits before its own first good one `pending`: each with its error, or with the rows that
+    its unconverged fit gives. `blocks` holds the rows of the others.
+    """
+
+    pending: dict[int, Array | Exception]
+    blocks: list[Array]
+    last_good: Refit | None
+    warnings: list[Warning]
 
 
 @dataclass(frozen=True)
 class Walk:
-    """One walk-forward. `X` is `Rows` for a forecaster of ours, which saves reading it again."""
+    """One walk-forward. `X` is `Rows` for a forecaster of ours, which saves reading it again.
+
+    Its table has the columns forecast, observed, return, converged, then VaR and ES by level.
+    """
 
     estimator: Any
     X: Any
@@ -27,67 +53,86 @@ class Walk:
     horizon: int
     levels: tuple[float, ...]
 
-    def run(self, span: slice) -> Array:
-        """Return the rows of the table for the refits in `span`.
-
-        The columns are forecast, observed, return, converged, then VaR and ES for each level.
-        """
-        blocks = []
-        good: tuple[Any, int] | None = None
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # The table says so instead.
+    def run(self, span: slice) -> Batch:
+        """Do the refits in `span`, each from the estimates of the last good one."""
+        pending: dict[int, Array | Exception] = {}
+        blocks, good = [], None
+        with recorded_warnings() as caught:
             for origin in self.origins[span]:
-                fitted, error = self._fit(origin, good and good[0])
-                converged = error is None and _has_converged(fitted)
-                good = (fitted, origin) if converged else good or self._last_good_before(origin)
-                if good is None and error is not None:
-                    raise error
-                blocks.append(self._forecast(*(good or (fitted, origin)), origin, converged))
-        return np.concatenate(blocks)
+                n_earlier = len(caught)
+                fit = self._fit(origin, good)
+                converged = isinstance(fit, Refit) and _has_converged(fit, caught[n_earlier:])
+                if isinstance(fit, Refit) and converged:
+                    good = fit
+                if good is not None:
+                    blocks.append(self._forecast(good, origin, converged))
+                elif isinstance(fit, Refit):
+                    pending[origin] = self._forecast(fit, origin, False)
+                else:
+                    pending[origin] = fit
+        # The table reports convergence instead.
+        others = [warning for warning in caught if not isinstance(warning, ConvergenceWarning)]
+        return Batch(pending, blocks, good, distinct(others))
 
-    def _fit(self, origin: int, previous: Any = None) -> tuple[Any, Exception | None]:
-        model = last_step(previous)[0]
+    def join(self, batches: Generator[Batch, None, None]) -> tuple[Array, list[Warning]]:
+        """Return the table and the warnings, settling pending refits by the last good fit."""
+        blocks, good = [], None
+        # Closing stops the workers after an error.
+        with recorded_warnings() as caught, closing(batches):
+            for batch in batches:
+                for origin, own in batch.pending.items():
+                    if good is not None:
+                        blocks.append(self._forecast(good, origin, False))
+                    elif isinstance(own, Exception):
+                        own.add_note(f"This was the fit before row {origin}; none earlier is good.")
+                        raise own
+                    else:
+                        blocks.append(own)
+                blocks += batch.blocks
+                caught += batch.warnings
+                good = batch.last_good or good
+        return np.concatenate(blocks), distinct(caught)
+
+    def _fit(self, origin: int, previous: Refit | None) -> Refit | Exception:
+        last: Any = previous and previous.estimator
+        model = last_step(last)[0]
         if isinstance(model, Forecaster) and hasattr(model, "warm_start"):
             # A fit replaces attributes and never changes one in place, so `previous` is safe.
-            estimator = copy.copy(previous) if model is previous else copy.deepcopy(previous)
+            estimator: Any = copy.copy(last) if model is last else copy.deepcopy(last)
             last_step(estimator)[0].warm_start = True
         else:
             estimator = clone(self.estimator)
         rows = slice(0 if self.window is None else max(origin - self.window, 0), origin)
         try:
-            return estimator.fit(_take(self.X, rows), _take(self.y, rows)), None
+            return Refit(estimator.fit(_take(self.X, rows), _take(self.y, rows)), origin)
         except (ValueError, ArithmeticError) as error:
-            return None, error
+            return error
 
-    def _last_good_before(self, origin: int) -> tuple[Any, int] | None:
-        """Look back into earlier batches, which another worker may hold."""
-        for earlier in reversed(range(self.origins.start, origin, self.origins.step)):
-            fitted, error = self._fit(earlier)
-            if error is None and _has_converged(fitted):
-                return fitted, earlier
-        return None
-
-    def _forecast(self, fitted: Any, fitted_to: int, origin: int, converged: bool) -> Array:
-        stop = min(origin + self.origins.step, len(self.X))
-        rows = slice(fitted_to, stop)
-        model, inputs = last_step(fitted, _take(self.X, rows))
-        if self.levels and (is_regressor(model) or not hasattr(model, "value_at_risk")):
+    def _forecast(self, fit: Refit, origin: int, converged: bool) -> Array:
+        rows = slice(fit.origin, origin + self.origins.step)
+        try:
+            model, inputs = last_step(fit.estimator, _take(self.X, rows), start="continue")
+            read = read_rows(inputs)
+        except ValueError as error:
+            error.add_note(f"Here row 0 is row {fit.origin} of X.")
+            raise
+        if self.levels and not hasattr(model, "value_at_risk"):
             raise ValueError(f"var_levels needs a variance model; got {type(model).__name__}.")
-        read = read_rows(inputs)
         table = np.empty((len(read), 4 + 2 * len(self.levels)))
         table[:, 1] = observed_values(model, read, _take(self.y, rows))
         table[:, 2], table[:, 3] = read.values[:, 0], converged
         if self.horizon == 1:
             placing = {"start": "continue"} if isinstance(model, Forecaster) else {}
+            inputs = read if placing else inputs
             table[:, 0] = np.ravel(model.predict(inputs, **placing))
             for column, level in enumerate(self.levels):
                 table[:, 4 + 2 * column] = model.value_at_risk(inputs, level, **placing)
                 table[:, 5 + 2 * column] = model.expected_shortfall(inputs, level, **placing)
         else:
-            self._forecast_ahead(copy.deepcopy(model), read, table)
-        return table[origin - fitted_to :]
+            self._forecast_ahead(copy.deepcopy(model), read, table, origin - fit.origin)
+        return table[origin - fit.origin :].copy()
 
-    def _forecast_ahead(self, model: Any, rows: Rows, table: Array) -> None:
+    def _forecast_ahead(self, model: Any, rows: Rows, table: Array, first: int) -> None:
         if not isinstance(model, Forecaster):
             raise ValueError(
                 f"horizon > 1 needs a model with forecast and update; got {type(model).__name__}."
@@ -95,7 +140,9 @@ class Walk:
         forecast = getattr(model, "forecast")  # noqa: B009
         take_in = getattr(model, "partial_fit", model.update)
         column = "mean" if is_regressor(model) else "cumulative_variance"
-        for row in range(len(rows)):
+        if first:
+            take_in(rows[:first])
+        for row in range(first, len(rows)):
             for at, level in enumerate(self.levels):
                 last = forecast(self.horizon, level=level).iloc[-1]
                 table[row, 4 + 2 * at : 6 + 2 * at] = last["value_at_risk":"expected_shortfall"]
@@ -113,8 +160,10 @@ def over_horizon(values: Array, is_observed: Array, horizon: int, total: bool) -
     return result
 
 
-def _has_converged(estimator: Any) -> bool:
-    return bool(getattr(last_step(estimator)[0], "converged_", True))
+def _has_converged(fit: Refit, raised: list[Warning]) -> bool:
+    """Ask the model, or go by its warnings, which is all that most of scikit-learn's give."""
+    warned = any(isinstance(warning, ConvergenceWarning) for warning in raised)
+    return bool(getattr(last_step(fit.estimator)[0], "converged_", not warned))
 
 
 def _take(data: Any, rows: slice) -> Any:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from sklearn.base import is_regressor
 from sklearn.exceptions import ConvergenceWarning
 
 from skfuzzyvol._checks import check_integer, check_level
-from skfuzzyvol._timeline import Forecaster, read_rows, read_target
-from skfuzzyvol.metrics._scorers import last_step
+from skfuzzyvol._timeline import Forecaster, read_rows
+from skfuzzyvol._timeline.rows import index_by_date_column, to_pandas
+from skfuzzyvol.metrics._scorers import planned_model, read_observed
 from skfuzzyvol.model_selection._batches import run_batches
 from skfuzzyvol.model_selection._refits import Walk, over_horizon
 
@@ -35,11 +37,13 @@ def walk_forward(
 
     Each refit starts from the previous estimates. If one fails or does not converge, the last
     good fit carries on, its rows are marked, and one ``ConvergenceWarning`` gives their count.
+    A failure that follows no good fit is raised. Any other warning is given once.
 
     Parameters
     ----------
     estimator : estimator or Pipeline
-        It is cloned, not changed.
+        It is cloned, not changed. A search is run anew at each refit. A plain scikit-learn
+        regressor needs `y`, and an `X` whose row t was known before ``y[t]``.
     X : array-like of shape (n_rows,) or (n_rows, n_columns)
         One row per period, oldest first.
     y : array-like of shape (n_rows,), optional
@@ -47,7 +51,8 @@ def walk_forward(
     min_train : int
         The rows before the first forecast.
     refit_every : int, default=1
-        The rows between refits. Between them the state moves on and the parameters stay.
+        The rows between refits. Between them the state moves on and the parameters stay,
+        except those of `MultirateGARCH`, which adapt to every row.
     window : int, optional
         Fit on at most this many recent rows. By default, on all earlier rows.
     horizon : int, default=1
@@ -77,7 +82,7 @@ def walk_forward(
     >>> walk_forward(GARCH(), returns, min_train=1000, refit_every=100).shape
     (500, 3)
     """
-    model = last_step(estimator)[0]
+    model = planned_model(estimator, "predict")
     rows = read_rows(X)
     check_integer("min_train", min_train, 1)
     if min_train >= len(rows):
@@ -89,25 +94,28 @@ def walk_forward(
     levels = tuple(np.atleast_1d(var_levels).tolist())
     for level in levels:
         check_level(level)
+    X = rows if isinstance(estimator, Forecaster) else to_pandas(X)
     walk = Walk(
         estimator,
-        rows if isinstance(estimator, Forecaster) else X,
-        None if y is None else read_target(y, rows),
+        index_by_date_column(X) if isinstance(X, pd.DataFrame) else X,
+        None if y is None else read_observed(model, y, rows),
         range(min_train, len(rows), refit_every),
         window,
         horizon,
         levels,
     )
     batches = run_batches(
-        Walk.run,
-        lambda span: (walk, span),
+        lambda span: partial(walk.run, span),
         len(walk.origins),
         _REFITS_PER_BATCH,
         n_jobs=n_jobs,
         progress=progress,
         label=type(model).__name__,
     )
-    forecast, observed, returns, converged, *tails = np.concatenate(list(batches)).T
+    table, raised = walk.join(batches)
+    for warning in raised:
+        warnings.warn(warning, stacklevel=2)
+    forecast, observed, returns, converged, *tails = table.T
     is_observed = ~np.isnan(returns)
     columns = {
         "forecast": forecast,
@@ -122,8 +130,9 @@ def walk_forward(
         columns |= dict(zip(names, tails, strict=True))
     if not converged.all():
         warnings.warn(
-            f"{int((converged[::refit_every] == 0).sum())} of {len(walk.origins)} refits failed or "
-            "did not converge. Their rows have converged=False and use the last good fit, if any.",
+            f"{int((converged[::refit_every] == 0).sum())} of {len(walk.origins)} refits of "
+            f"{type(model).__name__} failed or did not converge. Their rows have converged=False "
+            "and use the last good fit, if any.",
             ConvergenceWarning,
             stacklevel=2,
         )
