@@ -60,8 +60,11 @@ def plot_volatility(
     ax.plot(times[observed], returns, color="0.35", linewidth=0.5, label="return")
     if level is None or floor is None:
         mean, reach = results[:, MEAN], 2 * np.sqrt(results[:, VARIANCE])
-        band: dict[str, Any] = {"color": "C0", "alpha": 0.3, "linewidth": 0}
-        ax.fill_between(times, mean - reach, mean + reach, label="mean ± 2 volatilities", **band)
+        # The edges lie on top, or the returns of a long series would hide the band.
+        band: dict[str, Any] = {"facecolor": ("C0", 0.25), "edgecolor": "C0", "zorder": 2.5}
+        ax.fill_between(
+            times, mean - reach, mean + reach, label="mean ± 2 volatilities", lw=0.6, **band
+        )
     else:
         ax.plot(times, floor, color="C0", linewidth=1.2, label=f"{100 * level:g}% value at risk")
         breached = returns < floor[observed]
