@@ -1,0 +1,84 @@
+"""The manual's table of models against methods is true."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import skfuzzyvol as sfv
+from skfuzzyvol._timeline import Forecaster
+from skfuzzyvol.datasets import simulate_multirate
+from tests.model_selection.models import returns
+
+PAGE = Path(__file__).parents[2] / "docs" / "risk-and-evaluation.md"
+TABLE = re.search(r"^\| Model \|.*?\n\n", PAGE.read_text("utf-8"), re.M | re.S)[0]
+HEADER, _, *ROWS = (line.strip("| ").split(" | ") for line in TABLE.strip().splitlines())
+X = returns(400)
+ARGUMENTS = {
+    "simulate": [3],
+    "value_at_risk": [X],
+    "expected_shortfall": [X],
+    "memberships": [X],
+    "partial_fit": [[1.0]],
+}
+
+
+def fitted(code, rows=X):
+    return eval(code.strip("`"), {name: getattr(sfv, name) for name in sfv.__all__}).fit(rows)
+
+
+def works(model, method):
+    try:
+        getattr(model, method)(*ARGUMENTS.get(method, []))
+    except (AttributeError, NotImplementedError):
+        return False
+    return True
+
+
+def kind_of_forecast(model):
+    if "variance" not in model.forecast(3):
+        return "iterated"
+    a, b = (model.forecast(3, n_paths=50, random_state=seed)["variance"] for seed in (1, 2))
+    assert a[1] == b[1]
+    return "exact" if a.equals(b) else "simulated"
+
+
+def test_every_forecaster_has_a_row():
+    forecasters = {name for name in sfv.__all__ if issubclass(getattr(sfv, name), Forecaster)}
+    assert {re.search(r"\w+", row[0])[0] for row in ROWS} == forecasters
+
+
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: row[0])
+def test_each_row(row):
+    model = fitted(row[0])
+    assert kind_of_forecast(model) == row[1]
+    for heading, cell in zip(HEADER[2:], row[2:], strict=True):
+        for method in re.findall(r"\w+", heading):
+            assert works(model, method) == (cell in ("yes", f"`{method}`")), method
+
+
+@pytest.mark.parametrize(
+    ("code", "kind"),
+    [
+        ("GARCH(arch_order=2, garch_order=2)", "exact"),
+        ("GJRGARCH(arch_order=2, distribution='skewt')", "exact"),
+        ("GARCH(exogenous=True)", "simulated"),
+        ("TGARCH(arch_order=2)", "simulated"),
+        ("VSGARCH(garch_order=2)", "simulated"),
+        ("FuzzyGJRGARCH('crisp', arch_order=2)", "simulated"),
+        ("MultirateGARCH(adapt='sigma')", "simulated"),
+        ("MultirateGARCH(mean='arma')", "simulated"),
+    ],
+)
+def test_the_notes_on_closed_forms(code, kind):
+    rows = X.to_frame().assign(size=X**2) if "exogenous" in code else X
+    assert kind_of_forecast(fitted(code, rows)) == kind
+
+
+def test_the_note_on_conditioning():
+    rows = simulate_multirate(300)[0]
+    model = fitted("MultirateGARCH(mean='arma', conditioning='within')", rows)
+    assert len(model.forecast(1)) == 1
+    for call in (lambda: model.forecast(2), lambda: model.value_at_risk(rows)):
+        with pytest.raises(ValueError, match="conditioning='within'"):
+            call()
