@@ -262,6 +262,10 @@ class TSFuzzyGARCH(RecursiveModel):
     def _rules_read_columns(self) -> bool:
         return not self.exogenous and self._given_sets()[0] > 1
 
+    def _expected_variances(self, horizon: int) -> Array | None:
+        is_linear = self._n_rules() == 1 and self.power == 2 and self.slow_memory is None
+        return self._linear_variances(horizon) if is_linear else None
+
     def _n_rules(self) -> int:
         return len(self._values["centers"]) * (1 + len(self._values["location"]))
 

@@ -23,10 +23,7 @@ class OneStepModel(Forecaster):
 
     def _residuals(self) -> Array:
         """Return the standardised residuals of the observed training rows."""
-        block = self._history.blocks[0]
-        observed = block.values[~np.isnan(block.values[:, 0])]
-        results = self._filter(block.state, observed)[0][:-1]
-        return (observed[:, 0] - results[:, MEAN]) / np.sqrt(results[:, VARIANCE])
+        raise NotImplementedError
 
     def predict(self, X: Any, *, start: Start = "auto") -> Array:
         """Forecast the variance of each row from the rows before it.

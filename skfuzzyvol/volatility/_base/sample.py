@@ -57,3 +57,19 @@ def read_realized(y: Any, rows: Rows) -> Array:
             "of the same row, not a return. Pass the returns as X, and leave y out."
         )
     return realized
+
+
+def training_target(y: Any, rows: Rows) -> Array:
+    """Return the realized variance of each observed training row."""
+    is_observed = ~np.isnan(rows.values[:, 0])
+    target = read_realized(y, rows)[is_observed]
+    if not (target > 0).any():
+        raise ValueError("y has no positive realized variance in any observed row of X.")
+    ratio = np.nanmean(target) / rows.values[is_observed, 0].var()
+    if not 1 / 20 < ratio < 20:
+        warnings.warn(
+            f"On average y is {ratio:.3g} times the variance of X. A realized variance must be in "
+            "the squared unit of X: multiply it by 10,000 if X is in percent and y in fractions.",
+            stacklevel=3,
+        )
+    return target

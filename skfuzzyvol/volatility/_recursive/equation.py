@@ -17,11 +17,12 @@ Values: TypeAlias = Mapping[str, Any]
 # What the weights carry from one row to the next.
 Memory: TypeAlias = Mapping[str, Array]
 
-# The solver's starting points, as total weights on shocks and on lagged levels. A long sample
-# uses the first alone, unless that ends somewhere doubtful.
-ALPHA_STARTS = np.array([0.08, 0.25, 0.02, 0.02])
-BETA_STARTS = np.array([0.91, 0.30, 0.975, 0.70])
-OMEGA_STARTS = 1 - ALPHA_STARTS - BETA_STARTS
+# The solver's starting points, as total weights on shocks, on lagged levels and on the typical
+# level. A long sample uses the first alone, unless that ends somewhere doubtful. The last is a
+# variance that only decays, a corner where calm samples can have their highest peak.
+ALPHA_STARTS = np.array([0.08, 0.25, 0.02, 0.02, 0.0])
+BETA_STARTS = np.array([0.91, 0.30, 0.975, 0.70, 0.999])
+OMEGA_STARTS = np.array([0.01, 0.45, 0.005, 0.28, 0.0])
 # E|z|^power of a normal shock, by power.
 MEAN_SIZE = {1: math.sqrt(2 / math.pi), 2: 1.0}
 

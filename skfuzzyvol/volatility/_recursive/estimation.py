@@ -65,6 +65,7 @@ class Minimiser:
             # At power 1, and under the GED, the loss has kinks in the mean that stall Newton.
             stalled = not fit.converged and fit.n_iter < self.max_iter
             return self.with_outer_held(fit.x, fit.n_iter) if stalled else fit
+        ran_out = not fit.converged and fit.n_iter >= self.max_iter
         # The mean moves the weights, which move the mean. Go round until the weights settle.
         visited = []
         for _ in range(4):
@@ -74,11 +75,12 @@ class Minimiser:
             if fit.converged and np.array_equal(problem.weights, previous.weights):
                 return fit
             visited.append(fit)
-            if objective.equation.follows_mean == "smoothly":
+            if ran_out or objective.equation.follows_mean == "smoothly":
                 break
             fit = self._solve(problem, fit.x, limits, fit.n_iter)
         held = [self.with_outer_held(fit.x, fit.n_iter) for fit in visited]
-        return best_of([*held, self.with_outer_held(x)])
+        best = best_of([*held, self.with_outer_held(x)])
+        return best._replace(converged=best.converged and not ran_out)
 
     def with_outer_held(self, start: Array, n_iter: int = 0) -> Fit:
         """Estimate the coefficients and the shape alone, which is always a smooth problem."""

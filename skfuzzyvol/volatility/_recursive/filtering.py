@@ -157,12 +157,17 @@ class FilteredModel(VarianceModel):
 
         A regressor measures variance, so it is drawn as a multiple of the path's variance.
         """
-        rows = self._training_rows()
-        if not self.exogenous:
-            return rows[:, 1:]
-        variances = self._filter(self._history.blocks[0].state, rows)[0][:-1, VARIANCE]
-        return rows[:, 1:] / variances[:, None]
+        further = self._training_rows()[:, 1:]
+        return further / self._training_results()[:, [VARIANCE]] if self.exogenous else further
 
     def _training_rows(self) -> Array:
+        """Return the observed rows of `fit`, without any that `update` has added."""
         rows = self._history.blocks[0].values[: len(self.conditional_variance_)]
         return rows[~np.isnan(rows[:, 0])]
+
+    def _training_results(self) -> Array:
+        return self._filter(self._history.blocks[0].state, self._training_rows())[0][:-1]
+
+    def _residuals(self) -> Array:
+        results = self._training_results()
+        return (self._training_rows()[:, 0] - results[:, MEAN]) / np.sqrt(results[:, VARIANCE])

@@ -16,7 +16,7 @@ from skfuzzyvol._timeline import Rows, read_rows
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._base.densities import DENSITIES, Density
 from skfuzzyvol.volatility._base.one_step import MEAN, VARIANCE
-from skfuzzyvol.volatility._base.sample import observed_rows, read_realized
+from skfuzzyvol.volatility._base.sample import observed_rows, training_target
 from skfuzzyvol.volatility._base.summary import Report
 from skfuzzyvol.volatility._recursive import exogenous as _exogenous
 from skfuzzyvol.volatility._recursive.equation import Equation, Sample, Values
@@ -146,7 +146,7 @@ class RecursiveModel(FilteredModel):
         observed = observed_rows(rows)
         if rows.values.shape[1] > 1 and not (self.exogenous or self._rules_read_columns()):
             self._warn_unused_columns(rows, "With exogenous=True they are regressors.")
-        target = None if y is None else _training_target(y, rows)
+        target = None if y is None else training_target(y, rows)
         if self.exogenous:
             _exogenous.check_columns(rows)
         objective = self._objective(observed, rows.names, target)
@@ -282,10 +282,3 @@ class RecursiveModel(FilteredModel):
             converged=self.converged_,
             rules=getattr(self, "rules", list)(),
         )
-
-
-def _training_target(y: Any, rows: Rows) -> Array:
-    target = read_realized(y, rows)[~np.isnan(rows.values[:, 0])]
-    if not (target > 0).any():
-        raise ValueError("y has no positive realized variance in any observed row of X.")
-    return target

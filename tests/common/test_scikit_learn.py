@@ -1,0 +1,31 @@
+import pytest
+from sklearn.base import clone
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import skfuzzyvol
+from skfuzzyvol import LogReturns
+from skfuzzyvol._timeline import TimeOrdered
+from tests.common.estimators import TABULAR, TIME_ORDERED
+
+ROWS_ARE_TIME = {
+    "check_methods_sample_order_invariance": "A row's result depends on the rows before it.",
+    "check_methods_subset_invariance": "A row's result depends on the rows before it.",
+    "check_fit1d": "A 1-D X is one series, not one sample.",
+}
+# The checks make their data positive by subtracting its minimum, which leaves a price of zero.
+CHECKED = [
+    LogReturns(nonpositive="missing") if isinstance(estimator, LogReturns) else clone(estimator)
+    for estimator in TIME_ORDERED + TABULAR
+]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@parametrize_with_checks(
+    CHECKED, expected_failed_checks=lambda e: ROWS_ARE_TIME if isinstance(e, TimeOrdered) else {}
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def test_the_suite_covers_every_public_estimator():
+    assert {type(estimator).__name__ for estimator in CHECKED} == set(skfuzzyvol.__all__)

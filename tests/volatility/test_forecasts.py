@@ -1,0 +1,106 @@
+"""Multi-step forecasts, value at risk and expected shortfall."""
+
+import copy
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate, stats
+from sklearn.base import clone
+
+import skfuzzyvol as sfv
+from skfuzzyvol.datasets import simulate_garch
+from skfuzzyvol.metrics import var_backtest
+from tests.common.estimators import over
+from tests.volatility import loops
+
+
+@over(
+    [
+        sfv.GARCH(arch_order=2, garch_order=2),
+        sfv.GJRGARCH(distribution="skewt", fixed={"lambda": -0.5, "eta": 12}),
+        sfv.TGARCH(distribution="ged"),
+        sfv.TGARCH(distribution="skewt", fixed={"lambda": 0.4, "eta": 12}),
+        sfv.VSGARCH(),
+        sfv.FuzzyGJRGARCH("crisp", form="tgarch"),
+    ]
+)
+def test_simulation_agrees_with_the_closed_form(estimator, returns):
+    model = clone(estimator).fit(returns).update([-12.0])
+    exact = model.forecast(10)["variance"]
+    assert exact.equals(model.forecast(10, random_state=1)["variance"])
+    simulated = model.forecast(10, method="simulation", n_paths=200_000)["variance"]
+    assert simulated[1] == pytest.approx(exact[1], rel=1e-12)
+    assert_allclose(simulated, exact, rtol=0.008)
+
+
+def test_the_default_model_against_a_plain_simulation(returns):
+    model, rng = sfv.TSFuzzyGARCH().fit(returns), np.random.default_rng(1)
+    loop = loops.DefaultTakagiSugeno(model, returns)
+    for y in returns:
+        loop.take(y)
+    variances, totals = np.zeros(10), np.zeros(20_000)
+    for path, shocks in enumerate(rng.standard_normal((len(totals), 10)).tolist()):
+        walker = copy.copy(loop)
+        for step, z in enumerate(shocks):
+            variances[step] += walker.sigma**2 / len(totals)
+            y = walker.p["mu"] + walker.sigma * z
+            totals[path] += y
+            walker.take(y)
+    forecast = model.forecast(10, level=0.05, n_paths=100_000)
+    assert_allclose(forecast["variance"], variances, rtol=0.015)
+    last, quantile = forecast.loc[10], np.quantile(totals, 0.05)
+    assert last["cumulative_variance"] == pytest.approx(totals.var(), rel=0.04)
+    assert last["value_at_risk"] == pytest.approx(-quantile, rel=0.04)
+    assert last["expected_shortfall"] == pytest.approx(-totals[totals < quantile].mean(), rel=0.04)
+
+
+@over([sfv.FuzzyGJRGARCH(), sfv.FuzzyGJRGARCH("histogram", form="vsgarch"), sfv.ARSplineGARCH()])
+def test_step_two_is_the_mean_over_shocks_not_the_value_at_the_mean_shock(estimator, returns):
+    model = clone(estimator).fit(returns)
+    first = model.forecast().loc[1]
+    z = np.linspace(-6, 6, 1201)
+    after = [model.predict([y, 0.0])[1] for y in first["mean"] + first["volatility"] * z]
+    expected = np.average(after, weights=stats.norm.pdf(z))
+    assert model.forecast(2, n_paths=200_000).loc[2, "variance"] == pytest.approx(
+        expected, rel=0.003
+    )
+
+
+def test_a_switching_mean_adds_to_the_variance_of_the_sum(returns):
+    model = sfv.VSGARCH(fixed={"mu_pos": 1.5, "mu_neg": -1.5}).fit(returns)
+    totals = model.simulate(5, n_paths=400_000, random_state=5).returns.sum(axis=0)
+    forecast = model.forecast(5, n_paths=100_000)
+    assert forecast.loc[5, "cumulative_variance"] == pytest.approx(totals.var(), rel=0.02)
+    assert forecast.loc[5, "cumulative_variance"] > 1.3 * forecast["variance"].sum()
+    assert forecast["mean"].sum() == pytest.approx(totals.mean(), abs=0.1)
+
+
+def test_randomness_comes_from_the_seed_alone(returns):
+    model = sfv.TSFuzzyGARCH().fit(returns)
+    assert model.forecast(3).equals(model.forecast(3))
+    assert not model.forecast(3).equals(model.forecast(3, random_state=1))
+
+
+def test_expected_shortfall_is_the_mean_of_the_tail_quantiles(returns):
+    model = sfv.GJRGARCH(distribution="skewt").fit(returns)
+    mean_quantile = (
+        integrate.quad(lambda at: model.value_at_risk([0.0], at)[0], 0, 0.025)[0] / 0.025
+    )
+    assert model.expected_shortfall([0.0], 0.025)[0] == pytest.approx(mean_quantile, rel=1e-6)
+
+
+@pytest.mark.parametrize(("density", "method"), [("t", "density"), ("normal", "empirical")])
+def test_one_percent_value_at_risk_is_breached_one_percent_of_the_time(density, method):
+    returns = simulate_garch(120_000, omega=0.5, gamma=0.08, beta=0.88, nu=5)["return"].to_numpy()
+    model, test = sfv.GJRGARCH(distribution=density).fit(returns[:60_000]), returns[60_000:]
+    limit = model.value_at_risk(test, method=method)
+    assert var_backtest(test, limit).breach_rate == pytest.approx(0.01, abs=0.0015)
+    beyond = test < -limit
+    shortfall = model.expected_shortfall(test, method=method)
+    assert np.mean(-test[beyond] / shortfall[beyond]) == pytest.approx(1, abs=0.05)
+
+
+def test_a_confidence_level_is_not_taken_for_a_tail(returns):
+    with pytest.raises(ValueError, match=r"level=0\.01"):
+        sfv.GARCH().fit(returns).value_at_risk(returns, 0.99)

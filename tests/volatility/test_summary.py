@@ -1,0 +1,92 @@
+"""Standard errors and the summary."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from arch import arch_model
+from numpy.testing import assert_allclose
+from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
+
+import skfuzzyvol as sfv
+from skfuzzyvol.datasets import simulate_garch
+
+
+@pytest.mark.parametrize("density", ["t", "skewt"])
+@pytest.mark.parametrize(("kind", "cov_type"), [("robust", "robust"), ("hessian", "classic")])
+def test_standard_errors_are_archs(returns, density, kind, cov_type):
+    theirs = arch_model(returns, o=1, dist=density).fit(disp="off", cov_type=cov_type)
+    ours = sfv.GJRGARCH(distribution=density).fit(returns)
+    assert_allclose(ours.standard_errors(kind), theirs.std_err, rtol=0.01)
+
+
+@pytest.mark.parametrize("model", [sfv.TGARCH(), sfv.GARCH(distribution="ged")], ids=repr)
+def test_at_a_corner_standard_errors_match_the_spread_of_estimates(model):
+    samples = (
+        simulate_garch(3000, omega=0.5, alpha=0.1, beta=0.85, nu=8, random_state=s)
+        for s in range(150)
+    )
+    fits = [(model.fit(sample["return"]).params_, model.standard_errors()) for sample in samples]
+    estimates, errors = (pd.DataFrame(list(part)) for part in zip(*fits, strict=True))
+    assert_allclose(errors.median(), estimates.std(), rtol=0.25)
+    assert errors["mu"].min() > 0.7 * errors["mu"].median()
+
+
+def test_the_summary_agrees_with_statsmodels_and_arch(returns):
+    model, theirs = sfv.GJRGARCH().fit(returns), arch_model(returns, o=1).fit(disp="off")
+    summary, p = model.summary(), model.params_
+    z = (returns - p["mu"]) / model.conditional_variance_**0.5
+    below = z[:-1] < 0
+    signs = sm.add_constant(np.column_stack([below, below * z[:-1], ~below * z[:-1]]))
+    expected = [
+        acorr_ljungbox(z, [10]).iloc[0],
+        acorr_ljungbox(z**2, [10]).iloc[0],
+        tuple(het_arch(z, 10))[:2],
+    ]
+    assert_allclose(summary.tests[["statistic", "p_value"]][:3], expected)
+    sign_bias = (len(z) - 1) * sm.OLS(z[1:] ** 2, signs).fit().rsquared
+    assert summary.tests.loc["Sign bias", "statistic"] == pytest.approx(sign_bias)
+    persistence = p["alpha[1]"] + p["gamma[1]"] / 2 + p["beta[1]"]
+    figures = summary.statistics[["AIC", "BIC", "persistence", "half-life"]].astype(float)
+    assert_allclose(figures, [theirs.aic, theirs.bic, persistence, math.log(0.5, persistence)])
+
+
+def notes_of(model, returns):
+    table = model.fit(returns).summary().estimates
+    assert (table["std_error"].isna() == (table["note"] != "")).all()
+    return table["note"]
+
+
+def test_no_error_is_made_up(returns):
+    assert notes_of(sfv.GARCH(fixed={"mu": 0.1}), returns)["mu"] == "fixed"
+    assert (notes_of(sfv.GARCH(arch_order=6), returns) == "on a bound").any()
+    assert notes_of(sfv.FuzzyGJRGARCH("histogram"), returns)["threshold"] == "step threshold"
+    growing = returns * np.exp(np.linspace(0, 8, len(returns)))
+    assert notes_of(sfv.GARCH(), growing)["beta[1]"] == "on a constraint"
+    twins = sfv.TSFuzzyGARCH.published(centers=(0, 0), variances=(9, 9), loss="likelihood")
+    assert set(notes_of(twins, returns)) == {"not identified"}
+    squares = sfv.GARCH(loss="squared_error", distribution="t")
+    assert notes_of(squares, returns)[["mu", "nu"]].tolist() == [
+        "sample mean",
+        "fitted to the residuals",
+    ]
+    with pytest.raises(ValueError, match="kind='robust'"):
+        squares.standard_errors("opg")
+
+
+def test_standard_errors_stay_those_of_the_fit_after_an_update(returns):
+    model = sfv.GARCH().fit(returns[:200])
+    errors, tests = model.standard_errors(), model.summary().tests
+    assert model.update(returns[200:220]).standard_errors().equals(errors)
+    assert model.summary().tests.equals(tests)
+
+
+def test_rules_are_in_words_and_column_names_stay_text(returns):
+    X = pd.DataFrame({"return": returns, "<script>x</script>": np.roll(returns, 5) ** 2})
+    for model in sfv.TSFuzzyGARCH(), sfv.GARCH(exogenous=True), sfv.FuzzyGJRGARCH("rules"):
+        summary = model.fit(X).summary()
+        assert "<script>x</script>" in str(summary)
+        assert "<script>" not in summary._repr_html_() and "&lt;script&gt;" in summary._repr_html_()
+    assert "IF the trend is down" in str(sfv.TSFuzzyGARCH().fit(returns).summary())
