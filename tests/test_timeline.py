@@ -75,3 +75,10 @@ def test_columns_and_targets_must_match():
         GARCH().fit(dated(X)[:300], dated(X**2)[1:301])
     with pytest.raises(ValueError, match="start must be"):
         model.predict(frame, start="again")
+
+
+def test_a_replay_is_known_through_float32_and_missing_rows():
+    model = GARCH().fit(np.append(np.nan, X[:300]))
+    expected = model.conditional_variance_[1:]
+    assert_allclose(model.predict(X[:400].astype(np.float32))[:300], expected, rtol=1e-6)
+    assert_allclose(model.predict(np.append([np.nan, np.nan], X[:300]))[2:], expected)

@@ -15,6 +15,7 @@ Start: TypeAlias = Literal["auto", "continue", "restart"]
 # A stream keeps its first block and its latest few, so its memory is bounded.
 _BLOCK_ROWS = 256
 _RECENT_BLOCKS = 3
+_ROUNDING = float(np.finfo(np.float32).eps)
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,15 +107,18 @@ class History:
 
 def _begins_with(values: Array, training: Array) -> bool:
     """Tell whether the run of equal leading rows is too telling to be chance."""
-    shared = min(len(values), len(training))
-    if values[0, 0] != training[0, 0] and not np.isnan(training[0, 0]):
+    given, known = (column[~np.isnan(column)] for column in (values[:, 0], training[:, 0]))
+    shared = min(len(given), len(known))
+    if not shared:
+        return len(given) == len(known)
+    # A copy that has been through float32 is still the same series.
+    if abs(given[0] - known[0]) > _ROUNDING * abs(known[0]):
         return False
-    left, right = values[:shared, 0], training[:shared, 0]
-    equal = (left == right) | (np.isnan(left) & np.isnan(right))
+    equal = np.abs(given[:shared] - known[:shared]) <= _ROUNDING * np.abs(known[:shared])
     run = shared if equal.all() else int(equal.argmin())
-    if run == len(values) == len(training):
+    if run == len(given) == len(known):
         return True
-    telling = left[:run][np.abs(left[:run]) > 0][:20]
+    telling = known[:run][known[:run] != 0][:20]
     # A run that ends only because the rows do needs less evidence than one that breaks off.
-    needed = 1 if run == len(training) else 2 if run == len(values) else 4
+    needed = 1 if run == len(known) else 2 if run == len(given) else 4
     return len(telling) == 20 or len(set(telling)) >= needed

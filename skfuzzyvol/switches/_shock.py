@@ -79,6 +79,7 @@ class SShape(Switch):
         center = Smooth((-0.5 * size, 0.5 * size), -3 * size, 3 * size)
         half_width = Smooth((0.3 * size, 1.5 * size), 1e-12 * size, 6 * size)
         return {
+            "typical_size": size,
             "center": center if self.center is None else self.center,
             "half_width": half_width if self.half_width is None else self.half_width,
         }
@@ -91,4 +92,7 @@ class SShape(Switch):
     def describe(self, params: Mapping[str, float], names: Sequence[str]) -> list[str]:
         """Say when the switch is on."""
         low, high = params["center"] - params["half_width"], params["center"] + params["half_width"]
+        if high - low < 1e-6 * params["typical_size"]:
+            edge = 0 if abs(low) < 1e-6 * params["typical_size"] else low
+            return [f"I[t] steps from 0 to 1 at u[t-{self.delay}] = {edge:.3g}"]
         return [f"I[t] rises from 0 at u[t-{self.delay}] = {low:.3g} to 1 at {high:.3g}"]

@@ -163,7 +163,9 @@ class FuzzyGJRGARCH(SwitchingModel):
         if self.form == "shrunk":
             equation.means = {"mu": 0}
             equation.shrinkage = self._toward_gjr(equation, sample)
-        estimated = equation.candidates.keys() - dict(self.fixed or {}).keys()
+        estimated = (
+            equation.candidates.keys() - dict({} if self.fixed is None else self.fixed).keys()
+        )
         equation.constants["min_share"] = self.min_share if estimated else 0.0
         return equation
 

@@ -9,7 +9,12 @@ from skfuzzyvol._engine import multirate_state as at
 from skfuzzyvol._engine.rls import LIMIT
 from skfuzzyvol._timeline import Rows, read_rows
 from skfuzzyvol.volatility._base.one_step import VARIANCE
-from skfuzzyvol.volatility._base.sample import observed_rows, read_realized
+from skfuzzyvol.volatility._base.sample import (
+    observed_rows,
+    read_realized,
+    training_target,
+    warn_of_prices,
+)
 from skfuzzyvol.volatility._base.summary import Report
 from skfuzzyvol.volatility._parts.multirate_ahead import MultirateAhead
 from skfuzzyvol.volatility._parts.multirate_setup import set_up
@@ -143,6 +148,8 @@ class MultirateGARCH(MultirateAhead):
         """Forget all rows, then do as `partial_fit`. A series with nothing to model is refused."""
         rows = read_rows(X)
         observed_rows(rows)
+        if y is not None:
+            training_target(y, rows)
         return self._learn(rows, y, reset=True)
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
@@ -161,8 +168,14 @@ class MultirateGARCH(MultirateAhead):
         self
         """
         if not self.__sklearn_is_fitted__():
-            return self._learn(read_rows(X), y, reset=True)
-        changed = [name for name, value in self._began_with.items() if getattr(self, name) != value]
+            rows = read_rows(X)
+            warn_of_prices(rows.values[~np.isnan(rows.values[:, 0]), 0])
+            return self._learn(rows, y, reset=True)
+        changed = [
+            name
+            for name, value in self._began_with.items()
+            if not np.all(getattr(self, name) == value)
+        ]
         if changed:
             raise ValueError(
                 f"{', '.join(changed)} changed after the stream began. Call fit to start again."
@@ -180,9 +193,11 @@ class MultirateGARCH(MultirateAhead):
             if not self._uses_fast():
                 self._warn_unused_columns(rows, "Set realized=True, or give the mean fast lags.")
             results = self._begin(marked, state._asdict())
+            self._recent, self._n_standardised = rows.values[:0].copy(), 0
             self.n_features_in_ = rows.values.shape[1]
         else:
             results = self._extend(marked)
+        self._keep_standardised(rows.values, results)
         if self._records is not None:
             self._records.append((results[:, VARIANCE + 1 :], rows.dates))
         totals = self._history.state["totals"]
@@ -222,7 +237,7 @@ class MultirateGARCH(MultirateAhead):
 
     def _report(self) -> Report:
         params, state = self.params_, self._history.state
-        fixed = self._began_with["fixed"] or {}
+        fixed = dict({} if self.fixed is None else self.fixed)
         notes = ["fixed" if name in fixed else "adaptive" for name in params.index]
         n_free = np.count_nonzero(state["mean"][LIMIT]) + self._settings["realized"]
         return Report(

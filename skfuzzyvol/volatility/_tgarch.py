@@ -1,8 +1,6 @@
 """Zakoian's threshold GARCH."""
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._base.one_step import VARIANCE
-from skfuzzyvol.volatility._recursive.closed_forms import two_regime_variances
 from skfuzzyvol.volatility._recursive.equation import MEAN_SIZE, Equation, Sample, garch_terms
 from skfuzzyvol.volatility._recursive.model import RecursiveModel
 
@@ -41,4 +39,4 @@ class TGARCH(RecursiveModel):
         names = ("omega", "alpha[1]", "gamma[1]", "beta[1]")
         omega, alpha, gamma, beta = (self._values.get(name, 0.0) for name in names)
         regimes = [(omega, alpha + gamma, beta), (omega, alpha, beta)]
-        return two_regime_variances(regimes, 1, self._density(), self._next()[VARIANCE], horizon)
+        return self._two_regime_variances(regimes, horizon)

@@ -266,6 +266,15 @@ class TSFuzzyGARCH(RecursiveModel):
         is_linear = self._n_rules() == 1 and self.power == 2 and self.slow_memory is None
         return self._linear_variances(horizon) if is_linear else None
 
+    def _persistence(self, equation: Equation) -> float:
+        """With a slow average, return the slowest rate at which it and the level decay together."""
+        total = super()._persistence(equation)
+        if self.slow_memory is None:
+            return total
+        slow, step = equation.persistence[0]["slow"] * self._values["slow"], 1 / self.slow_memory
+        transition = [[total - slow + slow * step, slow * (1 - step)], [step, 1 - step]]
+        return float(np.linalg.eigvals(transition).real.max()) if slow else total
+
     def _n_rules(self) -> int:
         return len(self._values["centers"]) * (1 + len(self._values["location"]))
 

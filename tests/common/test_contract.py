@@ -262,3 +262,10 @@ def test_a_spike_first_moves_value_at_risk_a_row_later(estimator):
     spiked = np.where(np.arange(100) == 50, -40.0, test)
     moved = model.value_at_risk(spiked) != model.value_at_risk(test)
     assert moved.argmax() == 51
+
+
+@over([model for model in VARIANCE_MODELS if not isinstance(model, MultirateGARCH)])
+def test_estimates_can_be_fixed_on_other_rows(estimator):
+    model, train, _ = fitted(estimator)
+    again = clone(estimator).set_params(fixed=model.params_, stationary=False).fit(train[:260])
+    assert_same(again.params_, model.params_)

@@ -83,11 +83,8 @@ def test_likelihood_forecasts_and_value_at_risk_are_archs(returns, density):
     peer.fit(disp="off")  # It takes its backcast from here.
     theirs = peer.fix(ours.params_.to_numpy())
     assert ours.log_likelihood_ == pytest.approx(theirs.loglikelihood, abs=0.01)
-    # arch gives a negative shock half of the variance even under a skewed density.
     expected = theirs.forecast(horizon=10).variance.iloc[-1]
-    assert_allclose(
-        ours.forecast(10)["variance"], expected, rtol=0.02 if density == "skewt" else 1e-9
-    )
+    assert_allclose(ours.forecast(10)["variance"], expected, rtol=1e-6)
     quantile = peer.distribution.ppf(0.01, ours.params_.to_numpy()[8:])
     expected = -(ours.params_["mu"] + quantile * theirs.conditional_volatility)
     assert_allclose(ours.value_at_risk(returns)[200:], expected[200:], rtol=1e-8)
@@ -169,3 +166,30 @@ def test_a_realized_target_sharpens_the_estimates():
         assert 4 < model.params_["nu"] < 9
     with pytest.warns(UserWarning, match="squared unit"):
         GARCH().fit(truth["return"], realized / 1e4)
+
+
+def test_at_higher_orders_every_lag_of_beta_gets_a_start(panel):
+    for name, returns in panel.items():
+        ours, theirs = GARCH(arch_order=2, garch_order=2), arch_fit(returns[-2000:], p=2, q=2)
+        assert ours.fit(returns[-2000:]).log_likelihood_ > theirs.loglikelihood - 0.01, name
+
+
+def test_riskmetrics_is_a_fixed_garch(returns):
+    fixed = {"omega": 0, "alpha[1]": 0.06, "beta[1]": 0.94}
+    model = GARCH(mean="zero", stationary=False, fixed=fixed, initial_variance=5.0).fit(returns)
+    expected = pd.Series([5.0, *returns[:-1] ** 2]).ewm(alpha=0.06, adjust=False).mean()
+    assert_allclose(model.conditional_variance_, expected)
+
+
+def test_regressors_need_names_of_their_own(returns):
+    X = pd.DataFrame(np.column_stack([returns, returns**2, returns**4]), columns=["r", "a", "a"])
+    with pytest.raises(ValueError, match="name of its own"):
+        GARCH(exogenous=True).fit(X)
+
+
+def test_a_skew_that_breaks_stationarity_is_reported(returns):
+    fixed = {"alpha[1]": 0.0, "gamma[1]": 0.3, "beta[1]": 0.845, "lambda": -0.5}
+    with pytest.warns(UserWarning, match="forecasts grow"):
+        model = GJRGARCH(distribution="skewt", fixed=fixed).fit(returns)
+    growth = np.diff(model.forecast(3)["variance"])
+    assert model.summary().statistics["persistence"] == pytest.approx(growth[1] / growth[0])

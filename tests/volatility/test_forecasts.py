@@ -104,3 +104,27 @@ def test_one_percent_value_at_risk_is_breached_one_percent_of_the_time(density, 
 def test_a_confidence_level_is_not_taken_for_a_tail(returns):
     with pytest.raises(ValueError, match=r"level=0\.01"):
         sfv.GARCH().fit(returns).value_at_risk(returns, 0.99)
+
+
+@over([sfv.GJRGARCH(), sfv.TGARCH(), sfv.TSFuzzyGARCH()])
+def test_a_realized_variance_that_misses_the_night(estimator):
+    truth = simulate_garch(20_000, omega=0.4, alpha=0.1, beta=0.85)
+    returns, realized = truth["return"], 0.6 * truth["variance"]
+    model = clone(estimator).fit(returns, realized)
+    for method in "auto", "bootstrap":
+        far = model.forecast(150, method=method, n_paths=4000).loc[150, "variance"]
+        assert far == pytest.approx(realized.mean(), rel=0.15)
+    breaches = var_backtest(returns, model.value_at_risk(returns)).breach_rate
+    assert breaches == pytest.approx(0.01, abs=0.003)
+    paths = model.simulate(1, n_paths=100_000)
+    assert paths.returns.var() == pytest.approx(paths.variances[0, 0] / 0.6, rel=0.1)
+
+
+def test_a_streams_risk_figures_do_not_depend_on_its_chunks():
+    returns = np.append(np.zeros(5), simulate_garch(2995, nu=5)["return"])
+    whole, chunked = sfv.MultirateGARCH().fit(returns), sfv.MultirateGARCH()
+    for chunk in np.split(returns, [3, 10, *range(100, 3000, 100)]):
+        chunked.partial_fit(chunk)
+    options = {"level": 0.01, "method": "bootstrap", "n_paths": 500}
+    assert_allclose(chunked.forecast(3, **options), whole.forecast(3, **options))
+    assert_allclose(chunked.update(returns[50:80]).summary().tests, whole.summary().tests)

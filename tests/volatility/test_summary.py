@@ -90,3 +90,23 @@ def test_rules_are_in_words_and_column_names_stay_text(returns):
         assert "<script>x</script>" in str(summary)
         assert "<script>" not in summary._repr_html_() and "&lt;script&gt;" in summary._repr_html_()
     assert "IF the trend is down" in str(sfv.TSFuzzyGARCH().fit(returns).summary())
+
+
+def test_a_ramp_that_has_closed_into_a_step_has_no_errors(panel):
+    n_steps = 0
+    for name, returns in panel.items():
+        summary = sfv.FuzzyGJRGARCH().fit(returns).summary()
+        ramp = summary.estimates.loc[["center", "half_width"]]
+        if "steps from 0 to 1" in summary.rules[0]:
+            n_steps += 1
+            assert (ramp["note"] == "step threshold").all(), name
+        assert not (summary.estimates.loc[["mu", "center"], "z"].abs() > 30).any(), name
+    assert n_steps
+
+
+def test_the_slow_average_lengthens_the_half_life(panel):
+    model = sfv.TSFuzzyGARCH(n_rules=1).fit(panel["sp500"])
+    before = model.forecast(200, n_paths=5000)["volatility"]
+    excess = model.update([-8.0] * 3).forecast(200, n_paths=5000)["volatility"] - before
+    decay = (excess[200] / excess[100]) ** (1 / 100)
+    assert model.summary().statistics["half-life"] == pytest.approx(math.log(0.5, decay), rel=0.25)

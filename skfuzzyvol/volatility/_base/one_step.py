@@ -21,6 +21,13 @@ class OneStepModel(Forecaster):
         """Return the fitted distribution of a standardised shock."""
         return Density()
 
+    def _shock_scale(self) -> float:
+        """Return the size of u / √h. It is 1 unless h was fitted to `y`.
+
+        A realized variance often misses the night, so returns vary more than it does.
+        """
+        return 1.0
+
     def _residuals(self) -> Array:
         """Return the standardised residuals of the observed training rows."""
         raise NotImplementedError
@@ -81,6 +88,8 @@ class OneStepModel(Forecaster):
         """Forecast for each row the loss that is exceeded with probability `level`.
 
         ``VaR[t] = -(mean[t] + q · √h[t])``, where q is the `level` quantile of the shocks.
+        After a fit to `y`, q is scaled to the size of the training residuals, because returns
+        often vary more than a realized variance says. `MultirateGARCH` leaves that to "empirical".
 
         Parameters
         ----------
@@ -114,9 +123,9 @@ class OneStepModel(Forecaster):
         check_choice("method", method, ("density", "empirical"))
         if method == "empirical":
             return empirical_tail(self._residuals(), level)
-        density = self._density()
+        density, scale = self._density(), self._shock_scale()
         quantile = density.quantile(level)
-        return quantile, density.lower_moment(1, quantile) / level
+        return scale * quantile, scale * density.lower_moment(1, quantile) / level
 
     def _memberships(self, X: Any, start: Start) -> Array:
         return self._run(X, start)[1][:, MEMBERSHIPS:].copy()

@@ -32,12 +32,8 @@ def observed_rows(rows: Rows) -> Array:
             f"arithmetic allows. Its largest value is in "
             f"{rows.label(int(np.nanargmax(np.abs(rows.values[:, 0]))))}."
         )
-    if low > 0 and np.abs(np.diff(returns)).mean() < 0.25 * returns.mean():
-        warnings.warn(
-            "Column 0 of X looks like prices: it is all positive and changes little from row to "
-            "row. A variance model needs returns; put LogReturns before it in a Pipeline.",
-            stacklevel=4,
-        )
+    if low > 0:
+        warn_of_prices(returns)
     if len(returns) < SHORT_SAMPLE:
         warnings.warn(
             f"X is a short sample, of fewer than {SHORT_SAMPLE} observed rows, so the estimates "
@@ -45,6 +41,20 @@ def observed_rows(rows: Rows) -> Array:
             stacklevel=4,
         )
     return observed
+
+
+def warn_of_prices(series: Array) -> None:
+    """Warn if the observed values of column 0 look like prices."""
+    if (
+        len(series) > 1
+        and series.min() > 0
+        and np.abs(np.diff(series)).mean() < 0.25 * series.mean()
+    ):
+        warnings.warn(
+            "Column 0 of X looks like prices: it is all positive and changes little from row to "
+            "row. A variance model needs returns; put LogReturns before it in a Pipeline.",
+            stacklevel=4,
+        )
 
 
 def read_realized(y: Any, rows: Rows) -> Array:

@@ -9,9 +9,15 @@ from skfuzzyvol.volatility._base.model import Paths
 from skfuzzyvol.volatility._base.one_step import MEAN, VARIANCE
 from skfuzzyvol.volatility._parts.multirate_stream import MultirateStream
 
+# Empirical tails, the bootstrap and the summary use this many of the latest residuals.
+KEPT_RESIDUALS = 2000
+
 
 class MultirateAhead(MultirateStream):
     """The hooks behind `forecast`, `simulate` and the risk figures."""
+
+    _recent: Array
+    _n_standardised: int
 
     def _has_fast_lags(self) -> bool:
         return any(name.startswith("ma[") for name in self._names)
@@ -22,16 +28,21 @@ class MultirateAhead(MultirateStream):
     def _needs_bootstrap(self) -> bool:
         return self._uses_fast()
 
+    def _keep_standardised(self, values: Array, results: Array) -> None:
+        """Keep the latest rows' shocks and fast values, divided by the forecast volatility."""
+        is_observed = ~np.isnan(values[:, 0])
+        rows, results = values[is_observed], results[is_observed]
+        rows[:, 0] -= results[:, MEAN]
+        rows /= np.sqrt(results[:, [VARIANCE]])
+        if not self._n_standardised:
+            rows = rows[np.logical_or.accumulate(rows[:, 0] != 0)]
+        self._n_standardised += len(rows)
+        self._recent = np.concatenate([self._recent, rows[-KEPT_RESIDUALS:]])[-KEPT_RESIDUALS:]
+
     def _standardised(self) -> Array:
-        """Return the training rows' shocks and fast values, divided by the forecast volatility."""
-        block = self._history.blocks[0]
-        observed = block.values[~np.isnan(block.values[:, 0])]
-        results = self._compute(block.state, observed, record=False)[0][:-1]
-        observed[:, 0] -= results[:, MEAN]
         # The first forecasts rest on a row or two, and their errors would own the tails.
-        first = np.argmax(observed[:, 0] != 0) if len(observed) else 0
-        early = min(first + self._settings["settling"] + WARM_UP, len(observed) // 2)
-        return (observed[:, :-1] / np.sqrt(results[:, [VARIANCE]]))[early:]
+        early = self._settings["settling"] + WARM_UP - (self._n_standardised - len(self._recent))
+        return self._recent[min(max(early, 0), len(self._recent) // 2) :]
 
     def _residuals(self) -> Array:
         return self._standardised()[:, 0]

@@ -1,6 +1,5 @@
 """From the parameters of `MultirateGARCH` to its settings, its first state and its names."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -119,7 +118,7 @@ def _mean_prior(model: "MultirateGARCH", names: list[str]) -> tuple[Array, Array
     prior = {"zero": 0.0, "constant": 1 / MEAN_PRIOR_ROWS, "arma": ARMA_PRIOR}[model.mean]
     coefficients, priors = np.zeros(len(names)), np.full(len(names), prior)
     fixed = {} if model.fixed is None else model.fixed
-    if not isinstance(fixed, Mapping):
+    if not hasattr(fixed, "keys"):
         raise ValueError(f"fixed must be a dict of names and values; got {fixed!r}.")
     free = names if prior else []
     for name, value in fixed.items():

@@ -10,8 +10,6 @@ from skfuzzyvol._checks import check_size
 from skfuzzyvol._engine.recursion import LEVEL, SHOCK
 from skfuzzyvol._typing import Array
 from skfuzzyvol.switches import Crisp, Past, Smooth, Stepped, Switch
-from skfuzzyvol.volatility._base.one_step import VARIANCE
-from skfuzzyvol.volatility._recursive.closed_forms import two_regime_variances
 from skfuzzyvol.volatility._recursive.equation import (
     ALPHA_STARTS,
     BETA_STARTS,
@@ -155,8 +153,7 @@ class SwitchingModel(RecursiveModel):
             ]
             for suffix in reversed(REGIMES)
         ]
-        first = self._next()[VARIANCE]
-        return two_regime_variances(regimes, self._power, self._density(), first, horizon)
+        return self._two_regime_variances(regimes, horizon)
 
     def _mean_moves(self) -> bool:
         return len(self._means) > 1

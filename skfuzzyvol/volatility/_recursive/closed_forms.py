@@ -1,19 +1,17 @@
 """Exact multi-step variances, for the equations that have them."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from skfuzzyvol._checks import check_size
-from skfuzzyvol._engine.recursion import CONSTANT, NEGATIVE_SHOCK, feed_back
+from skfuzzyvol._engine.recursion import CONSTANT, LEVEL, NEGATIVE_SHOCK, feed_back
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._base.densities import Density
 
 
 def linear_variances(
-    terms: Array, coefficients: Array, lags: Array, density: Density, horizon: int
+    terms: Array, coefficients: Array, lags: Array, density: Density, scale: float, horizon: int
 ) -> Array:
-    """Forecast a variance equation without weights, where E[u²] = h.
+    """Forecast a variance equation without weights, where E[u²] = scale² · h.
 
     `lags` holds the latest sources. They drive the first steps, until forecasts replace them.
     """
@@ -25,7 +23,7 @@ def linear_variances(
         else:
             drive[:lag] += coefficient * lags[source, -lag:][:horizon]
             share = density.lower_moment(2) if source == NEGATIVE_SHOCK else 1.0
-            feedback[lag - 1] += coefficient * share
+            feedback[lag - 1] += coefficient * share * (1.0 if source == LEVEL else scale**2)
     pad = len(feedback)
     check_size("horizon × the model's order", horizon, pad)
     variances = np.append(np.zeros(pad), drive)
@@ -34,13 +32,13 @@ def linear_variances(
 
 
 def two_regime_variances(
-    regimes: Sequence[Sequence[float]], power: int, density: Density, first: float, horizon: int
+    regimes: Array, power: int, density: Density, first: float, horizon: int
 ) -> Array:
     """Forecast s[t+1] = ω + (α·|z|^power + β)·s[t], whose (ω, α, β) follow the sign of z.
 
     `regimes` has the coefficients after a negative shock, then after a positive one.
     """
-    omega, alpha, beta = np.array(regimes).T
+    omega, alpha, beta = regimes.T
     below = np.array([density.lower_moment(order) for order in range(3)])
     # E[|z|^k; side] for k = 0, 1, 2, using E[z] = 0 and E[z²] = 1.
     mass, size, square = np.array([np.abs(below), np.array([1, 0, 1]) - below]).T

@@ -80,6 +80,14 @@ class Equation:
     # Whatever else the weights need from the training rows.
     constants: dict[str, Any] = field(default_factory=dict)
 
+    def scale_shocks(self, ratio: float) -> None:
+        """Count shocks `ratio` times in the persistence, as they are that much above the level."""
+        levels = {term.coefficient.name for term in self.terms if term.source == LEVEL}
+        self.persistence = [
+            {name: load * (1 if name in levels else ratio) for name, load in loads.items()}
+            for loads in self.persistence
+        ]
+
 
 class Regime(NamedTuple):
     """The terms of one GARCH equation, and the floors that keep it positive."""

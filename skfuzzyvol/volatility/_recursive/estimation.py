@@ -1,7 +1,7 @@
 """Ways to minimise an objective, all through the engine's one solver."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -49,9 +49,26 @@ class Minimiser:
         objective = self.objective
         starts = [*([] if warm is None else [warm]), *objective.starts]
         first = self.with_smooth_held(starts[0], far=warm is None)
-        if len(objective.returns) >= MANY_ROWS and not self._is_doubtful(first):
-            return first
-        return best_of([first, *map(self.with_smooth_held, starts[1:])])
+        trusted = len(objective.returns) >= MANY_ROWS and not self._is_doubtful(first)
+        others = [] if trusted else starts[1:]
+        others += [*self._on_one_lag(first.x), *self._on_one_lag(objective.starts[1])]
+        return best_of([first, *map(self.with_smooth_held, others)])
+
+    def _on_one_lag(self, x: Array) -> Iterator[Array]:
+        """Yield `x` with all of β moved to each lag in turn. Each can have a peak of its own."""
+        order = self.objective.problem.garch_order
+        if order < 2:
+            return
+        _, sources, lags = self.objective.problem.terms.T
+        betas, limits = (
+            self.objective.n_outer + np.flatnonzero(sources == LEVEL),
+            self.objective.limits,
+        )
+        totals = x[betas].reshape(-1, order).sum(axis=1).repeat(order)
+        for lag in range(1, order + 1):
+            moved = x.copy()
+            moved[betas] = totals * (lags[sources == LEVEL] == lag)
+            yield moved.clip(limits.lower, limits.upper)
 
     def with_smooth_held(self, start: Array, far: bool = True) -> Fit:
         """Estimate the means, the coefficients and the shape, from one start."""

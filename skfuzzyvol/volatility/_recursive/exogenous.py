@@ -28,6 +28,8 @@ def check_columns(rows: Rows) -> Rows:
 def add_terms(equation: Equation, sample: Sample, power: int) -> None:
     """Add a term for each further column. Their rows are the last of the weights."""
     columns = sample.rows[:, 1:]
+    if len(set(sample.names[1:])) < columns.shape[1]:
+        raise ValueError(f"Each regressor needs a name of its own; got {list(sample.names[1:])}.")
     for name, column in zip(sample.names[1:], columns.T, strict=True):
         if not (column > 0).any():
             raise ValueError(f"The regressor {name!r} has no positive value in an observed row.")

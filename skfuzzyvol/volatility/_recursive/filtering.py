@@ -1,6 +1,6 @@
 """Run a fitted equation forward, over observed rows or along simulated paths."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._base.model import Paths, VarianceModel
 from skfuzzyvol.volatility._base.one_step import MEAN, MEMBERSHIPS, VARIANCE
 from skfuzzyvol.volatility._recursive import exogenous as _exogenous
-from skfuzzyvol.volatility._recursive.closed_forms import linear_variances
+from skfuzzyvol.volatility._recursive.closed_forms import linear_variances, two_regime_variances
 from skfuzzyvol.volatility._recursive.equation import Memory, Values
 
 
@@ -116,7 +116,18 @@ class FilteredModel(VarianceModel):
             return None
         terms, coefficients, _ = self._recursion()
         lags = self._history.state[0]
-        return linear_variances(terms, coefficients, lags, self._density(), horizon)
+        return linear_variances(
+            terms, coefficients, lags, self._density(), self._shock_scale(), horizon
+        )
+
+    def _two_regime_variances(self, regimes: Sequence[Sequence[float]], horizon: int) -> Array:
+        """Serve as `_expected_variances`, given (ω, α, β) after a negative and a positive shock."""
+        scaled = np.array(regimes) * [1, self._shock_scale() ** self._power, 1]
+        first = self._next()[VARIANCE]
+        return two_regime_variances(scaled, self._power, self._density(), first, horizon)
+
+    def _shock_scale(self) -> float:
+        return float(self._values.get("shock_scale", 1.0))
 
     def _needs_bootstrap(self) -> bool:
         return self.n_features_in_ > 1 and (self.exogenous or self._rules_read_columns())
@@ -131,7 +142,7 @@ class FilteredModel(VarianceModel):
         pad = lags.shape[1] * n_paths
         sources = np.ones((N_SOURCES, pad + n_paths))
         sources[:, :pad] = lags.repeat(n_paths, axis=1)
-        feedback = np.empty((order, n_paths))
+        feedback, scale = np.empty((order, n_paths)), self._shock_scale()
         further = self._further_columns() if self._needs_bootstrap() else None
         paths = Paths(*np.empty((3, horizon, n_paths)))
         rows = np.empty((0, n_paths, self.n_features_in_))
@@ -142,7 +153,7 @@ class FilteredModel(VarianceModel):
             level = sources[LEVEL, pad:]
             variances[:] = level if self._power == 2 else level**2
             means[:] = self._mean(weights)
-            scaled = np.sqrt(variances) * shocks[step]
+            scaled = np.sqrt(variances) * (scale * shocks[step])
             np.add(means, scaled, out=returns)
             record_shocks(scaled, self._power, sources, pad)
             sources[1:, :pad] = sources[1:, n_paths:]

@@ -13,6 +13,8 @@ from skfuzzyvol._engine.loss import loss
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._recursive.objective import Criterion, Objective
 
+_FEWEST_ROWS = 10
+
 
 def estimates_table(
     objective: Objective, estimates: Mapping[str, float], kind: str
@@ -43,11 +45,13 @@ def _standard_errors(objective: Objective, x: Array, kind: str) -> tuple[Array, 
     """Treat whatever lies on the boundary as known, and estimate along the other directions."""
     limits = objective.limits
     notes = np.full(len(x), "", dtype=object)
+    is_step = _steps_in_disguise(objective, x)
     on_bound = np.minimum(x - limits.lower, limits.upper - x) <= 1e-12 * limits.unit
     active = limits.rows[limits.caps - limits.rows @ x <= 1e-9 * (abs(limits.rows) @ limits.unit)]
     notes[(active != 0).any(axis=0)] = "on a constraint"
     notes[on_bound] = "on a bound"
-    held = np.vstack([np.eye(len(x))[on_bound], active * limits.unit])
+    notes[is_step] = "step threshold"
+    held = np.vstack([np.eye(len(x))[on_bound | is_step], active * limits.unit])
     basis = limits.unit[:, None] * (linalg.null_space(held) if len(held) else np.eye(len(x)))
     errors = np.full(len(x), np.nan)
     if basis.size == 0:
@@ -70,6 +74,23 @@ def _standard_errors(objective: Objective, x: Array, kind: str) -> tuple[Array, 
     known = notes == ""
     errors[known] = np.sqrt(np.diag(basis @ covariance @ basis.T)[known])
     return errors, notes
+
+
+def _steps_in_disguise(objective: Objective, x: Array) -> Array:
+    """Find smooth parameters that move the weights of a handful of rows, as a narrow ramp's do.
+
+    The objective then stops differentiating through them, which would only find spikes.
+    """
+    is_step, limits = np.zeros(len(x), dtype=bool), objective.limits
+    objective.loss(x)
+    slopes = objective.derivatives(x, np.empty(len(x)), np.empty((len(x), len(x)))).weight_slopes
+    smooth = slice(len(objective.means), len(slopes))
+    is_step[smooth] = slopes[smooth].any(axis=1).sum(axis=1) < _FEWEST_ROWS
+    is_step &= objective.is_free
+    if is_step.any():
+        objective.equation.follows_mean = "in steps"
+        limits.lower[is_step] = limits.upper[is_step] = x[is_step]
+    return is_step
 
 
 def _has_corners(objective: Objective) -> bool:

@@ -158,6 +158,13 @@ class RecursiveModel(FilteredModel):
                 "variance. Check `fixed` and the other settings."
             )
         self._adopt(objective, fit, rows)
+        skewed = self.stationary and self.distribution == "skewt"
+        if skewed and (persistence := self._persistence(objective.equation)) > 1.0001:
+            warnings.warn(
+                f"Under the fitted skew the persistence is {persistence:.4f}, so forecasts grow "
+                "with the horizon. stationary=True assumes symmetric shocks; try distribution='t'.",
+                stacklevel=2,
+            )
         if not self.converged_:
             warnings.warn(
                 f"{type(self).__name__} did not converge in {self.n_iter_} iterations. Raise "
@@ -198,6 +205,8 @@ class RecursiveModel(FilteredModel):
             fixed={} if self.fixed is None else dict(self.fixed),
         )
         equation = self._equation(sample)
+        if target is not None:
+            equation.scale_shocks(variance ** (power / 2) / sample.level)
         if self.exogenous:
             _exogenous.add_terms(equation, sample, power)
 
@@ -226,8 +235,10 @@ class RecursiveModel(FilteredModel):
             return
         results = results[~np.isnan(rows.values[:, 0])]
         z = (objective.returns - results[:, MEAN]) / np.sqrt(results[:, VARIANCE])
+        if criterion.target is not None:
+            self._values["shock_scale"] = float(np.sqrt(np.mean(z**2)))
         if shape_names and not objective.is_likelihood:
-            self._values |= fit_shape(criterion, z)
+            self._values |= fit_shape(criterion, z / self._shock_scale())
         log_density = self._density().log_pdf(z) - 0.5 * np.log(results[:, VARIANCE])
         self.log_likelihood_ = float(log_density.sum())
 
@@ -269,16 +280,23 @@ class RecursiveModel(FilteredModel):
         objective.constants |= self._values
         return objective
 
+    def _persistence(self, equation: Equation) -> float:
+        """Return the persistence, with a negative shock's true share under a skewed density."""
+        lean = 2 * self._density().lower_moment(2) if self._power == 2 else 1.0
+        return sum(
+            load * self._values[name] * (lean if self._terms[name][1] == NEGATIVE_SHOCK else 1.0)
+            for name, load in equation.persistence[0].items()
+        )
+
     def _report(self) -> Report:
         objective, estimates = self._fitted_objective(), self._estimates()
         table = estimates_table(objective, estimates, "robust")
-        loads = objective.equation.persistence[0]
         return Report(
             estimates=table,
             n_rows=len(objective.returns),
             n_free=int((table["note"] != "fixed").sum()),
             log_likelihood=self.log_likelihood_,
-            persistence=sum(load * estimates[name] for name, load in loads.items()),
+            persistence=self._persistence(objective.equation),
             converged=self.converged_,
             rules=getattr(self, "rules", list)(),
         )

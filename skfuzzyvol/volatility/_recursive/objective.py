@@ -189,8 +189,17 @@ class Objective:
         known = {p.name: p for p in (*parameters, *self.equation.stepped, *shape)}
         if name not in known:
             raise ValueError(f"fixed names {name!r}, but the parameters are {list(known)}.")
-        lower, upper = (-math.inf, math.inf) if name in self.means else known[name][2:4]
-        check_number(f"fixed[{name!r}]", value, lower, upper)
+        # Bounds that scale with the sample only guide the search, so just their sign is kept.
+        lower, upper, ends = known[name].lower, known[name].upper, "[]"
+        if name in self.names[: self.n_outer]:
+            lower, upper, ends = (
+                0.0 if lower > 0 and name not in self.means else -math.inf,
+                math.inf,
+                "()",
+            )
+        elif upper == math.inf:
+            lower = min(lower, 0.0)
+        check_number(f"fixed[{name!r}]", value, lower, upper, ends)
         if name in self.names:
             bounds[:2, self.names.index(name)] = value
         else:
