@@ -1,0 +1,46 @@
+site_name: skfuzzyvol
+theme: readthedocs
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - Getting started: index.md
+  - Rows are time: contract.md
+  - Choosing a model: choosing.md
+  - Models:
+      - models/ts-fuzzy-garch.md
+      - models/fuzzy-gjr-garch.md
+      - models/multirate.md
+      - models/ar-spline.md
+      - models/haar-tsk.md
+      - models/baselines.md
+  - Tasks:
+      - risk-and-evaluation.md
+      - plots.md
+      - files.md
+      - command-line.md
+      - saved-models.md
+      - many-series.md
+      - from-arch.md
+  - Benchmarks:
+      - accuracy.md
+      - speed.md
+      - data.md
+  - Project:
+      - reference.md
+      - architecture.md
+markdown_extensions: [admonition, tables]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            inherited_members: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            filters: ["!^_"]
+            heading_level: 3
