@@ -20,6 +20,7 @@ from benchmarks.scoring import (
     REFIT_EVERY,
     against,
     halves,
+    in_detail,
     losses,
     one_day,
     row_qlike,
@@ -150,17 +151,7 @@ def run_panel():
         show(title, {name: halves(result[part], baseline) for name, result in results.items()})
     show(f"Value at risk at {LEVEL:.0%}", {name: result[2] for name, result in results.items()})
     print(f"of {sum(len(list(blocks(returns))) for returns in panel.values())} refits")
-    by_series(DEFAULT, results[DEFAULT][0], results[BASELINE][0], panel)
-
-
-def by_series(title, ours, baseline, panel):
-    """Show each series, with the part of its figure that is owed to a single day."""
-    rows = against(ours, baseline).to_dict("index")
-    for name, row in rows.items():
-        gaps = (ours[name] - baseline[name]) / len(ours[name])
-        day = gaps.abs().idxmax()
-        row |= {"largest day": gaps[day], "on": str(day)[:10], "return": panel[name][day]}
-    show(f"{title} by series", rows)
+    show(DEFAULT, in_detail(results[DEFAULT][0], results[BASELINE][0]))
 
 
 def run_ablation():
@@ -207,7 +198,7 @@ def run_markets():
     markets["dem_gbp"] = pd.read_csv(data_folder() / "dem_gbp.csv")["return"]
     baseline = losses(sk.GJRGARCH(), markets)
     for name in (DEFAULT, "FuzzyGJRGARCH()", "ARSplineGARCH()"):
-        by_series(name, losses(OURS[name], markets), baseline, markets)
+        show(name, in_detail(losses(OURS[name], markets), baseline))
 
 
 def simulated(n_series=24, names=(BASELINE, DEFAULT, "FuzzyGJRGARCH()", "ARSplineGARCH()")):

@@ -30,6 +30,16 @@ def against(ours, baseline):
     return pd.DataFrame.from_dict(rows, orient="index", columns=["difference", "p_value"])
 
 
+def in_detail(ours, baseline):
+    """Add to `against` the part of each difference that is owed to a single day."""
+    rows = against(ours, baseline).to_dict("index")
+    for name, row in rows.items():
+        gaps = (ours[name] - baseline[name]) / len(ours[name])
+        day = gaps.abs().idxmax()
+        row |= {"largest day": gaps[day], "on": str(day)[:10]}
+    return rows
+
+
 def halves(ours, baseline):
     """Sum up the panel. The defaults were tuned on its first, third, fifth, ... series."""
     table = against(ours, baseline)
