@@ -54,6 +54,8 @@ from skfuzzyvol._engine.recursion import (
 from skfuzzyvol._typing import Array
 
 _NUDGE = 1e-7
+# The tangents are read many times, so this many rows at once, which stay in the nearest cache.
+_BLOCK = 512
 
 
 @kernel
@@ -65,7 +67,7 @@ def derivatives(problem: Problem, x: Array, gradient: Array, hessian: Array, sco
     With `scoring` it is Fisher's expected Hessian, which is cheaper and steers better from afar.
     """
     n, n_outer, scratch = len(problem.returns), len(problem.mean_slopes), problem.scratch
-    pad, spare = problem.pad, scratch[SPARE, :n]
+    pad = problem.pad
     tangents = scratch[FEEDBACK + problem.garch_order :]
     for p in range(len(x)):
         fill(hessian[p], 0.0)
@@ -79,25 +81,29 @@ def derivatives(problem: Problem, x: Array, gradient: Array, hessian: Array, sco
 
     # Entries below and above the diagonal are added up at the end, so either may be used.
     count = len(tangents)
-    add_dots(gradient, scratch[BY_S, :n], tangents, pad, count)
-    for p in range(count):
-        _product(spare, scratch[BY_SS], tangents[p, pad:])
-        before = hessian[p, p]
-        add_dots(hessian[p], spare, tangents, pad, p + 1)
-        hessian[p, p] = (before + hessian[p, p]) / 2
-    for m in range(len(problem.terms)):
-        if problem.terms[m, 1] == LEVEL and not scoring:
-            _product(spare, scratch[ADJOINT], problem.weights[problem.terms[m, 0]])
-            add_dots(hessian[n_outer + m], spare, tangents, pad - problem.terms[m, 2], count)
-    for j in range(n_outer):
-        slope = problem.mean_slopes[j]
-        gradient[j] -= dot(slope, scratch[BY_U])
-        if not scoring:
-            _product(spare, scratch[BY_SU], slope)
-            add_dots(hessian[j], spare, tangents, pad, count)
-        _product(spare, scratch[BY_UU], slope)
-        for q in range(n_outer):
-            hessian[j, q] += 0.5 * dot(spare, problem.mean_slopes[q])
+    for at in range(0, n, _BLOCK):
+        size, first = min(_BLOCK, n - at), pad + at
+        spare = scratch[SPARE, :size]
+        add_dots(gradient, scratch[BY_S, at : at + size], tangents, first, count)
+        for p in range(count):
+            _product(spare, scratch[BY_SS, at:], tangents[p, first:])
+            before = hessian[p, p]
+            add_dots(hessian[p], spare, tangents, first, p + 1)
+            hessian[p, p] = (before + hessian[p, p]) / 2
+        for m in range(len(problem.terms)):
+            row, source, lag = problem.terms[m, 0], problem.terms[m, 1], problem.terms[m, 2]
+            if source == LEVEL and not scoring:
+                _product(spare, scratch[ADJOINT, at:], problem.weights[row, at:])
+                add_dots(hessian[n_outer + m], spare, tangents, first - lag, count)
+        for j in range(n_outer):
+            slope = problem.mean_slopes[j, at : at + size]
+            gradient[j] -= dot(slope, scratch[BY_U, at:])
+            if not scoring:
+                _product(spare, scratch[BY_SU, at:], slope)
+                add_dots(hessian[j], spare, tangents, first, count)
+            _product(spare, scratch[BY_UU, at:], slope)
+            for q in range(n_outer):
+                hessian[j, q] += 0.5 * dot(spare, problem.mean_slopes[q, at:])
     _shape_derivatives(problem, x, gradient, hessian)
 
     for p in range(len(x)):

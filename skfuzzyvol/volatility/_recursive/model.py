@@ -152,6 +152,8 @@ class RecursiveModel(FilteredModel):
         objective = self._objective(observed, rows.names, target)
         warm = self._estimates() if self.warm_start and self.__sklearn_is_fitted__() else None
         fit = self._minimise(Minimiser(objective, self.max_iter, self.tol), warm)
+        if warm is not None and not fit.converged:
+            fit = self._minimise(Minimiser(objective, self.max_iter, self.tol), None)
         if fit.loss == math.inf:
             raise ValueError(
                 f"{type(self).__name__} found no parameters that give X a finite, positive "
