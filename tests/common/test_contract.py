@@ -1,6 +1,7 @@
 """Each clause of the rows-are-time contract, over every estimator that it binds."""
 
 import pickle
+import warnings
 from functools import cache
 
 import numpy as np
@@ -269,3 +270,15 @@ def test_estimates_can_be_fixed_on_other_rows(estimator):
     model, train, _ = fitted(estimator)
     again = clone(estimator).set_params(fixed=model.params_, stationary=False).fit(train[:260])
     assert_same(again.params_, model.params_)
+
+
+@over(VARIANCE_MODELS)
+def test_further_columns_are_used_or_else_ignored_with_a_warning(estimator):
+    alone, train, _ = fitted(estimator)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model = clone(estimator).fit(np.column_stack([train, series_for(estimator, 1)[:N_TRAIN]]))
+    forecast = model.forecast(4, level=0.05, n_paths=200)
+    is_ignored = any("column 0 only" in str(warning.message) for warning in caught)
+    assert np.isfinite(forecast).all().all()
+    assert forecast.equals(alone.forecast(4, level=0.05, n_paths=200)) == is_ignored

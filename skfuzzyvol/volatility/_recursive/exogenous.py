@@ -11,7 +11,7 @@ from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._recursive.equation import Equation, Parameter, Sample, Term, Values
 
 
-def check_columns(rows: Rows) -> Rows:
+def check_regressors(rows: Rows) -> Rows:
     """Refuse regressors that are absent, or that could make a variance negative."""
     if rows.values.shape[1] == 1:
         raise ValueError("exogenous=True needs further columns in X, but X has 1 feature(s).")
@@ -25,7 +25,7 @@ def check_columns(rows: Rows) -> Rows:
     return rows
 
 
-def add_terms(equation: Equation, sample: Sample, power: int) -> None:
+def add_regressors(equation: Equation, sample: Sample, power: int) -> None:
     """Add a term for each further column. Their rows are the last of the weights."""
     columns = sample.rows[:, 1:]
     if len(set(sample.names[1:])) < columns.shape[1]:
@@ -43,7 +43,9 @@ def add_terms(equation: Equation, sample: Sample, power: int) -> None:
         equation.persistence = [{**loads, delta.name: 1 / unit} for loads in equation.persistence]
 
 
-def lagged(values: Values, rows: Array, latest: Array | None, power: int) -> tuple[Array, Array]:
+def lagged_regressors(
+    values: Values, rows: Array, latest: Array | None, power: int
+) -> tuple[Array, Array]:
     """Return the regressors as rows of weights, and their latest values. A gap repeats the last."""
     first = values["regressor_means"][:, None] if latest is None else latest
     known = carry_forward(np.concatenate([first.T[None], rows[:, :, 1:]]))

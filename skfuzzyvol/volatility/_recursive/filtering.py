@@ -18,9 +18,9 @@ from skfuzzyvol._timeline import Rows
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._base.model import Paths, VarianceModel
 from skfuzzyvol.volatility._base.one_step import MEAN, MEMBERSHIPS, VARIANCE
-from skfuzzyvol.volatility._recursive import exogenous as _exogenous
 from skfuzzyvol.volatility._recursive.closed_forms import linear_variances, two_regime_variances
 from skfuzzyvol.volatility._recursive.equation import Memory, Values
+from skfuzzyvol.volatility._recursive.exogenous import check_regressors, lagged_regressors
 
 
 class FilteredModel(VarianceModel):
@@ -69,12 +69,12 @@ class FilteredModel(VarianceModel):
     ) -> tuple[Array, Memory]:
         if not self.exogenous:
             return weights, after
-        regressors, latest = _exogenous.lagged(values, rows, before.get("regressors"), self._power)
+        regressors, latest = lagged_regressors(values, rows, before.get("regressors"), self._power)
         return np.concatenate([weights, regressors]), {**after, "regressors": latest}
 
     def _read_fitted(self, X: Any) -> Rows:
         rows = super()._read_fitted(X)
-        return _exogenous.check_columns(rows) if self.exogenous else rows
+        return check_regressors(rows) if self.exogenous else rows
 
     def _first_state(self, presample: float) -> tuple[Array, Any]:
         pad = max(1, *(lag for _, _, lag in self._terms.values()))
@@ -137,7 +137,11 @@ class FilteredModel(VarianceModel):
         lags, memory = self._history.state
         terms, coefficients, order = self._recursion()
         remembered = sum(kept.size for kept in memory.values())
-        check_size("n_paths × the model's state", n_paths, len(terms) + lags.size + remembered)
+        check_size(
+            "n_paths × the model's state",
+            n_paths,
+            len(terms) + lags.size + remembered + self.n_features_in_,
+        )
         memory = {name: kept.repeat(n_paths, axis=-1) for name, kept in memory.items()}
         pad = lags.shape[1] * n_paths
         sources = np.ones((N_SOURCES, pad + n_paths))
@@ -145,7 +149,8 @@ class FilteredModel(VarianceModel):
         feedback, scale = np.empty((order, n_paths)), self._shock_scale()
         further = self._further_columns() if self._needs_bootstrap() else None
         paths = Paths(*np.empty((3, horizon, n_paths)))
-        rows = np.empty((0, n_paths, self.n_features_in_))
+        latest = np.full((1, n_paths, self.n_features_in_), np.nan)
+        rows = latest[:0]
         for step, (returns, variances, means) in enumerate(zip(*paths, strict=True)):
             weights, memory = self._all_weights(self._values, rows, memory)
             weights = np.ascontiguousarray(weights[:, -1])
@@ -157,10 +162,12 @@ class FilteredModel(VarianceModel):
             np.add(means, scaled, out=returns)
             record_shocks(scaled, self._power, sources, pad)
             sources[1:, :pad] = sources[1:, n_paths:]
-            rows = returns[None, :, None]
+            rows = latest
+            rows[0, :, 0] = returns
             if further is not None and picks is not None:
-                drawn = further[picks[step]] * (variances[:, None] if self.exogenous else 1.0)
-                rows = np.concatenate([rows, drawn[None]], axis=2)
+                rows[0, :, 1:] = further[picks[step]] * (
+                    variances[:, None] if self.exogenous else 1
+                )
         return paths
 
     def _further_columns(self) -> Array:

@@ -18,9 +18,9 @@ from skfuzzyvol.volatility._base.densities import DENSITIES, Density
 from skfuzzyvol.volatility._base.one_step import MEAN, VARIANCE
 from skfuzzyvol.volatility._base.sample import observed_rows, training_target
 from skfuzzyvol.volatility._base.summary import Report
-from skfuzzyvol.volatility._recursive import exogenous as _exogenous
 from skfuzzyvol.volatility._recursive.equation import Equation, Sample, Values
 from skfuzzyvol.volatility._recursive.estimation import Fit, Minimiser
+from skfuzzyvol.volatility._recursive.exogenous import add_regressors, check_regressors
 from skfuzzyvol.volatility._recursive.filtering import FilteredModel
 from skfuzzyvol.volatility._recursive.inference import estimates_table, fit_shape
 from skfuzzyvol.volatility._recursive.objective import Criterion, Objective
@@ -148,7 +148,7 @@ class RecursiveModel(FilteredModel):
             self._warn_unused_columns(rows, "With exogenous=True they are regressors.")
         target = None if y is None else training_target(y, rows)
         if self.exogenous:
-            _exogenous.check_columns(rows)
+            check_regressors(rows)
         objective = self._objective(observed, rows.names, target)
         warm = self._estimates() if self.warm_start and self.__sklearn_is_fitted__() else None
         fit = self._minimise(Minimiser(objective, self.max_iter, self.tol), warm)
@@ -210,7 +210,7 @@ class RecursiveModel(FilteredModel):
         if target is not None:
             equation.scale_shocks(variance ** (power / 2) / sample.level)
         if self.exogenous:
-            _exogenous.add_terms(equation, sample, power)
+            add_regressors(equation, sample, power)
 
         weigher = self._weigher(rows[:, None], {})
 
