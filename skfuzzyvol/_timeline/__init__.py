@@ -2,7 +2,7 @@
 
 from skfuzzyvol._timeline.estimators import Forecaster, TimeOrdered, TimeTransformer
 from skfuzzyvol._timeline.history import Start
-from skfuzzyvol._timeline.rows import Rows, read_rows, read_target
+from skfuzzyvol._timeline.rows import Rows, fitted_names, numbered_names, read_rows, read_target
 
 __all__ = [
     "Forecaster",
@@ -10,6 +10,8 @@ __all__ = [
     "Start",
     "TimeOrdered",
     "TimeTransformer",
+    "fitted_names",
+    "numbered_names",
     "read_rows",
     "read_target",
 ]

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 
 from skfuzzyvol._timeline.history import Block, History, Start
-from skfuzzyvol._timeline.rows import Rows, read_rows
+from skfuzzyvol._timeline.rows import Rows, fitted_names, read_rows
 from skfuzzyvol._typing import Array
 
 
@@ -159,10 +159,9 @@ class TimeTransformer(TransformerMixin, TimeOrdered):
     def _input_names(self, input_features: Any = None) -> Array:
         """Return the names of the input columns, for `get_feature_names_out`."""
         self._check_fitted()
-        fitted = vars(self).get("feature_names_in_")
         if input_features is None:
-            numbered = [f"x{column}" for column in range(self.n_features_in_)]
-            return np.array(numbered if fitted is None else fitted, dtype=object)
+            return np.array(fitted_names(self), dtype=object)
+        fitted = vars(self).get("feature_names_in_")
         names = np.array(input_features, dtype=object)
         if fitted is not None and not np.array_equal(names, fitted):
             raise ValueError("input_features is not equal to feature_names_in_.")

@@ -79,6 +79,16 @@ def read_target(y: Any, rows: Rows) -> Array:
     return target.values[:, 0]
 
 
+def numbered_names(n_columns: int) -> list[str]:
+    """Name columns that came without names, as scikit-learn does."""
+    return [f"x{column}" for column in range(n_columns)]
+
+
+def fitted_names(estimator: Any) -> list[str]:
+    """Return the names of the columns that `estimator` was fitted on."""
+    return list(vars(estimator).get("feature_names_in_", numbered_names(estimator.n_features_in_)))
+
+
 def carry_forward(values: Array) -> Array:
     """Replace each NaN with the latest number above it, along the first axis."""
     positions = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))

@@ -215,8 +215,11 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
     def rules(self) -> list[str]:
         """Return the rules as IF-THEN text. Their output is that before shrinkage."""
         self._check_fitted()
+        return self.tsk_._describe(self._input_names(), self.target)
+
+    def _input_names(self) -> list[str]:
         haar, moving = self._parts()
-        return self.tsk_._describe([*moving._suffixes(), *haar._suffixes()[1:]], self.target)
+        return [*moving._suffixes(), *haar._suffixes()[1:]]
 
     def _parts(self) -> tuple[HaarDecomposition, MovingAverageFeatures]:
         # They are not fitted, or each would keep its own copy of the rows and of the state.

@@ -12,6 +12,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
 from skfuzzyvol._checks import MAX_CELLS, check_choice, check_integer, check_number, check_size
+from skfuzzyvol._timeline import fitted_names
 from skfuzzyvol._typing import Array, Seed
 from skfuzzyvol.fuzzy._cmeans import FuzzyCMeans, count_distinct, memberships, row_chunks
 from skfuzzyvol.fuzzy._consequents import fit_consequents
@@ -143,8 +144,7 @@ class TSKRegressor(RegressorMixin, BaseEstimator):
     def rules(self) -> list[str]:
         """Return the rules as IF-THEN text, in the order of the columns of `memberships`."""
         check_is_fitted(self, "coef_")
-        numbered = [f"x{column}" for column in range(self.n_features_in_)]
-        return self._describe(list(getattr(self, "feature_names_in_", numbered)), "y")
+        return self._describe(fitted_names(self), "y")
 
     def _read(self, X: Any) -> Array:
         check_is_fitted(self, "coef_")

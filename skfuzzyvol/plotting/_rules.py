@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_choice
-from skfuzzyvol._timeline import read_rows
+from skfuzzyvol._timeline import fitted_names, read_rows
 from skfuzzyvol.fuzzy._cmeans import memberships
 from skfuzzyvol.fuzzy._haar_tsk import HaarTSKRegressor
 from skfuzzyvol.fuzzy._tsk import TSKRegressor
@@ -54,11 +54,9 @@ def plot_membership_functions(
     """
     model = fitted_model(model, _FUZZY, f"plot_membership_functions {_NEED}")[0]
     if isinstance(model, HaarTSKRegressor):
-        haar, moving = model._parts()
-        curves = _tsk_curves(model.tsk_, [*moving._suffixes(), *haar._suffixes()[1:]], feature)
+        curves = _tsk_curves(model.tsk_, model._input_names(), feature)
     elif isinstance(model, TSKRegressor):
-        numbered = [f"x{column}" for column in range(model.n_features_in_)]
-        curves = _tsk_curves(model, list(getattr(model, "feature_names_in_", numbered)), feature)
+        curves = _tsk_curves(model, fitted_names(model), feature)
     else:
         curves = model._membership_curves()
         check_choice("feature", feature, (0, curves.index.name))

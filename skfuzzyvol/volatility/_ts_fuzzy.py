@@ -8,7 +8,7 @@ import pandas as pd
 
 from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_number, check_size
 from skfuzzyvol._engine.recursion import CONSTANT
-from skfuzzyvol._timeline import Start
+from skfuzzyvol._timeline import Start, fitted_names
 from skfuzzyvol._typing import Array
 from skfuzzyvol.fuzzy._sets import gaussian_weights, set_labels, trapezoidal_weights
 from skfuzzyvol.volatility._parts import ts_inputs as inputs
@@ -204,7 +204,7 @@ class TSFuzzyGARCH(RecursiveModel):
             )
         ]
         labels = set_labels(even_sets(len(centers))[0], "low", "typical", "high")
-        for name in self._column_names()[1 : 1 + len(self._values["location"])]:
+        for name in fitted_names(self)[1 : 1 + len(self._values["location"])]:
             conditions += [f"{name} was {label}" for label in labels]
         shared = {row for row, _, _ in self._terms.values() if not 0 < row <= len(conditions)}
         sides = [self._in_words({row, *shared}) for row in range(1, len(conditions) + 1)]

@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_number
 from skfuzzyvol._engine.recursion import LEVEL, NEGATIVE_SHOCK, SHOCK
-from skfuzzyvol._timeline import Rows, read_rows
+from skfuzzyvol._timeline import Rows, fitted_names, numbered_names, read_rows
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._base.densities import DENSITIES, Density
 from skfuzzyvol.volatility._base.one_step import MEAN, VARIANCE
@@ -106,10 +106,6 @@ class RecursiveModel(FilteredModel):
                 parts.append(f"{self._values[name]:.3g}·{factor}".removesuffix("·"))
         return f"{level}[t] = " + " + ".join(parts).replace("+ -", "- ")
 
-    def _column_names(self) -> tuple[str, ...]:
-        numbered = [f"x{column}" for column in range(self.n_features_in_)]
-        return tuple(vars(self).get("feature_names_in_", numbered))
-
     def _check_parameters(self) -> None:
         check_integer("arch_order", self.arch_order, 1, MAX_ORDER)
         check_integer("garch_order", self.garch_order, 0, MAX_ORDER)
@@ -190,7 +186,7 @@ class RecursiveModel(FilteredModel):
             presample = float(self.initial_variance) ** (power / 2)
         sample = Sample(
             rows=rows,
-            names=tuple(f"x{i}" for i in range(rows.shape[1])) if names is None else tuple(names),
+            names=tuple(names or numbered_names(rows.shape[1])),
             centre=centre,
             variance=variance,
             level=(variance if target is None else float(np.nanmean(target))) ** (power / 2),
@@ -278,7 +274,7 @@ class RecursiveModel(FilteredModel):
         return estimates_table(self._fitted_objective(), self._estimates(), kind)["std_error"]
 
     def _fitted_objective(self) -> Objective:
-        objective = self._objective(self._training_rows(), self._column_names(), self._target)
+        objective = self._objective(self._training_rows(), fitted_names(self), self._target)
         objective.constants |= self._values
         return objective
 
