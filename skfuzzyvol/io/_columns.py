@@ -1,9 +1,18 @@
 """Choose the columns of the dates, the times and the prices."""
 
 from functools import partial
+from itertools import takewhile
 
 from skfuzzyvol.io._dates import is_date, is_time
-from skfuzzyvol.io._names import DATE, PRICE_WORDS, TIME, likeliest_prices, words
+from skfuzzyvol.io._names import (
+    DATE,
+    EXTREMES,
+    PRICE_WORDS,
+    QUALIFIERS,
+    TIME,
+    likeliest_prices,
+    words,
+)
 from skfuzzyvol.io._numbers import is_number
 from skfuzzyvol.io._table import Table, cell, has_digit
 
@@ -27,7 +36,10 @@ def find_date_column(table: Table, wanted: str | int | None, date_format: str | 
 
 def find_time_column(table: Table, dates: int) -> int | None:
     """Return the column of the times of day, or None if there is none."""
-    others = [at for at in range(len(table.names)) if at != dates]
+    # The time of the day's high or low is not that of the row.
+    others = [
+        at for at, name in enumerate(table.names) if at != dates and not words(name) & EXTREMES
+    ]
     named = [
         at
         for at in others
@@ -41,6 +53,8 @@ def find_time_column(table: Table, dates: int) -> int | None:
 def find_price_column(table: Table, wanted: str | int | None, taken: set[int | None]) -> int:
     """Return the column that the caller names, or the only one that can be the price."""
     columns = list(range(len(table.names))) if wanted is None else table.find("column", wanted)
+    if wanted is None:
+        taken = taken.union(table.date_parts)
     columns = [at for at in columns if at not in taken]
     if wanted is not None and len(columns) == 1:
         return columns[0]
@@ -51,7 +65,7 @@ def find_price_column(table: Table, wanted: str | int | None, taken: set[int | N
     named = [at for at in columns if words(table.names[at]) & PRICE_WORDS]
     filled = [at for at in columns if table.holds(at, has_digit)]
     columns = filled if set(named) & set(filled) else sorted({*filled, *named})
-    found = likeliest_prices({at: cell(table.header, at) for at in columns})
+    found = likeliest_prices({at: _qualified_name(table, at) for at in columns})
     if len(found) > 1:
         found = [at for at in found if not _is_label(table, at)] or found
     if len(found) == 1:
@@ -73,6 +87,13 @@ def find_runner_up(table: Table, wanted: str | int | None, taken: set[int | None
     return column if words(table.names[column]) & PRICE_WORDS else None
 
 
+def _qualified_name(table: Table, column: int) -> str:
+    """Return the name in the main header row, with an "Adjusted" or "Previous" from above it."""
+    name = table.main_name(column)
+    above = takewhile(name.__ne__, table.labels(column))
+    return " ".join([*(label for label in above if words(label) <= QUALIFIERS), name]).strip()
+
+
 def _named_as_dates(table: Table) -> list[int]:
     """Return columns, as of day numbers or Unix time, that only their name marks as dates."""
     # A "day" or "time" that counts from 0 or 1 is no date.
@@ -91,7 +112,7 @@ def _named_as_dates(table: Table) -> list[int]:
 
 def _is_named_time(table: Table, column: int) -> bool:
     name = words(table.names[column])
-    return bool(name & TIME) and name <= TIME | {"trade", "local", "utc", "gmt"}
+    return bool(name & TIME) and name <= TIME | {"trade", "open", "local", "utc", "gmt"}
 
 
 def _is_label(table: Table, column: int) -> bool:
@@ -102,5 +123,7 @@ def _is_label(table: Table, column: int) -> bool:
         return True
     head = [cell(row, column) for row in table.rows[:50]]
     counts = any(head == [str(first + row) for row in range(len(head))] for first in (0, 1))
-    constant = len(set(table.values(column))) == 1 and head[0].isdecimal()
+    # Without a header, a repeated 1 may be the front of 1,2345 or 1 234.5, cut at the separator.
+    may_be_cut = not table.header and table.separator in (",", " ")
+    constant = not may_be_cut and len(set(table.values(column))) == 1 and head[0].isdecimal()
     return len(head) > 2 and (counts or constant)

@@ -10,30 +10,44 @@ import numpy as np
 import pandas as pd
 
 # How each month's name begins in English, Russian, German, French, Spanish, Portuguese,
-# Italian and Polish.
+# Italian, Polish, Dutch, the Scandinavian languages, Turkish and Ukrainian.
 _MONTHS = (
-    "jan|янв|jän|ene|gen|sty",
-    "feb|фев|f[eé]v|lut",
-    "mar|мар|mär|mrz",
-    "apr|апр|avr|abr|kwi",
-    "ma[yigj]|ма[йя]",
-    "jun|июн|juin|giu|cze",
-    "jul|июл|juil|lug|lip",
-    "aug|авг|ao[uû]|ago|sie",
-    "se[pt]|сен|wrz",
-    "o[ck]t|окт|out|ott|paź",
-    "nov|ноя|lis",
-    "de[cz]|дек|déc|dic|gru",
+    "jan|янв|jän|ene|gen|sty|oca|січ",
+    "feb|фев|f[eé]v|lut|şub|лют",
+    "mar|мар|mär|mrz|mrt|maa|бер",
+    "apr|апр|avr|abr|kwi|nis|кві",
+    "ma[yigj]|ма[йя]|mei|тра",
+    "jun|июн|juin|giu|cze|haz|чер",
+    "jul|июл|juil|lug|lip|tem|лип",
+    "aug|авг|ao[uû]|ago|sie|ağu|сер",
+    "se[pt]|сен|wrz|eyl|вер",
+    "o[ck]t|окт|out|ott|paź|eki|жов",
+    "nov|ноя|lis|kas|лис",
+    "de[csz]|дек|déc|dic|gru|ara|гру",
 )
 _MONTH = re.compile("|".join(f"({names})" for names in _MONTHS))
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +|,? +\(\w+\)$")
-_DECORATION = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b| ?г(?:ода|\.)?$| de(?= )|[日일]$")
+_WEEKDAY = re.compile(
+    r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so|"
+    r"(?:diens|donners|frei|sams|sonn)tag|mittwoch|"
+    r"(?:lun|mar|mer|jeu|ven|sam)(?:e?di|[cd]redi)?|dim(?:anche)?|"
+    r"lunes|martes|mié(?:rcoles)?|jue(?:ves)?|vie(?:rnes)?|sáb(?:ado)?|dom(?:ingo)?|"
+    r"пн|вт|ср|чт|пт|сб|вс|понедельник|вторник|среда|четверг|пятница|суббота|воскресенье"
+)
+_DECORATION = re.compile(
+    r"(?<=\d)(?:st|nd|rd|th)\b| ?(?:г(?:ода|\.)?|(?<![^\d ])[rр]\.)$| de(?= )|(?<= )'(?=\d\d$)|"
+    r"[日일]?(?:,? *\(\w+\))?$"
+)
+_PERIOD = re.compile(r"(\d{4})[- ]?([mq])(0?[1-9]|1[0-2])")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _COMPACT_STAMP = re.compile(rf"{_COMPACT.pattern}[T _]?(\d\d)(\d\d)(\d\d)?Z?")
+_ZONE = r"(?:Z|[A-Z]{2,3}T|ET|UTC|MSK|[A-Z][A-Za-z]+/[A-Za-z_/]+|\([A-Za-z ]+ Time\))"
 _CLOCK = re.compile(
-    r"(?:^|[T\s,]\s?)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s?(?:([AaPp])\.?[Mm]\.?)?"
-    r"\s?(?:Z|[A-Z]{2,3}T|ET|UTC|MSK)?\s?(?:([-+])(\d\d):?(\d\d)?)?$"
+    r"(?:^|[T\s,]\s?)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s?(?:([AaPp])\.?\s?[Mm]\.?|Uhr)?"
+    rf"\s?{_ZONE}?\s?(?:([-+])(\d\d):?(\d\d)?(?: {_ZONE})?)?$"
 )
+# Spellings whose parts are put into the usual order first.
+_YEAR_LAST = re.compile(rf"(.* \d\d?)( \d\d:\d\d:\d\d(?: {_ZONE})?)( \d{{4}})")
+_HALF_FIRST = re.compile(r"(.*?)(?:(上午|午前|오전)|下午|午後|오후) ?(\d[\d:]+)")
 _NO_CLOCK = (0.0, 0)
 
 
@@ -89,6 +103,10 @@ def _split_clock(cell: str) -> tuple[str, tuple[float, int]]:
     text = cell
     if compact := _COMPACT_STAMP.fullmatch(cell):
         text = "{}{}{} {}:{}:{}".format(*compact.groups("00"))
+    elif late := _YEAR_LAST.fullmatch(cell):
+        text = late[1] + late[3] + late[2]
+    elif not cell.isascii() and (early := _HALF_FIRST.fullmatch(cell)):
+        text = f"{early[1]} {early[3]} {'AM' if early[2] else 'PM'}"
     match = _CLOCK.search(text) if ":" in text else None
     if not match:
         return cell, _NO_CLOCK
@@ -125,8 +143,13 @@ def _fields(day: str) -> dict[str, tuple[int, int, int]]:
     # Two fields with a point, a comma or a space between them are a number.
     if len(day) > 40 or re.fullmatch(r"[-+(]?[\d ]*[.,]?\d*|.*\d,\d+|[-+].*", day):
         return {}
-    text = _DECORATION.sub("", _WEEKDAY.sub("", day.lower()))
-    parts = re.findall(r"\d+|[^\W\d_]+|[^-/., ]", re.sub("[年月년월]", "-", text))
+    text = _DECORATION.sub("", day.lower())
+    if period := _PERIOD.fullmatch(re.sub(r"^(q\d)[- ](\d{4})$", r"\2\1", text)):
+        text = f"{period[1]}-{period[3] if period[2] == 'm' else 3 * int(period[3]) - 2}"
+    parts = re.findall(r"\d+|[^\W\d_]+|[^-/.,\s]", re.sub("[年月년월]", "-", text))
+    for end in 0, -1:
+        if len(parts) == 4 and _WEEKDAY.fullmatch(parts[end]):
+            del parts[end]
     if len(parts) == 2 and any(len(part) == 4 and part.isdecimal() for part in parts):
         # Monthly data: the first day stands for the month.
         first_is_year = len(parts[0]) == 4 and parts[0].isdecimal()
@@ -165,6 +188,9 @@ def _from_fields(days: Sequence[str], lines: Sequence[int]) -> pd.DatetimeIndex:
         order: pd.DatetimeIndex([_day(*each.get(order, (0, 0, 0))) for each in fields])
         for order in ("dmy", "mdy", "ymd")
     }
+    years = [year for each in fields for year, _, _ in each.values()]
+    if max(years) < 1500 or min(years) > 2400:
+        raise ValueError(f"{place(0)} seems to be of another calendar. Use Gregorian dates.")
     valid = [dates for dates in readings.values() if not dates.hasnans]
     if not valid:
         bad = min(readings.values(), key=lambda dates: dates.isna().sum()).isna().argmax()
@@ -223,7 +249,10 @@ def _by_format(cell: str, date_format: str) -> datetime | None:
 
 
 def _from_counts(cells: Sequence[str], lines: Sequence[int]) -> pd.DatetimeIndex:
-    """Read a spreadsheet's day numbers, or Unix time."""
+    """Read a spreadsheet's day numbers, Unix time, or 20240131 formatted as a number."""
+    digits = [re.sub(r"[.,]00?$|[.,'\s](?=\d{3})", "", cell) for cell in cells]
+    if all(map(_COMPACT.fullmatch, digits)):
+        return _from_fields(digits, lines)
     counts = pd.to_numeric(np.array(cells, dtype=object), errors="coerce").astype(float)
     # Smaller counts of days may as well start in 1960 or 1970, as those of Stata and R do.
     if counts.min() >= 10_000 and 30_000 <= counts.max() < 60_000:

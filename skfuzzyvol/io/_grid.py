@@ -35,6 +35,10 @@ _CODE_PAGES = [
 ]
 # Commas and spaces also occur inside numbers and dates, so they lose a tie.
 _SEPARATORS = "\t;|, "
+# Text copied from a web page has marks of direction, and hyphens that do not break.
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u202a-\u202e]")
+# ="0012" and '0012 keep a spreadsheet from converting a value.
+_GUARDED = re.compile(r"""="(.*)"|'(.*)'|'([-+]?\d.*)""")
 
 
 @dataclass(frozen=True)
@@ -53,19 +57,38 @@ def read_grids(path: Path, encoding: str | None, date_format: str | None) -> dic
         content = file.read(MAX_BYTES + 1)  # A pipe does not know its size.
     _check_bytes("The file", len(content))
     if content.startswith(b"PK\x03\x04"):
-        return _read_workbook(content)
+        return {name: _unwrap(grid, date_format) for name, grid in _read_workbook(content).items()}
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("This is an old .xls or an encrypted workbook. Save it as .xlsx or CSV.")
     text = _decode(content, encoding).replace("\ufeff", "").rstrip("\x1a")
     if "\0" in text:
         raise ValueError("This is neither text nor an .xlsx workbook. Unpack it or save it as CSV.")
-    return {"": _split(text, _find_separator(text, date_format))}
+    return {"": _unwrap(_split(text, _find_separator(text, date_format)), date_format)}
 
 
 def holds_record(text: str) -> bool:
     """Tell whether text that was not split into cells has a date and a number in it."""
     cells = [cell.strip('" ') for cell in re.split(r"[\t;|,\n]", text)]
     return _is_record(cells, None)
+
+
+def _unwrap(grid: Grid, date_format: str | None) -> Grid:
+    """Split again what a spreadsheet of another region has kept as one cell per line."""
+    if any(any(row[1:]) or "\n" in row[0] for row in grid.rows):
+        return grid
+    if not any(holds_record(row[0]) for row in grid.rows[:SAMPLE_ROWS]):
+        return grid
+    by_line = {line: row[0] for line, row in zip(grid.lines, grid.rows, strict=True)}
+    text = "\n".join(by_line.get(line, "") for line in range(1, grid.lines[-1] + 1))
+    return _split(text, _find_separator(text, date_format))
+
+
+def _clean(cell: str) -> str:
+    if not cell.isascii():
+        cell = _INVISIBLE.sub("", cell).replace("\u2011", "-")
+    cell = cell.strip()
+    guarded = _GUARDED.fullmatch(cell)
+    return "".join(guarded.groups("")) if guarded else cell
 
 
 def _is_record(cells: list[str], date_format: str | None) -> bool:
@@ -138,7 +161,9 @@ def _find_separator(text: str, date_format: str | None) -> str:
         except csv.Error:
             return -1, -1, False
         numeric = [any(map(is_number, row)) for row in rows]
-        dated = sum(_is_record(row, date_format) for row in rows)
+        # Spaces in a date or before a currency must not outweigh the true separator.
+        whole = (row for row in rows if separator != " " or not _has_separator(row))
+        dated = sum(_is_record(row, date_format) for row in whole)
         if dated > sum(numeric) / 2:
             return dated, 0, False
         if separator == " ":  # A word beside a number must not pass for a column.
@@ -150,6 +175,10 @@ def _find_separator(text: str, date_format: str | None) -> str:
     return max(_SEPARATORS, key=merit)
 
 
+def _has_separator(cells: list[str]) -> bool:
+    return any(re.search(r"[\t;|]|\D,\d", cell) and not is_number(cell) for cell in cells)
+
+
 def _records(text: str, separator: str) -> Iterator[tuple[int, int, list[str]]]:
     """Yield the first line, the last line and the cells of each record."""
     lines: Iterator[str] = io.StringIO(text, newline=None)
@@ -158,7 +187,7 @@ def _records(text: str, separator: str) -> Iterator[tuple[int, int, list[str]]]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     first = 1
     for cells in reader:
-        yield first, reader.line_num, [cell.strip() for cell in cells]
+        yield first, reader.line_num, [_clean(cell) for cell in cells]
         first = reader.line_num + 1
 
 
@@ -214,4 +243,4 @@ def _as_text(value: Any) -> str:
         return value.isoformat()
     if isinstance(value, int | float) and not isinstance(value, bool):
         return StoredNumber(repr(value).removesuffix(".0"))
-    return "" if value is None else str(value).strip()
+    return "" if value is None else _clean(str(value))

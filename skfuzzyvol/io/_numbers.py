@@ -8,16 +8,23 @@ import numpy as np
 
 from skfuzzyvol._typing import Array
 
-_MISSING = re.compile(r"[-–—.]*|nan?|nat|null|none|n[/.]?[ad]\.?|#n/a( n/a)?|#?н/д", re.IGNORECASE)
+_MISSING = re.compile(
+    r"[-–—.]*|:|nan|nat|null|none|<na>|\\n|missing|(bank )?holiday|"
+    r"n[/.]?[acdv]\.?|k\. ?a\.|[bs]/d|#n/a( n/a)?|#n/[bd]|#nv|#?н/д|нет данных",
+    re.IGNORECASE,
+)
 _UNIT = (
-    r"(?:[A-Z]{0,2}\$|[%¢£¥\u20a0-\u20c0元円원]|руб\.?|р\.|грн\.?|zł|Kč|kr\.?|Rs\.?|"
+    r"(?:[A-Z]{0,2}\$|[%¢£¥\u20a0-\u20c0元円원]|руб\.?|р\.|грн\.?|zł|Kč|kr\.?|R[sp]\.?|"
+    r"(?:CN|JP)¥|S?Fr\.|Ft|TL|lei|лв\.?|GB[Xp]|CZK|HUF|RON|BGN|UAH|KZT|BYN|ILS|AED|SAR|EGP|NGN|"
+    r"IDR|MYR|THB|PHP|VND|TWD|CNH|ARS|CLP|COP|PEN|"
     r"USD|EUR|GBP|JPY|CHF|CNY|RU[BR]|PLN|CAD|AUD|NZD|HKD|SGD|INR|BRL|MXN|KRW|TRY|ZAR|[SND][EOK]K)"
 )
 _NUMBER = re.compile(
-    rf"(?P<sign>[-+]?) ?(?P<before>{_UNIT})? ?(?P<inner>[-(]?)"
-    rf"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<power>[eE][-+]?\d+)? ?(?P<after>{_UNIT})?"
+    rf"(?P<sign>[-+]?) ?(?P<before>{_UNIT})? *(?P<inner>[-(]?)"
+    rf"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<power>[eE][-+]?\d+)? *(?P<after>{_UNIT})?"
 )
 _PLAIN = str.maketrans("０−–－．，’\u00a0\u202f\u2009", "0---.,'   ")
+_PLAIN |= str.maketrans("￥＄％", "¥$%")
 
 
 def _digits_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -121,7 +128,8 @@ def _check_units(units: Sequence[str], place: Callable[[int], str]) -> None:
 
 
 def _marks_shown_by(cells: Iterable[str]) -> list[str]:
-    fits = (_readings(cell)[0] for cell in cells)
+    # A volume such as 1,5M is no price, but it shows the mark.
+    fits = (_readings(cell[:-1] if cell.endswith(("K", "M", "B")) else cell)[0] for cell in cells)
     return list({mark for fit in fits if len(fit) == 1 for mark in fit})
 
 

@@ -81,8 +81,8 @@ def read_prices(
     Warns
     -----
     UserWarning
-        If the rows had to be sorted, if a ticker, currency or nominal changes between them, or if
-        the default column is empty in rows where the next best has a price.
+        If the rows had to be sorted, if a heading stands or a ticker, currency or nominal changes
+        between them, or if the default column is empty in rows where the next best has a price.
 
     Examples
     --------
@@ -195,7 +195,7 @@ def _read_series(
         neighbours=(text for row in table.sample for text in row),
         comma_separated=table.separator == ",",
     )
-    remarks = []
+    remarks = _headings(table, records)
     empty = list(compress(records, ~priced))
     rival = find_runner_up(table, column, {dates, times, prices}) if empty else None
     if rival is not None and (lost := list(compress(empty, map(is_number, cells(rival, empty))))):
@@ -233,6 +233,23 @@ def _records(table: Table, dates: int | None, prices: int, date_format: str | No
                 "that line, or pass date_format=."
             )
     return sorted(dated)
+
+
+def _headings(table: Table, records: list[int]) -> list[str]:
+    """Return a remark if text after a blank line may head another table, such as of dividends."""
+    data = set(records)
+    for at in range(records[0] + 1, records[-1]):
+        row = table.rows[at]
+        if (
+            at not in data
+            and table.lines[at] > table.lines[at - 1] + 1
+            and row not in table.headers
+        ):
+            return [
+                f"{' '.join(row).strip()[:60]!r} on line {table.lines[at]} may begin another "
+                "table. The rows below it were read too; delete them if they are not prices."
+            ]
+    return []
 
 
 def _put_in_order(

@@ -3,12 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 from skfuzzyvol.io._dates import is_date
 from skfuzzyvol.io._grid import SAMPLE_ROWS, Grid, holds_record
-from skfuzzyvol.io._names import DATE, KNOWN, same_name, words
+from skfuzzyvol.io._names import DATE, KNOWN, QUALIFIERS, TIME, date_parts, same_name, words
 from skfuzzyvol.io._numbers import is_missing, is_number
 
 # What stands where a number went wrong: infinity, a spreadsheet's error, or a word beside it.
@@ -47,7 +47,7 @@ class Table:
         widths = sorted(map(len, self.sample))
         # A sheet's rows end at their last value. In a text file, a long row is a fault.
         width = max(len(self.header), widths[len(widths) // 2 if self.separator else -1])
-        main = [cell(self.header, column) for column in range(width)]
+        main = [self.main_name(column) for column in range(width)]
         counts = Counter(main)
         names = [
             name if name and counts[name] == 1 else " ".join(self.labels(column))
@@ -55,9 +55,31 @@ class Table:
         ]
         return [" ".join(name.split()) or f"column {at}" for at, name in enumerate(names)]
 
+    @cached_property
+    def date_parts(self) -> list[int]:
+        """The columns of the year, the month and the day, if each has one."""
+        return date_parts(dict(enumerate(self.header)))
+
+    @cached_property
+    def _merged_headers(self) -> list[list[str]]:
+        """The header rows, with the label of a merged cell above every column that it spans."""
+        rows = self.headers[-1:]
+        for at in reversed(range(len(self.headers) - 1)):
+            row, below = self.headers[at], rows[0]
+            names = list(filter(None, below))
+            is_grouping = at < self.headers.index(self.header) or len(set(names)) < len(names)
+            rows.insert(0, _spread(row, below) if is_grouping else row)
+        return rows
+
+    def main_name(self, column: int) -> str:
+        """Return what the main header row says above a column."""
+        if not self.header:
+            return ""
+        return cell(self._merged_headers[self.headers.index(self.header)], column)
+
     def labels(self, column: int) -> list[str]:
         """Return what the header rows say above a column."""
-        return [cell(row, column) for row in self.headers if cell(row, column)]
+        return [cell(row, column) for row in self._merged_headers if cell(row, column)]
 
     def values(self, column: int) -> list[str]:
         """Return a sample of the cells of a column that are not missing."""
@@ -151,7 +173,45 @@ def find_table(grid: Grid, date_format: str | None) -> Table | None:
         default=[],
     )
     rows, lines = grid.rows[start:], grid.lines[start:]
-    return Table(rows, lines, grid.separator, headers, header, has_dates=test is dated)
+    if grid.separator and test is dated and _lacks_first_name(header, rows[0], anchor):
+        header = ["", *header]
+        headers = [["", *row] for row in headers]
+    table = Table(rows, lines, grid.separator, headers, header, has_dates=test is dated)
+    return table if table.has_dates else _join_date_parts(table)
+
+
+def _spread(row: list[str], below: list[str]) -> list[str]:
+    """Repeat each label to its right, over the names below that have none."""
+    spread = [cell(row, column) for column in range(max(len(row), len(below)))]
+    # The first cell names the row, and "Adjusted" is the first line of one name.
+    for column in range(2, len(below)):
+        left = spread[column - 1]
+        if below[column] and not spread[column] and not words(left) <= QUALIFIERS:
+            spread[column] = left
+    return spread
+
+
+def _lacks_first_name(header: list[str], row: list[str], dates: int) -> bool:
+    """Tell a header that R wrote, which has no cell above the names of the rows."""
+    if not header or len(header) != len(row) - 1 or not row[-1]:
+        return False
+    if dates:
+        return bool(words(header[dates - 1]) & DATE)
+    return all(name & KNOWN and not name & (DATE | TIME) for name in map(words, header))
+
+
+def _join_date_parts(table: Table) -> Table:
+    """Put the whole date into the column of the day, if year, month and day have one each."""
+    if not (columns := table.date_parts):
+        return table
+    day = columns[-1]
+    rows = [
+        [*row[:day], "-".join(row[at] for at in columns), *row[day + 1 :]]
+        if len(row) > max(columns) and row[day].isdecimal()
+        else row
+        for row in table.rows
+    ]
+    return replace(table, rows=rows, has_dates=True)
 
 
 def _is_data(row: list[str], anchor: int, test: Callable[[str], bool], topmost: bool) -> bool:
