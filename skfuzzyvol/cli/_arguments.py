@@ -54,7 +54,6 @@ def _build_parser() -> argparse.ArgumentParser:
         epilog="Try 'skfuzzyvol forecast', which needs no file. Each command has its own --help.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"skfuzzyvol {__version__}")
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
     for name, summary, add_flags in (
         ("forecast", "forecast volatility, value at risk and expected shortfall", _add_forecast),
@@ -72,6 +71,8 @@ def _build_parser() -> argparse.ArgumentParser:
         add_flags(command)
         _add_shared(command)
         _add_reading(command)
+    for each in parser, *commands.choices.values():
+        each.add_argument("--version", action="version", version=f"skfuzzyvol {__version__}")
     return parser
 
 

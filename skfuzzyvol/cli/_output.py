@@ -15,7 +15,11 @@ from skfuzzyvol.cli._terminal import printable
 
 # Where a spreadsheet would begin a formula. In many regions it also splits cells at a semicolon.
 _FORMULA = re.compile(r"(?:^|(?<=;))(?=[\s\"]*[-=+@＝＋－＠])")
-_NUMBER_OR_DATE = re.compile(r"\d[\d.,:/ -]*(?:[eE][-+]?\d+)?%?")
+_NUMBER_OR_DATE = re.compile(
+    r"[$€£(.]?\d[\d.,:/ -]*(?:e[-+]?\d+)?[%)]?|true|false|"
+    r"(?:\d+[-/ ]?)?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ ]?\d[\d,/ -]*",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,16 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_OPTIONS = "date_column|date_format|column|decimal|duplicates|sheet|encoding"
+_OPTIONS = ("column", "date_column", "date_format", "decimal", "duplicates", "sheet", "encoding")
+# The file's name and what is quoted are the user's own words.
+_VERBATIM = r"""^[^:]*\.\w+: |(?<!\w)(?:'[^']*'|"[^"]*")"""
 # The library speaks of its arguments. These put its messages in terms of flags.
 _REWORDINGS = {
     r"require_dates=False": "--allow-undated",
     r"Column 0 of X|\bX(?= (is|has|holds) )": "The series",
-    r"put LogReturns before it in a Pipeline": "leave out --returns",
+    r"put LogReturns before it in a Pipeline": (
+        "name their column with --column, or leave out --returns"
+    ),
     r"Raise max_iter, or try more rows or fewer parameters": "Try more rows or another --model",
     r"Their rows have converged=False and use": "Their rows use",
 }
@@ -78,9 +82,13 @@ def printable(text: str) -> str:
 
 def _in_flags(text: str) -> str:
     for pattern, replacement in _REWORDINGS.items():
-        text = re.sub(pattern, replacement, text)
+        text = _reword(text, pattern, replacement)
+    for option in _OPTIONS:
+        flag = f"--{option.replace('_', '-')}"
+        text = _reword(text, rf"(?<![-\w]){option}=(?=['\"\d])", f"{flag} ")
+        text = _reword(text, rf"(?<![-\w]){option}(?:=|(?= must ))", flag)
+    return text
 
-    def flag(match: re.Match[str]) -> str:
-        return f"--{match[1].replace('_', '-')}{' ' if match[2] else ''}"
 
-    return re.sub(rf"(?<![-\w])({_OPTIONS})(?:=(?=(['\"\d])?)|(?= must ))", flag, text)
+def _reword(text: str, pattern: str, replacement: str) -> str:
+    return re.sub(f"({_VERBATIM})|{pattern}", lambda match: match[1] or replacement, text)
