@@ -21,6 +21,8 @@ COMPARED = (
 MODELS = (*COMPARED, "TGARCH", "VSGARCH")
 MAX_HORIZON = 1000
 N_REFITS = 100
+# The flags that are options of read_prices under the same name.
+READING = ("column", "date_column", "date_format", "decimal", "duplicates", "sheet", "encoding")
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -44,6 +46,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace | None:
         parser.print_help()
         return None
     return options
+
+
+def flag_of(option: str) -> str:
+    """Return the flag that sets an option."""
+    return f"--{option.replace('_', '-')}"
 
 
 def _build_parser() -> argparse.ArgumentParser:

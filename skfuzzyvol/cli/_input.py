@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 import skfuzzyvol
-from skfuzzyvol.cli._arguments import UsageError
+from skfuzzyvol.cli._arguments import READING, UsageError, flag_of
 
 TRADING_DAYS = 252
 MIN_RETURNS = 10
 PERIOD_NAMES: dict[float, str] = {252: "day", 365: "day", 52: "week", 12: "month", 4: "quarter"}
-_PASSED_ON = ("column", "date_column", "date_format", "decimal", "duplicates", "sheet", "encoding")
 
 
 @dataclass(frozen=True)
@@ -72,10 +71,10 @@ class Input:
 
 def read_input(options: Namespace) -> Input:
     """Read the file that the options name, or else the bundled prices."""
-    given = {name: value for name in _PASSED_ON if (value := getattr(options, name)) is not None}
+    given = {name: value for name in READING if (value := getattr(options, name)) is not None}
     if options.file is None:
         if flags := [*given, *["returns"] * options.returns]:
-            raise UsageError(f"--{flags[0].replace('_', '-')} needs a FILE to read.")
+            raise UsageError(f"{flag_of(flags[0])} needs a FILE to read.")
         return Input(None, skfuzzyvol.datasets.load_wti(), holds_returns=False)
     undated = options.returns or options.allow_undated
     series = skfuzzyvol.io.read_prices(options.file, require_dates=not undated, **given)

@@ -7,7 +7,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_OPTIONS = ("column", "date_column", "date_format", "decimal", "duplicates", "sheet", "encoding")
+from skfuzzyvol.cli._arguments import READING, flag_of
+
 # The file's name and what is quoted are the user's own words.
 _VERBATIM = r"""^[^:]*\.\w+: |(?<!\w)(?:'[^']*'|"[^"]*")"""
 # The library speaks of its arguments. These put its messages in terms of flags.
@@ -83,8 +84,8 @@ def printable(text: str) -> str:
 def _in_flags(text: str) -> str:
     for pattern, replacement in _REWORDINGS.items():
         text = _reword(text, pattern, replacement)
-    for option in _OPTIONS:
-        flag = f"--{option.replace('_', '-')}"
+    for option in READING:
+        flag = flag_of(option)
         text = _reword(text, rf"(?<![-\w]){option}=(?=['\"\d])", f"{flag} ")
         text = _reword(text, rf"(?<![-\w]){option}(?:=|(?= must ))", flag)
     return text

@@ -49,6 +49,7 @@ _CLOCK = re.compile(
 _YEAR_LAST = re.compile(rf"(.* \d\d?)( \d\d:\d\d:\d\d(?: {_ZONE})?)( \d{{4}})")
 _HALF_FIRST = re.compile(r"(.*?)(?:(上午|午前|오전)|下午|午後|오후) ?(\d[\d:]+)")
 _NO_CLOCK = (0.0, 0)
+_ORDERS = ("dmy", "mdy", "ymd")
 
 
 def is_date(cell: str, date_format: str | None = None) -> bool:
@@ -156,10 +157,10 @@ def _fields(day: str) -> dict[str, tuple[int, int, int]]:
         return _in_orders([*(parts if first_is_year else parts[::-1]), "1"], ["ymd"])
     if len(parts) != 3:
         return {}
-    return _in_orders(parts, ["dmy", "mdy", "ymd"])
+    return _in_orders(parts, _ORDERS)
 
 
-def _in_orders(parts: list[str], orders: list[str]) -> dict[str, tuple[int, int, int]]:
+def _in_orders(parts: list[str], orders: Sequence[str]) -> dict[str, tuple[int, int, int]]:
     found = {}
     for order in orders:
         year, month, day = (parts[order.index(field)] for field in "ymd")
@@ -168,7 +169,7 @@ def _in_orders(parts: list[str], orders: list[str]) -> dict[str, tuple[int, int,
         if re.fullmatch(r"(\d\d|[12]\d{3}) \d\d? \d\d?", f"{year} {month} {day}"):
             found[order] = (_full_year(int(year)), int(month), int(day))
     # A spelling that allows one order only keeps it, whatever the other rows use.
-    return dict.fromkeys(("dmy", "mdy", "ymd"), *found.values()) if len(found) == 1 else found
+    return dict.fromkeys(_ORDERS, *found.values()) if len(found) == 1 else found
 
 
 def _full_year(year: int) -> int:
@@ -186,7 +187,7 @@ def _from_fields(days: Sequence[str], lines: Sequence[int]) -> pd.DatetimeIndex:
 
     readings = {
         order: pd.DatetimeIndex([_day(*each.get(order, (0, 0, 0))) for each in fields])
-        for order in ("dmy", "mdy", "ymd")
+        for order in _ORDERS
     }
     years = [year for each in fields for year, _, _ in each.values()]
     if max(years) < 1500 or min(years) > 2400:

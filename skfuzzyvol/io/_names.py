@@ -106,16 +106,17 @@ def likeliest_prices(names: dict[int, str]) -> list[int]:
     left = [at for at, part in parts.items() if not part & other and part != {"per"}]
 
     kinds = (_ADJUSTED, _CLOSE, _PRICE)
-    ranks = {at: next((i for i, kind in enumerate(kinds) if parts[at] & kind), None) for at in left}
-    subjects = {at: parts[at].difference(*kinds, _FILLER) for at in left}
+    priced = [at for at in left if parts[at] & PRICE_WORDS]
+    ranks = {at: min(i for i, kind in enumerate(kinds) if parts[at] & kind) for at in priced}
+    subjects = {at: parts[at].difference(PRICE_WORDS, _FILLER) for at in left}
     # "Close" beats any unknown name. "Gold close" beats only other names about gold.
-    rivals = [at for at in left if ranks[at] is not None and not subjects[at]]
+    rivals = [at for at in priced if not subjects[at]]
     if not rivals and len(set(subjects.values())) == 1:
-        rivals = [at for at in left if ranks[at] is not None]
+        rivals = priced
     if not rivals:
         # Beside a high and a low, an unknown name is as likely the volume as the close.
         return [] if has_bars and len(left) == 1 else left
-    best = min(ranks[at] or 0 for at in rivals)
+    best = min(ranks[at] for at in rivals)
     # An adjusted close with unknown words in its name may still be that of the plain close.
     doubts = [at for at in left if best and parts[at] & _ADJUSTED and parts[at] & _CLOSE]
     return sorted([at for at in rivals if ranks[at] == best] + doubts)
