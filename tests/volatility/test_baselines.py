@@ -55,7 +55,18 @@ def test_a_thousand_rolling_windows(panel):
         rows = returns.to_numpy()[first : first + length]
         ours, theirs = GJRGARCH(distribution="t").fit(rows), arch_fit(rows, o=1, dist="t")
         assert ours.converged_, (name, first, length)
-        assert ours.log_likelihood_ > theirs.loglikelihood - 0.01, (name, first, length)
+        if ours.log_likelihood_ > theirs.loglikelihood - 0.01:
+            continue
+        # Depending on the BLAS, arch can stop beyond its own constraint. Nothing else excuses us,
+        # and we must then match it on both sides: there, and at its point moved back inside.
+        params = theirs.params.copy()
+        excess = params["alpha[1]"] + params["gamma[1]"] / 2 + params["beta[1]"] - 1
+        assert excess > 0, (name, first, length)
+        free = GJRGARCH(distribution="t", stationary=False).fit(rows)
+        assert free.log_likelihood_ > theirs.loglikelihood - 0.01, (name, first, length)
+        params["beta[1]"] -= excess
+        inside = theirs.model.fix(params)
+        assert ours.log_likelihood_ > inside.loglikelihood - 0.01, (name, first, length)
 
 
 @pytest.mark.parametrize("model", IN_ARCH)
