@@ -119,9 +119,11 @@ class Walk:
         if self.levels and not hasattr(model, "value_at_risk"):
             raise ValueError(f"var_levels needs a variance model; got {type(model).__name__}.")
         table = np.empty((len(read), 4 + 2 * len(self.levels)))
-        table[:, 1] = observed_values(model, read, _take(self.y, rows))
+        y = _take(self.y, rows)
+        table[:, 1] = observed_values(model, read, y)
         table[:, 2], table[:, 3] = read.values[:, 0], converged
-        if self.horizon == 1:
+        # `predict` takes no y, so a stream that learns from one must be stepped through.
+        if self.horizon == 1 and (y is None or not _is_stream(model)):
             placing = {"start": "continue"} if isinstance(model, Forecaster) else {}
             inputs = read if placing else inputs
             table[:, 0] = np.ravel(model.predict(inputs, **placing))
@@ -129,25 +131,24 @@ class Walk:
                 table[:, 4 + 2 * column] = model.value_at_risk(inputs, level, **placing)
                 table[:, 5 + 2 * column] = model.expected_shortfall(inputs, level, **placing)
         else:
-            self._forecast_ahead(copy.deepcopy(model), read, table, origin - fit.origin)
+            self._forecast_ahead(copy.deepcopy(model), read, y, table, origin - fit.origin)
         return table[origin - fit.origin :].copy()
 
-    def _forecast_ahead(self, model: Any, rows: Rows, table: Array, first: int) -> None:
+    def _forecast_ahead(self, model: Any, rows: Rows, y: Any, table: Array, first: int) -> None:
         if not isinstance(model, Forecaster):
             raise ValueError(
                 f"horizon > 1 needs a model with forecast and update; got {type(model).__name__}."
             )
         forecast = getattr(model, "forecast")  # noqa: B009
-        take_in = getattr(model, "partial_fit", model.update)
         column = "mean" if is_regressor(model) else "cumulative_variance"
         if first:
-            take_in(rows[:first])
+            _take_in(model, rows, y, slice(first))
         for row in range(first, len(rows)):
             for at, level in enumerate(self.levels):
                 last = forecast(self.horizon, level=level).iloc[-1]
                 table[row, 4 + 2 * at : 6 + 2 * at] = last["value_at_risk":"expected_shortfall"]
             table[row, 0] = (last if self.levels else forecast(self.horizon).iloc[-1])[column]
-            take_in(rows[row : row + 1])
+            _take_in(model, rows, y, slice(row, row + 1))
 
 
 def over_horizon(values: Array, is_observed: Array, horizon: int, total: bool) -> Array:
@@ -164,6 +165,17 @@ def _has_converged(fit: Refit, raised: list[Warning]) -> bool:
     """Ask the model, or go by its warnings, which is all that most of scikit-learn's give."""
     warned = any(isinstance(warning, ConvergenceWarning) for warning in raised)
     return bool(getattr(last_step(fit.estimator)[0], "converged_", not warned))
+
+
+def _is_stream(model: Any) -> bool:
+    return isinstance(model, Forecaster) and hasattr(model, "partial_fit")
+
+
+def _take_in(model: Any, rows: Rows, y: Any, span: slice) -> None:
+    if _is_stream(model):
+        model.partial_fit(rows[span], _take(y, span))
+    else:
+        model.update(rows[span])
 
 
 def _take(data: Any, rows: slice) -> Any:

@@ -26,7 +26,7 @@ from skfuzzyvol import (
     MultirateGARCH,
     TSFuzzyGARCH,
 )
-from skfuzzyvol.datasets import simulate_multirate
+from skfuzzyvol.datasets import simulate_garch, simulate_multirate
 from skfuzzyvol.model_selection import walk_forward
 from tests.model_selection.models import Faulty, prices, returns
 
@@ -299,3 +299,11 @@ def test_progress_shows_only_on_request(capsys):
     assert_frame_equal(walk_forward(GARCH(), returns(), min_train=400, progress=True), quiet)
     out, err = capsys.readouterr()
     assert out == "" and "GARCH" in err and "/60" in err
+
+
+@pytest.mark.parametrize("refit_every", [1, 25, 500])
+def test_a_stream_goes_on_adapting_to_y_between_refits(refit_every):
+    path = simulate_garch(360, omega=0.4)
+    X, y = path["return"], path["variance"] * np.random.default_rng(0).gamma(8, 1 / 8, 360)
+    walk = walk_forward(MultirateGARCH(), X, y, min_train=300, refit_every=refit_every)
+    assert_allclose(walk["forecast"], MultirateGARCH().fit(X, y).conditional_variance_[300:])
