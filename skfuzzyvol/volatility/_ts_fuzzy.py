@@ -51,7 +51,8 @@ class TSFuzzyGARCH(RecursiveModel):
 
     Each further column of `X` adds `n_rules` rules on its previous value, and the columns share
     the weight equally. With ``exogenous=True`` they are regressors instead. ``stationary=True``
-    keeps the rules' persistence below 1 on average, by their weights on the training rows.
+    keeps the rules' persistence below 1 on average, by their weights on the training rows, and at
+    ``power=1`` also keeps each rule from making the variance explode.
     Parameters that are not listed below, and further attributes, are those of `GARCH`.
 
     Parameters
@@ -87,7 +88,8 @@ class TSFuzzyGARCH(RecursiveModel):
     Attributes
     ----------
     centers_, variances_ : ndarray of shape (n_rules,)
-        The fuzzy sets on column 0, whether given, taken from the data or learned.
+        The fuzzy sets on column 0, whether given, taken from the data or learned. To pass a
+        default model's sets to another, add ``rule_input="trend"``.
 
     Examples
     --------
@@ -304,7 +306,7 @@ class TSFuzzyGARCH(RecursiveModel):
         if self.slow_memory is not None:
             slow = Parameter("slow", OMEGA_STARTS / 2, 0.0, 2.0)
             equation.terms.append(Term(slow, CONSTANT, 0, 1 + n_rules))
-            equation.persistence = [{**equation.persistence[0], "slow": MEAN_SIZE[self.power]}]
+            equation.persistence[0] = {**equation.persistence[0], "slow": MEAN_SIZE[self.power]}
         if self.learn_antecedents and n_sets > 1:
             equation.smooth = set_parameters(constants["centers"], constants["variances"])
         return equation

@@ -140,3 +140,13 @@ def test_a_further_column_is_a_lagged_rule_input():
 def test_bad_settings_name_their_cause(returns, options, message):
     with pytest.raises(ValueError, match=message):
         TSFuzzyGARCH(**options).fit(returns)
+
+
+def test_the_limits_on_a_rule_admit_every_finite_variance_and_little_else(returns):
+    limits = TSFuzzyGARCH(1).fit(returns)._fitted_objective().equation.persistence[1:]
+    z = stats.norm.ppf((np.arange(100_000) + 0.5) / 100_000)
+    for rise, fall, beta in np.random.default_rng(0).random((200, 3)) ** 3:
+        norm = np.mean((np.where(z < 0, fall, rise) * np.abs(z) + beta) ** 2) ** 0.5
+        values = {"alpha[1]": rise, "gamma[1]": fall - rise, "beta[1]": beta}
+        nearest = max(sum(load * values[name] for name, load in each.items()) for each in limits)
+        assert 0.93 * norm < nearest < 1.0001 * norm

@@ -22,6 +22,8 @@ from skfuzzyvol.volatility._recursive.equation import (
 # How far a rule's coefficient is expected to lie from the rules' mean, at shrinkage=1. For the
 # intercept it is a share of the typical level.
 _PRIOR_SPREAD = {CONSTANT: 0.002, SHOCK: 0.05, NEGATIVE_SHOCK: 0.05, LEVEL: 0.1}
+# The responses to a rise and to a fall, per unit of β, at which `_finite_variance` is exact.
+_TANGENTS = ((1, 0), (0, 1), (1, 1), (8, 0), (0, 8), (8, 8))
 
 
 def even_sets(n_sets: int, mean: float = 0.0, variance: float = 1.0) -> tuple[Array, Array]:
@@ -74,7 +76,7 @@ def rule_base(
     shrinkage: float,
 ) -> Equation:
     """Return one GARCH equation per rule. `shares` holds the rules' mean weights."""
-    equation = Equation([], [{}])
+    equation = Equation([], [])
     rules = []
     persistence: dict[str, float] = {}
     for row, share in enumerate(shares, 1):
@@ -84,11 +86,34 @@ def rule_base(
         equation.terms += rule.terms
         equation.floors += rule.floors
         persistence |= {name: share * load for name, load in rule.loads(MEAN_SIZE[power]).items()}
-    equation.persistence = [persistence]
+        if power == 1:
+            equation.persistence += _finite_variance(rule.terms)
+    equation.persistence.insert(0, persistence)
     if shrinkage and len(rules) > 1:
         for family in zip(*rules, strict=True):
             equation.shrinkage += _toward_mean(family, math.sqrt(shrinkage))
     return equation
+
+
+def _finite_variance(terms: Sequence[Term]) -> list[dict[str, float]]:
+    """Return tangent planes of E[A²] < 1, where A = (α + γ·1[z<0])·|z| + β and z is normal.
+
+    A persistence below 1 bounds only the mean of σ. One huge return can then buy an α under which
+    the mean of σ², the forecast, explodes. The solver takes linear constraints, hence the planes:
+    E[A·B] < √E[B²], for a few B of the same form.
+    """
+    size, planes = MEAN_SIZE[1], []
+    for rise, fall in _TANGENTS:
+        norm = math.sqrt(1 + size * (rise + fall) + (rise**2 + fall**2) / 2)
+        loads = {
+            SHOCK: size + (rise + fall) / 2,
+            NEGATIVE_SHOCK: (size + fall) / 2,
+            LEVEL: 1 + size * (rise + fall) / 2,
+        }
+        planes.append(
+            {t.coefficient.name: loads[t.source] / norm for t in terms if t.source != CONSTANT}
+        )
+    return planes
 
 
 def _toward_mean(family: Sequence[Term], strength: float) -> list[dict[str, float]]:
