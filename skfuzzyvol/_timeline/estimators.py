@@ -74,7 +74,7 @@ class TimeOrdered(BaseEstimator):
             raise ValueError(
                 f"X has {n_columns} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input. Reshape your data to one row per "
-                "period, with the columns that fit was given."
+                "period, with the columns that fit was given. The last row alone is X[-1:]."
             )
         fitted = tuple(vars(self).get("feature_names_in_", ()))
         if fitted and rows.names and rows.names != fitted:

@@ -131,7 +131,10 @@ def _numbers(X: Any, name: str, labels: Rows) -> Array:
         X = np.ma.filled(X.astype(float), np.nan)
     array = np.asarray(X)
     if array.ndim not in (1, 2):
-        raise ValueError(f"{name} must have one row per period; got {array.ndim} dimensions.")
+        advice = "" if array.ndim else " Pass a single row as [value]."
+        raise ValueError(
+            f"{name} must have one row per period; got {array.ndim} dimensions.{advice}"
+        )
     if len(array) == 0:
         raise ValueError(f"{name} is empty: it has 0 rows.")
     if array.dtype.kind in "mM":

@@ -179,13 +179,14 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
         return self._run(X, start)[1][:, 0].copy()
 
     def score(self, X: Any, y: Any = None, *, start: Start = "auto") -> float:
-        """Return R² of `predict` against `y`, or else the series, over the observed rows."""
+        """Return R² of `predict` against `y`, or else the series, over the observed rows.
+
+        If no row is observed, as in a test fold that is a holiday, the score is 0.
+        """
         rows, results = self._run(X, start)
         levels = _read_levels(y, rows)
         scored = ~np.isnan(levels) & ~np.isnan(rows.values[:, 0])
-        if not scored.any():
-            raise ValueError("Every row is missing, so there is nothing to score.")
-        return float(r2_score(levels[scored], results[scored, 0]))
+        return float(r2_score(levels[scored], results[scored, 0])) if scored.any() else 0.0
 
     def forecast(self, horizon: int = 1) -> pd.DataFrame:
         """Forecast the rows after the last one seen, taking each forecast as the next row.

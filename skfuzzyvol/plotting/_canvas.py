@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_LEGEND_ENTRIES = 15
+_INCHES_PER_ENTRY = 1.2
 
 
 def open_axes(ax: Axes | None) -> Axes:
@@ -75,7 +76,8 @@ def add_legend(ax: Axes, loc: Any = "upper left") -> int:
     n_entries = len(ax.get_legend_handles_labels()[1])
     if n_entries > _MAX_LEGEND_ENTRIES:
         return 0
-    n_rows = math.ceil(n_entries / 5)
+    inches = ax.bbox.width / ax.figure.dpi
+    n_rows = math.ceil(n_entries / max(int(inches / _INCHES_PER_ENTRY), 1))
     ax.legend(loc=loc, ncols=math.ceil(n_entries / n_rows), fontsize="small", edgecolor="none")
     return n_rows
 

@@ -50,6 +50,7 @@ class FuzzyGJRGARCH(SwitchingModel):
         "gjr" is the equation above, and "tgarch" the same in √h and ``|u|``. In "vsgarch" the mean,
         ω and β switch too. These three are the paper's. "shrunk" forecasts better: ω and β switch,
         but a penalty draws them together, and draws an `SShape` toward the crisp switch.
+        So the crisp switch is `GJRGARCH` under "gjr" only.
     min_share : float, default=0.1
         An estimated switch must give each regime at least this mean weight on the training rows.
 
@@ -102,8 +103,7 @@ class FuzzyGJRGARCH(SwitchingModel):
         `overrides` replace any parameter. The paper's models 1 to 3 are the switches "s_shape",
         "histogram" and "baas_kwakernaak".
         """
-        paper: dict[str, Any] = {"switch": "rules", "form": "gjr"}
-        return cls(**paper | overrides)
+        return cls("rules", form="gjr").set_params(**overrides)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. Setting one of a named switch turns the name into its object."""

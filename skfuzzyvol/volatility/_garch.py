@@ -55,6 +55,9 @@ class GARCH(RecursiveModel):
         Of the training rows, whatever the loss.
     conditional_variance_ : ndarray of shape (n_rows,)
         The variance of each training row, given the rows before it.
+    shock_scale_ : float
+        1, or after a fit to `y` the root mean square of ``u / √h`` on the training rows. The
+        density of a return, behind likelihoods, risk figures and paths, is that much wider.
     converged_ : bool
         If False, `fit` raised a ``ConvergenceWarning``.
     n_iter_ : int

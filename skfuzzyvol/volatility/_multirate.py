@@ -14,6 +14,7 @@ from skfuzzyvol.volatility._base.sample import (
     read_realized,
     training_target,
     warn_of_prices,
+    warn_of_unsigned_fast_values,
 )
 from skfuzzyvol.volatility._base.summary import Report
 from skfuzzyvol.volatility._parts.multirate_ahead import MultirateAhead
@@ -169,7 +170,7 @@ class MultirateGARCH(MultirateAhead):
         """
         if not self.__sklearn_is_fitted__():
             rows = read_rows(X)
-            warn_of_prices(rows.values[~np.isnan(rows.values[:, 0]), 0])
+            warn_of_prices(rows.values[:, 0])
             return self._learn(rows, y, reset=True)
         changed = [
             name
@@ -192,6 +193,8 @@ class MultirateGARCH(MultirateAhead):
             self._began_with: dict[str, Any] = self.get_params()
             if not self._uses_fast():
                 self._warn_unused_columns(rows, "Set realized=True, or give the mean fast lags.")
+            elif settings.realized:
+                warn_of_unsigned_fast_values(rows.values)
             results = self._begin(marked, state._asdict())
             self._recent, self._n_standardised = rows.values[:0].copy(), 0
             self.n_features_in_ = rows.values.shape[1]

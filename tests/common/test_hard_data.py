@@ -7,8 +7,8 @@ import pytest
 from sklearn.base import clone
 
 from benchmarks.data import percent_returns, read_dated
-from skfuzzyvol import MultirateGARCH
-from skfuzzyvol.datasets import load_wti
+from skfuzzyvol import TGARCH, MultirateGARCH, TSFuzzyGARCH
+from skfuzzyvol.datasets import load_wti, simulate_garch
 from tests.common.estimators import (
     FORECASTERS,
     TIME_ORDERED,
@@ -48,6 +48,20 @@ def test_prices_draw_a_warning(estimator):
         warnings.simplefilter("always")
         clone(estimator).fit(load_wti()[:300])
     assert any("LogReturns" in str(warning.message) for warning in caught)
+
+
+@over(VARIANCE_MODELS[:14])
+def test_prices_draw_a_warning_from_a_fitted_model(estimator):
+    X = series_for(estimator)
+    model, prices = clone(estimator).fit(X), load_wti().to_numpy()[-300:]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for returns in [1.0, 1.1], [50 * X.std()], np.full(30, 0.7):
+            model.predict(returns)
+    for call in model.predict, model.value_at_risk, model.update:
+        for rows in prices, prices[:3]:
+            with pytest.warns(UserWarning, match="LogReturns"):
+                call(rows)
 
 
 @over(VARIANCE_MODELS)
@@ -101,6 +115,34 @@ def check_sensible(estimator, X):
 @pytest.mark.parametrize("make", [mostly_zeros, one_crash, jump_in_variance, integrated])
 def test_awkward_series_give_sensible_forecasts(estimator, make):
     check_sensible(estimator, make(series_for(estimator, n_rows=1000)))
+
+
+def spiked(seed, sign):
+    X = simulate_garch(1000, random_state=seed)["return"].to_numpy(copy=True)
+    X[500] = sign * 50 * X.std()
+    return X
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_no_outlier_makes_the_default_model_explode(sign):
+    for seed in range(20):
+        X = spiked(seed, sign)
+        model = TSFuzzyGARCH().fit(X)
+        assert model.converged_
+        assert model.forecast(10, n_paths=4000)["variance"].max() < 10 * X.var()
+
+
+def test_an_exploding_forecast_warns_and_no_other():
+    seen = set()
+    for seed in range(10):
+        model = TGARCH().fit(spiked(seed, -1))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            ahead = model.forecast(22)["variance"]
+        explodes = ahead.max() > 20 * max(ahead[1], model.conditional_variance_.mean())
+        assert any("not to be trusted" in str(each.message) for each in caught) == explodes
+        seen.add(bool(explodes))
+    assert seen == {True, False}
 
 
 @over(VARIANCE_MODELS)

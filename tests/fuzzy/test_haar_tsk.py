@@ -215,3 +215,7 @@ def test_bad_data_are_named(series, message):
 def test_bad_parameters_are_named(bad):
     with pytest.raises(ValueError, match=f"^{next(iter(bad))}"):
         HaarTSKRegressor(**bad).fit(TRAIN)
+
+
+def test_a_fold_that_is_a_holiday_scores_zero():
+    assert HaarTSKRegressor().fit(TRAIN).score([np.nan]) == 0

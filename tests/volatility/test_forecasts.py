@@ -128,3 +128,15 @@ def test_a_streams_risk_figures_do_not_depend_on_its_chunks():
     options = {"level": 0.01, "method": "bootstrap", "n_paths": 500}
     assert_allclose(chunked.forecast(3, **options), whole.forecast(3, **options))
     assert_allclose(chunked.update(returns[50:80]).summary().tests, whole.summary().tests)
+
+
+def test_after_a_fit_to_y_likelihood_and_risk_share_one_density():
+    path = simulate_garch(3000, omega=0.4)
+    X = path["return"].to_numpy()
+    model = sfv.GARCH(mean="zero").fit(X, 0.6 * path["variance"])
+    assert model.shock_scale_ == pytest.approx(0.6**-0.5, rel=0.03)
+    returns = stats.norm(0, model.shock_scale_ * np.sqrt(model.conditional_variance_))
+    assert_allclose(model.score_samples(X), returns.logpdf(X))
+    assert_allclose(model.log_likelihood_, returns.logpdf(X).sum())
+    assert_allclose(model.value_at_risk(X), -returns.ppf(0.01))
+    assert sfv.GARCH().fit(X).shock_scale_ == 1

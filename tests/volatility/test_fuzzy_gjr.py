@@ -162,3 +162,7 @@ def test_the_stationarity_condition_keeps_paths_from_exploding(returns, switch, 
     model = FuzzyGJRGARCH(switch, form=form).fit(returns * np.exp(np.linspace(0, 3, len(returns))))
     variances = model.update([1e6]).simulate(2000, n_paths=50).variances
     assert np.median(variances[-1]) < np.median(variances[10])
+
+
+def test_published_takes_the_parameters_of_a_switch():
+    assert FuzzyGJRGARCH.published(switch="histogram", switch__window=3).switch.window == 3

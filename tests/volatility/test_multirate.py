@@ -217,3 +217,8 @@ def test_the_rts_crash_of_february_2022(data):
     h = pd.Series(MultirateGARCH().fit(returns).conditional_variance_, returns.index)
     assert h["2022-02-25"] > 5 * h["2022-02-24"]
     assert 0.5 < (returns**2 / h)["2022-07":].mean() < 1.5
+
+
+def test_a_realized_variance_in_place_of_fast_returns_draws_a_warning():
+    with pytest.warns(UserWarning, match="Pass a realized variance as y"):
+        MultirateGARCH().fit(np.column_stack([RETURNS, RETURNS**2]))

@@ -1,5 +1,6 @@
 """The base of every variance model: it adds the days ahead, and a summary, to one-step results."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from skfuzzyvol.volatility._base.one_step import MEAN, VARIANCE, OneStepModel, e
 from skfuzzyvol.volatility._base.summary import Report, Summary
 
 MAX_HORIZON = 1_000_000
+_EXPLOSIVE = 20
 
 
 class Paths(NamedTuple):
@@ -83,7 +85,13 @@ class VarianceModel(OneStepModel):
         DataFrame
             Indexed by step from 1. ``mean``, ``variance`` and ``volatility`` describe that
             step's return. ``cumulative_variance``, ``value_at_risk`` and ``expected_shortfall``
-            describe the sum of the returns up to that step.
+            describe the sum of the returns up to that step. After a fit to `y`, the variances
+            are forecasts of `y` and of its sum.
+
+        Warns
+        -----
+        UserWarning
+            If the variance grows to many times both its first step and its fitted mean.
         """
         first = self._next()
         check_integer("horizon", horizon, 1, MAX_HORIZON)
@@ -101,6 +109,7 @@ class VarianceModel(OneStepModel):
             )
         variance = paths.variances.mean(axis=1) if exact is None else exact
         variance[0] = first[VARIANCE]
+        self._warn_of_explosion(variance)
         mean, cumulative = np.full(horizon, first[MEAN]), np.cumsum(variance)
         if needs_moments and np.ptp(paths.means) > 0:
             # Shocks are uncorrelated, so only what a moving mean adds is left to sampling error.
@@ -117,6 +126,16 @@ class VarianceModel(OneStepModel):
             names += ["value_at_risk", "expected_shortfall"]
         steps = pd.RangeIndex(1, horizon + 1, name="step")
         return pd.DataFrame(np.array(table).T, index=steps, columns=names)
+
+    def _warn_of_explosion(self, variance: Array) -> None:
+        peak = variance.max() / _EXPLOSIVE
+        if not (peak <= variance[0] or peak <= self.conditional_variance_.mean()):
+            warnings.warn(
+                f"The variance that {type(self).__name__} forecasts grows more than {_EXPLOSIVE}-"
+                "fold over the horizon, so the later steps are not to be trusted. An outlier in "
+                "the training rows is the usual cause: try distribution='t', or a shorter horizon.",
+                stacklevel=3,
+            )
 
     def simulate(
         self, horizon: int, *, n_paths: int = 1, method: str = "auto", random_state: Seed = 0

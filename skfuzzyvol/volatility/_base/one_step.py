@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from skfuzzyvol._checks import check_choice, check_level
-from skfuzzyvol._timeline import Forecaster, Start
+from skfuzzyvol._timeline import Forecaster, Rows, Start
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._base.densities import Density
-from skfuzzyvol.volatility._base.sample import read_realized
+from skfuzzyvol.volatility._base.sample import read_realized, warn_of_prices
 
 # Columns of the results of `_filter`. A fuzzy model's rule weights follow them.
 MEAN, VARIANCE, MEMBERSHIPS = range(3)
@@ -16,6 +16,13 @@ MEAN, VARIANCE, MEMBERSHIPS = range(3)
 
 class OneStepModel(Forecaster):
     """Forecasts, scores and risk figures for each row of a series."""
+
+    conditional_variance_: Array
+
+    def _read_fitted(self, X: Any) -> Rows:
+        rows = super()._read_fitted(X)
+        warn_of_prices(rows.values[:, 0], self.conditional_variance_)
+        return rows
 
     def _density(self) -> Density:
         """Return the fitted distribution of a standardised shock."""
@@ -68,8 +75,7 @@ class OneStepModel(Forecaster):
         rows, results = self._run(X, start)
         returns, variance = rows.values[:, 0], results[:, VARIANCE]
         if y is None:
-            z = (returns - results[:, MEAN]) / np.sqrt(variance)
-            scores = self._density().log_pdf(z) - 0.5 * np.log(variance)
+            scores = self._log_likelihoods(returns, results)
         else:
             scores = -np.log(variance) - read_realized(y, rows) / variance
         return np.where(np.isnan(returns), np.nan, scores)
@@ -116,6 +122,10 @@ class OneStepModel(Forecaster):
         `value_at_risk`.
         """
         return _loss_at(self._run(X, start)[1], self._tail(level, method)[1])
+
+    def _log_likelihoods(self, returns: Array, results: Array) -> Array:
+        spread = self._shock_scale() * np.sqrt(results[:, VARIANCE])
+        return self._density().log_pdf((returns - results[:, MEAN]) / spread) - np.log(spread)
 
     def _tail(self, level: float, method: str) -> tuple[float, float]:
         """Return the quantile of a standardised shock, and the mean below it."""

@@ -9,6 +9,8 @@ from skfuzzyvol._timeline import Rows, read_target
 from skfuzzyvol._typing import Array
 
 SHORT_SAMPLE = 250
+# A pattern of signs over this many rows is not chance.
+_TELLING_ROWS = 20
 
 
 def observed_rows(rows: Rows) -> Array:
@@ -32,8 +34,7 @@ def observed_rows(rows: Rows) -> Array:
             f"arithmetic allows. Its largest value is in "
             f"{rows.label(int(np.nanargmax(np.abs(rows.values[:, 0]))))}."
         )
-    if low > 0:
-        warn_of_prices(returns)
+    warn_of_prices(returns)
     if len(returns) < SHORT_SAMPLE:
         warnings.warn(
             f"X is a short sample, of fewer than {SHORT_SAMPLE} observed rows, so the estimates "
@@ -43,16 +44,32 @@ def observed_rows(rows: Rows) -> Array:
     return observed
 
 
-def warn_of_prices(series: Array) -> None:
-    """Warn if the observed values of column 0 look like prices."""
-    if (
-        len(series) > 1
-        and series.min() > 0
-        and np.abs(np.diff(series)).mean() < 0.25 * series.mean()
-    ):
+def warn_of_prices(column: Array, fitted_variances: Array | None = None) -> None:
+    """Warn if column 0 looks like prices.
+
+    A few returns can be positive and alike by chance. So a few rows given to a fitted model must
+    also lie far above its volatility.
+    """
+    if len(column) < 2 or column[0] <= 0 or len(series := column[~np.isnan(column)]) < 2:
+        return
+    least = 0.0
+    if fitted_variances is not None and len(series) < _TELLING_ROWS and series.min() > 0:
+        least = 5 * np.sqrt(fitted_variances.mean())
+    if series.min() > least and 0 < np.abs(np.diff(series)).mean() < 0.25 * series.mean():
         warnings.warn(
             "Column 0 of X looks like prices: it is all positive and changes little from row to "
             "row. A variance model needs returns; put LogReturns before it in a Pipeline.",
+            stacklevel=4,
+        )
+
+
+def warn_of_unsigned_fast_values(values: Array) -> None:
+    """Warn if column 0 changes sign but the further columns, said to be its parts, never do."""
+    if np.count_nonzero(values[:, 0] < 0) >= _TELLING_ROWS and not (values[:, 1:] < 0).any():
+        warnings.warn(
+            "The further columns of X are never negative, but MultirateGARCH reads them as fast "
+            "returns and squares them. Pass a realized variance as y, or fast returns as "
+            "stack_periods lays them out.",
             stacklevel=4,
         )
 

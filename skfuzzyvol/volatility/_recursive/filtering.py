@@ -30,7 +30,6 @@ class FilteredModel(VarianceModel):
     """
 
     exogenous: bool
-    conditional_variance_: Array
     _values: dict[str, Any]
     _terms: dict[str, tuple[int, int, int]]  # each coefficient's row, source and lag
     _means: dict[str, int]

@@ -237,8 +237,7 @@ class RecursiveModel(FilteredModel):
             self._values["shock_scale"] = float(np.sqrt(np.mean(z**2)))
         if shape_names and not objective.is_likelihood:
             self._values |= fit_shape(criterion, z / self._shock_scale())
-        log_density = self._density().log_pdf(z) - 0.5 * np.log(results[:, VARIANCE])
-        self.log_likelihood_ = float(log_density.sum())
+        self.log_likelihood_ = float(self._log_likelihoods(objective.returns, results).sum())
 
     def _estimates(self) -> dict[str, float]:
         return {name: self._values[name] for name in self._names}
@@ -248,6 +247,12 @@ class RecursiveModel(FilteredModel):
         """The estimates by name, in the unit of `X`."""
         self._check_fitted()
         return pd.Series(self._estimates(), name="estimate", dtype=float)
+
+    @property
+    def shock_scale_(self) -> float:
+        """The standard deviation of a return, over the root of its forecast."""
+        self._check_fitted()
+        return self._shock_scale()
 
     def _density(self) -> Density:
         density = DENSITIES[self.distribution]
