@@ -12,6 +12,20 @@ from skfuzzyvol._typing import Array
 BLOCK = 256
 
 
+@kernel(inline=True)
+def _distances(columns: Array, start: int, stop: int, center: Array, distance: Array) -> None:
+    """Write the squared distances of a block, two features a pass: the stores are what costs."""
+    n_odd = len(columns) % 2
+    first, origin = columns[0][start:stop], center[0]
+    for i in range(stop - start):
+        distance[i] = (first[i] - origin) ** 2 if n_odd else 0.0
+    for j in range(n_odd, len(columns), 2):
+        left, right = columns[j][start:stop], columns[j + 1][start:stop]
+        a, b = center[j], center[j + 1]
+        for i in range(stop - start):
+            distance[i] = distance[i] + (left[i] - a) ** 2 + (right[i] - b) ** 2
+
+
 @kernel
 def _compare(
     columns: Array,
@@ -35,13 +49,7 @@ def _compare(
         total[i] = 0.0
     for k in range(len(centers)):
         distance = ratios[k]
-        for i in range(size):
-            distance[i] = 0.0
-        for j in range(len(columns)):
-            column, center = columns[j][start:stop], centers[k, j]
-            for i in range(size):
-                gap = column[i] - center
-                distance[i] += gap * gap
+        _distances(columns, start, stop, centers[k], distance)
         for i in range(size):
             nearest[i] = distance[i] if distance[i] < nearest[i] else nearest[i]
     for k in range(len(centers)):
@@ -104,9 +112,12 @@ def sweep(
                 share[i] *= ratio[i] * factor[i]  # share^m is share · ratio: no second power.
                 mass += share[i]
             masses[k] += mass
-            for j in range(len(columns)):
-                column, center, pull = columns[j][start:stop], centers[k, j], 0.0
+            for j in range(0, len(columns), 2):  # An odd last feature is done twice over.
+                other = min(j + 1, len(columns) - 1)
+                left, right = columns[j][start:stop], columns[other][start:stop]
+                a, b, pull_a, pull_b = centers[k, j], centers[k, other], 0.0, 0.0
                 for i in range(size):
-                    pull += share[i] * (column[i] - center)
-                pulls[k, j] += pull
+                    pull_a += share[i] * (left[i] - a)
+                    pull_b += share[i] * (right[i] - b)
+                pulls[k, j], pulls[k, other] = pulls[k, j] + pull_a, pulls[k, other] + pull_b
     return objective

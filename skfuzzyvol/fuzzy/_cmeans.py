@@ -170,9 +170,10 @@ class FuzzyCMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         )
         # Draws from sorted rows do not depend on the order in which the rows came, nor on
         # whether a row was repeated or weighted.
-        centered = X - np.average(X, axis=0, weights=weights)
+        centered = X - weights @ X / weights.sum()
         order = np.argsort(centered @ rng.standard_normal(X.shape[1]))
-        centered, weights = centered[order] / (np.abs(centered).max() or 1), weights[order]
+        centered, weights = centered.take(order, axis=0), weights[order]
+        centered /= max(centered.max(), -centered.min()) or 1
         draws = (
             kmeans_plusplus(centered, self.n_clusters, sample_weight=weights, random_state=rng)[1]
             for _ in range(self.n_init)
