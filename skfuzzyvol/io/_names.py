@@ -65,7 +65,7 @@ _OTHER = (_PREVIOUS | _CHANGE).union(
     _vocabulary("dividends splits openint nominal номинал id"),
 )
 # What makes another thing of a close, also from a bracket or from the header row above.
-QUALIFIERS = _ADJUSTED | _PREVIOUS | _CHANGE
+QUALIFIERS = _ADJUSTED | _PREVIOUS | _CHANGE | {"%"}
 EXTREMES = _HIGH | _LOW
 PRICE_WORDS = _ADJUSTED | _CLOSE | _PRICE
 KNOWN = DATE | TIME | IDENTITY | PRICE_WORDS | _HIGH | _LOW | _OPEN | _OTHER

@@ -31,6 +31,7 @@ def export(header, row):
         ("Adj Close", "Close (not adjusted)"),
         *(("Close", decoy) for decoy in ["Adj Factor", "Adjustment", "closeunadj"]),
         ("Last", "Close (previous)"),
+        ("Price", "Close (%)"),
         ("NAV per Share", "Shares Outstanding"),
         ("Stängningskurs", "Öppning"),
         ("gold", "<PER>"),
