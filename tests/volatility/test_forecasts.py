@@ -140,3 +140,11 @@ def test_after_a_fit_to_y_likelihood_and_risk_share_one_density():
     assert_allclose(model.log_likelihood_, returns.logpdf(X).sum())
     assert_allclose(model.value_at_risk(X), -returns.ppf(0.01))
     assert sfv.GARCH().fit(X).shock_scale_ == 1
+
+
+def test_a_level_finer_than_the_draws_warns(returns):
+    model = sfv.GARCH().fit(returns)
+    with pytest.warns(UserWarning, match="finer than 10,000 paths"):
+        model.forecast(2, level=1e-6)
+    with pytest.warns(UserWarning, match="finer than"):
+        model.value_at_risk(returns, 1e-6, method="empirical")

@@ -1,5 +1,6 @@
 """The methods of a variance model that give one result per row."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -148,6 +149,12 @@ class OneStepModel(Forecaster):
 
 def empirical_tail(draws: Array, level: float) -> tuple[float, float]:
     """Return the `level` quantile of `draws`, and the mean of those at or below it."""
+    if level * len(draws) < 1:
+        warnings.warn(
+            f"A level of {level:g} is finer than {len(draws):,} paths or residuals can resolve, so "
+            "the risk figures drawn from them are too low. Use a larger level, or more of them.",
+            stacklevel=3,
+        )
     quantile = float(np.quantile(draws, level))
     return quantile, float(draws[draws <= quantile].mean())
 
