@@ -50,10 +50,10 @@ def warn_of_prices(column: Array, fitted_variances: Array | None = None) -> None
     A few returns can be positive and alike by chance. So a few rows given to a fitted model must
     also lie far above its volatility.
     """
-    if len(column) < 2 or column[0] <= 0 or len(series := column[~np.isnan(column)]) < 2:
+    if (column <= 0).any() or len(series := column[~np.isnan(column)]) < 2:
         return
     least = 0.0
-    if fitted_variances is not None and len(series) < _TELLING_ROWS and series.min() > 0:
+    if fitted_variances is not None and len(series) < _TELLING_ROWS:
         least = 5 * np.sqrt(fitted_variances.mean())
     if series.min() > least and 0 < np.abs(np.diff(series)).mean() < 0.25 * series.mean():
         warnings.warn(

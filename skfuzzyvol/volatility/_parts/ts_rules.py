@@ -13,6 +13,7 @@ from skfuzzyvol.volatility._recursive.equation import (
     MEAN_SIZE,
     Equation,
     Parameter,
+    Regime,
     Sample,
     Term,
     Values,
@@ -87,7 +88,7 @@ def rule_base(
         equation.floors += rule.floors
         persistence |= {name: share * load for name, load in rule.loads(MEAN_SIZE[power]).items()}
         if power == 1:
-            equation.persistence += _finite_variance(rule.terms)
+            equation.persistence += _finite_variance(rule)
     equation.persistence.insert(0, persistence)
     if shrinkage and len(rules) > 1:
         for family in zip(*rules, strict=True):
@@ -95,7 +96,7 @@ def rule_base(
     return equation
 
 
-def _finite_variance(terms: Sequence[Term]) -> list[dict[str, float]]:
+def _finite_variance(rule: Regime) -> list[dict[str, float]]:
     """Return tangent planes of E[A²] < 1, where A = (α + γ·1[z<0])·|z| + β and z is normal.
 
     A persistence below 1 bounds only the mean of σ. One huge return can then buy an α under which
@@ -105,14 +106,9 @@ def _finite_variance(terms: Sequence[Term]) -> list[dict[str, float]]:
     size, planes = MEAN_SIZE[1], []
     for rise, fall in _TANGENTS:
         norm = math.sqrt(1 + size * (rise + fall) + (rise**2 + fall**2) / 2)
-        loads = {
-            SHOCK: size + (rise + fall) / 2,
-            NEGATIVE_SHOCK: (size + fall) / 2,
-            LEVEL: 1 + size * (rise + fall) / 2,
-        }
-        planes.append(
-            {t.coefficient.name: loads[t.source] / norm for t in terms if t.source != CONSTANT}
-        )
+        alpha, gamma = size + (rise + fall) / 2, (size + fall) / 2
+        beta = 1 + size * (rise + fall) / 2
+        planes.append(rule.combination(alpha / norm, gamma / norm, beta / norm))
     return planes
 
 

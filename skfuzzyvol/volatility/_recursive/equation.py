@@ -97,8 +97,12 @@ class Regime(NamedTuple):
 
     def loads(self, mean_size: float = 1.0) -> dict[str, float]:
         """Return each coefficient's part in the persistence, where E|z|^power is `mean_size`."""
-        loads = {SHOCK: mean_size, NEGATIVE_SHOCK: mean_size / 2, LEVEL: 1.0}
-        return {t.coefficient.name: loads[t.source] for t in self.terms if t.source != CONSTANT}
+        return self.combination(mean_size, mean_size / 2, 1.0)
+
+    def combination(self, alpha: float, gamma: float, beta: float) -> dict[str, float]:
+        """Return these factors on every lag of α, γ and β."""
+        factors = {SHOCK: alpha, NEGATIVE_SHOCK: gamma, LEVEL: beta}
+        return {t.coefficient.name: factors[t.source] for t in self.terms if t.source != CONSTANT}
 
 
 def garch_terms(
