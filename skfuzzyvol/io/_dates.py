@@ -76,7 +76,7 @@ def parse_dates(
             raise ValueError(
                 f"{cells[row]!r} on line {lines[row]} does not fit date_format={date_format!r}."
             )
-        dates = pd.DatetimeIndex(formatted)
+        dates = _as_index(formatted)
     elif not any(map(_fields, days)):
         dates = _from_counts(cells, lines)
     else:
@@ -85,11 +85,11 @@ def parse_dates(
         clocks = tuple(_read_times(times, lines))
 
     seconds, offsets = np.array(clocks).T
-    dates += pd.to_timedelta(np.round(seconds * 1e6).astype(np.int64), unit="us")
+    dates += np.round(seconds * 1e6).astype("timedelta64[us]")
     # The clock as written names the trading day best, but intraday rows would repeat or skip an
     # hour where the offset changes.
     if np.ptp(offsets) and not dates.normalize().is_unique:
-        dates = (dates - pd.to_timedelta(offsets, unit="min")).tz_localize("UTC")
+        dates = (dates - offsets.astype("timedelta64[m]")).tz_localize("UTC")
     return dates.as_unit("us")
 
 
@@ -186,7 +186,7 @@ def _from_fields(days: Sequence[str], lines: Sequence[int]) -> pd.DatetimeIndex:
         return f"{distinct[code]!r} on line {lines[days.index(distinct[code])]}"
 
     readings = {
-        order: pd.DatetimeIndex([_day(*each.get(order, (0, 0, 0))) for each in fields])
+        order: _as_index([_day(*each.get(order, (0, 0, 0))) for each in fields])
         for order in _ORDERS
     }
     years = [year for each in fields for year, _, _ in each.values()]
@@ -210,7 +210,7 @@ def _from_fields(days: Sequence[str], lines: Sequence[int]) -> pd.DatetimeIndex:
                 f"date_format=, such as {_example_formats(distinct[code])}."
             )
     if not is_sorted(dates):
-        swapped = pd.DatetimeIndex([_day(d.year, d.day, d.month) or d for d in dates])
+        swapped = _as_index([_day(d.year, d.day, d.month) or d for d in dates])
         if is_sorted(swapped) and (dates.day > 12).any():
             raise ValueError(
                 f"Day and month seem swapped wherever the day is 12 or less, as in "
@@ -225,6 +225,11 @@ def _day(year: int, month: int, day: int) -> datetime | None:
         return datetime(year, month, day)
     except ValueError:
         return None
+
+
+def _as_index(moments: Sequence[datetime | None]) -> pd.DatetimeIndex:
+    # Nanoseconds, the default of pandas 2, span only the years 1677 to 2262.
+    return pd.DatetimeIndex(moments, dtype="datetime64[us]")
 
 
 def _example_formats(day: str) -> str:

@@ -112,6 +112,12 @@ def test_what_would_be_misread_is_refused(read, text, message):
         read(text)
 
 
+@pytest.mark.parametrize("date_format", [None, "%d/%m/%Y"])
+def test_dates_before_the_span_of_nanoseconds_are_read(read, date_format):
+    prices = read("Date,Close\n30/01/1650,10.5\n31/01/1650,11.5", date_format=date_format)
+    assert [str(day.date()) for day in prices.index] == ["1650-01-30", "1650-01-31"]
+
+
 def test_an_abbreviated_volume_shows_the_decimal_mark(read):
     assert read('Date,Close,Vol.\n2024-01-30,"12.001","1,5M"').item() == 12001
 
