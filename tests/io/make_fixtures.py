@@ -6,6 +6,7 @@ stands for the files that users saved with a past release.
 
 import copy
 import json
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 import skfuzzyvol as sfv
 from skfuzzyvol import switches
 from skfuzzyvol.datasets import simulate_garch
-from skfuzzyvol.io import save_model
+from skfuzzyvol.io import load_model, save_model
 from skfuzzyvol.io._format import current_version
 
 FOLDER = Path(__file__).parent / "saved"
@@ -56,21 +57,52 @@ CASES = {
     "haar": (sfv.HaarDecomposition(2), PRICES),
     "moving_average": (sfv.MovingAverageFeatures(), PRICES),
     "pipeline": (make_pipeline(sfv.LogReturns(), sfv.TSFuzzyGARCH(2)), PRICES),
+    "garch_orders": (sfv.GARCH(arch_order=2, garch_order=2, initial_variance="sample"), RETURNS),
+    "arch": (sfv.GARCH(arch_order=3, garch_order=0, mean="zero", initial_variance=2.0), RETURNS),
+    "gjr_orders": (sfv.GJRGARCH(arch_order=2, garch_order=2, distribution="skewt"), RETURNS),
+    "gjr_squared_error": (sfv.GJRGARCH(loss="squared_error", distribution="t"), RETURNS),
+    "tgarch_exogenous": (sfv.TGARCH(exogenous=True, distribution="ged"), TWO),
+    "vsgarch_t": (sfv.VSGARCH(distribution="t", stationary=False), RETURNS),
+    "ts_fuzzy_t": (sfv.TSFuzzyGARCH(distribution="t", membership="trapezoidal"), RETURNS),
+    "ts_fuzzy_orders": (sfv.TSFuzzyGARCH(2, arch_order=2, garch_order=2, power=2), RETURNS),
+    "ts_fuzzy_one_rule": (sfv.TSFuzzyGARCH(1, power=2, slow_memory=None), RETURNS),
+    "fuzzy_gjr_orders": (sfv.FuzzyGJRGARCH(arch_order=2, distribution="ged"), RETURNS),
+    "ar_spline_orders": (sfv.ARSplineGARCH(arch_order=2, distribution="skewt"), RETURNS),
+    "multirate_orders": (sfv.MultirateGARCH(arch_order=2, garch_order=2, mean="arma"), TWO),
+    "garch_y": (sfv.GARCH(distribution="t"), RETURNS),
+    "tgarch_y": (sfv.TGARCH(), RETURNS),
+    "ts_fuzzy_y": (sfv.TSFuzzyGARCH(exogenous=True, distribution="skewt"), TWO),
+    "fuzzy_gjr_y": (sfv.FuzzyGJRGARCH(), RETURNS),
+    "ar_spline_y": (sfv.ARSplineGARCH(), RETURNS),
+    "multirate_y": (sfv.MultirateGARCH(), RETURNS),
+    "garch_long_stream": (sfv.GARCH(), RETURNS),
+    "multirate_long_stream": (sfv.MultirateGARCH(), RETURNS),
+    "ts_fuzzy_undated": (sfv.TSFuzzyGARCH(), RETURNS),
 }
 
 
 def fitted(name):
     """Return a case's model, fitted and where it can be streamed, and its later rows."""
     estimator, columns = CASES[name]
-    returns = simulate_garch(N_TRAIN + N_STREAMED + N_NEW, gamma=0.1, beta=0.85)["return"]
+    n_streamed = 1100 if name.endswith("_long_stream") else N_STREAMED
+    drawn = simulate_garch(N_TRAIN + n_streamed + N_NEW, gamma=0.1, beta=0.85)
+    returns = drawn["return"]
     rows = pd.DataFrame(
         {"return": returns, "price": 50 * np.exp(returns.cumsum() / 100), "size": returns**2}
     )
+    rows["realized"] = 0.4 * drawn["variance"] + 0.2 * returns**2
     rows = rows.round(3).set_axis(pd.bdate_range("2020-01-01", periods=len(rows), unit="us"))
+    if name.endswith("_undated"):
+        rows = rows.reset_index(drop=True)
     X, train = rows[columns], slice(N_TRAIN)
-    y = rows["price"].iloc[train] if name == "tsk" else None
-    model = clone(estimator).fit(X.iloc[train], y)
-    take_in(model, X.iloc[N_TRAIN:-N_NEW])
+    target = "price" if name == "tsk" else "realized" if name.endswith("_y") else None
+    model = clone(estimator).fit(X.iloc[train], target and rows[target].iloc[train])
+    for first in range(N_TRAIN, N_TRAIN + n_streamed, 275):
+        chunk = X.iloc[first : min(first + 275, len(X) - N_NEW)]
+        if name.endswith("_long_stream") and first % 2:
+            model.update(chunk)
+        else:
+            take_in(model, chunk)
     return model, X.iloc[-N_NEW:]
 
 
@@ -95,17 +127,50 @@ def answers(model, X):
     return {name: np.ravel(values).astype(float).tolist() for name, values in found.items()}
 
 
+def further_answers(model, X):
+    """Return the answers that look ahead of the rows, or back at the fit."""
+    if hasattr(model, "steps"):
+        model, X = model[-1], model[0].transform(X)
+    found = {}
+    if hasattr(model, "forecast"):
+        found["forecast"] = model.forecast(4)
+        found["forecast after update"] = copy.deepcopy(model).update(X).forecast(2)
+    if hasattr(model, "value_at_risk"):
+        for method in "density", "empirical":
+            found[f"value_at_risk {method}"] = model.value_at_risk(X, 0.05, method=method)
+            found[f"expected_shortfall {method}"] = model.expected_shortfall(X, 0.05, method=method)
+        for method in "auto", "bootstrap":
+            found[f"risk {method}"] = model.forecast(3, level=0.05, method=method, n_paths=400)
+        found["conditional_variance_"] = model.conditional_variance_[[0, 1, -1]]
+        summary = model.summary()
+        found |= {f"summary {name}": value for name, value in summary.statistics.items()}
+        found |= {f"summary {name}": row for name, row in summary.tests.iterrows()}
+        found["summary errors"] = summary.estimates["std_error"]
+        for kind in "robust", "hessian", "opg":
+            with suppress(NotImplementedError, ValueError):
+                found[f"standard_errors {kind}"] = model.standard_errors(kind)
+    for name in "shock_scale_", "centers_", "variances_", "knots_", "rule_weights_", "n_iter_":
+        if hasattr(model, name):
+            found[name] = getattr(model, name)
+    numbers = {name: np.ravel(values).astype(float).tolist() for name, values in found.items()}
+    return numbers | ({"rules": model.rules()} if hasattr(model, "rules") else {})
+
+
 def main():
     folder = FOLDER / f"v{current_version()}"
     folder.mkdir(parents=True, exist_ok=True)
     for name in CASES:
         path = folder / f"{name}.json"
-        if not path.exists():
+        if not path.with_suffix(".further").exists():
             model, X = fitted(name)
-            rows = X.set_axis(X.index.strftime("%Y-%m-%d")).to_dict("split")
-            expected = json.dumps({"rows": rows, "answers": answers(model, X)})
-            path.with_suffix(".expected").write_text(expected + "\n")
-            save_model(model, path)
+            if not path.exists():
+                dated = isinstance(X.index, pd.DatetimeIndex)
+                rows = (X.set_axis(X.index.strftime("%Y-%m-%d")) if dated else X).to_dict("split")
+                expected = json.dumps({"rows": rows, "answers": answers(model, X)})
+                path.with_suffix(".expected").write_text(expected + "\n")
+                save_model(model, path)
+            further = json.dumps(further_answers(load_model(path), X))
+            path.with_suffix(".further").write_text(further + "\n")
             print(f"Wrote {path.relative_to(FOLDER)}")
 
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import skfuzzyvol as sfv
 from skfuzzyvol.io import _format, load_model, save_model
 from skfuzzyvol.volatility._fuzzy_gjr import SWITCHES
-from tests.io.make_fixtures import CASES, FOLDER, answers, fitted
+from tests.io.make_fixtures import CASES, FOLDER, answers, fitted, further_answers
 
 CURRENT = FOLDER / f"v{_format.current_version()}"
 ADVICE = "What is saved has changed. Add a migration, as skfuzzyvol/io/_format.py describes."
@@ -36,14 +36,37 @@ every_fixture = pytest.mark.parametrize(
 )
 
 
-@every_fixture
-def test_a_file_of_any_release_gives_the_answers_that_it_gave_then(path):
+def recorded(path):
+    """Return a fixture's later rows, and all the answers that its release gave."""
     expected = json.loads(path.with_suffix(".expected").read_text())
     X = pd.DataFrame(**expected["rows"])
-    actual = answers(load_model(path), X.set_axis(pd.to_datetime(X.index)))
-    for name, values in expected["answers"].items():
-        # Another processor may round the last bits differently.
-        assert_allclose(actual[name], values, rtol=1e-9, atol=1e-12, err_msg=name)
+    X = X if X.index.dtype.kind == "i" else X.set_axis(pd.to_datetime(X.index))
+    return X, expected["answers"] | json.loads(path.with_suffix(".further").read_text())
+
+
+def assert_answers(model, path, rtol):
+    X, expected = recorded(path)
+    actual = answers(model, X) | further_answers(model, X)
+    assert actual.get("rules") == expected.pop("rules", None)
+    for name, values in expected.items():
+        # Standard errors difference a gradient, which costs digits.
+        allowed = max(rtol, 1e-4) if "errors" in name else rtol
+        assert_allclose(actual[name], values, rtol=allowed, atol=1e-12, err_msg=name)
+
+
+@every_fixture
+def test_a_file_of_any_release_gives_the_answers_that_it_gave_then(path):
+    # Another processor may round the last bits differently.
+    assert_answers(load_model(path), path, rtol=1e-9)
+
+
+@every_fixture
+def test_a_new_fit_gives_the_answers_of_every_release(path):
+    model = fitted(path.stem)[0]
+    if path.stem == "ts_fuzzy_learned":  # Its optimum is flat, so the processor decides the digits.
+        assert_allclose(model.log_likelihood_, recorded(path)[1]["log_likelihood_"], atol=0.01)
+    else:
+        assert_answers(model, path, rtol=1e-6)
 
 
 @every_fixture
