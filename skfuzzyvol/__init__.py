@@ -38,7 +38,16 @@ _HOMES = {
     "TSKRegressor": "fuzzy._tsk",
     "VSGARCH": "volatility._vsgarch",
 }
-_MODULES = ("datasets", "io", "metrics", "model_selection", "plotting", "preprocessing", "switches")
+_MODULES = (
+    "datasets",
+    "exceptions",
+    "io",
+    "metrics",
+    "model_selection",
+    "plotting",
+    "preprocessing",
+    "switches",
+)
 
 __all__ = list(_HOMES)
 

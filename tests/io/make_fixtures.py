@@ -18,7 +18,7 @@ import skfuzzyvol as sfv
 from skfuzzyvol import switches
 from skfuzzyvol.datasets import simulate_garch
 from skfuzzyvol.io import load_model, save_model
-from skfuzzyvol.io._format import current_version
+from skfuzzyvol.io._saved.format import current_version
 
 FOLDER = Path(__file__).parent / "saved"
 # The fewest training rows after which streamed rows get a block of their own, as in real use.

@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import skfuzzyvol as sfv
-from skfuzzyvol.io import _format, load_model, save_model
+from skfuzzyvol.io import load_model, save_model
+from skfuzzyvol.io._saved import format as _format
 from skfuzzyvol.volatility._fuzzy_gjr import SWITCHES
 from tests.io.make_fixtures import CASES, FOLDER, answers, fitted, further_answers
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from skfuzzyvol._timeline import Rows, read_target
 from skfuzzyvol._typing import Array
+from skfuzzyvol.exceptions import DataWarning
 
 SHORT_SAMPLE = 250
 # A pattern of signs over this many rows is not chance.
@@ -39,6 +40,7 @@ def observed_rows(rows: Rows) -> Array:
         warnings.warn(
             f"X is a short sample, of fewer than {SHORT_SAMPLE} observed rows, so the estimates "
             "are imprecise.",
+            DataWarning,
             stacklevel=4,
         )
     return observed
@@ -59,6 +61,7 @@ def warn_of_prices(column: Array, fitted_variances: Array | None = None) -> None
         warnings.warn(
             "Column 0 of X looks like prices: it is all positive and changes little from row to "
             "row. A variance model needs returns; put LogReturns before it in a Pipeline.",
+            DataWarning,
             stacklevel=4,
         )
 
@@ -70,6 +73,7 @@ def warn_of_unsigned_fast_values(values: Array) -> None:
             "The further columns of X are never negative, but MultirateGARCH reads them as fast "
             "returns and squares them. Pass a realized variance as y, or fast returns as "
             "stack_periods lays them out.",
+            DataWarning,
             stacklevel=4,
         )
 
@@ -97,6 +101,7 @@ def training_target(y: Any, rows: Rows) -> Array:
         warnings.warn(
             f"On average y is {ratio:.3g} times the variance of X. A realized variance must be in "
             "the squared unit of X: multiply it by 10,000 if X is in percent and y in fractions.",
+            DataWarning,
             stacklevel=3,
         )
     return target

@@ -3,8 +3,8 @@
 from functools import partial
 from itertools import takewhile
 
-from skfuzzyvol.io._dates import is_date, is_time
-from skfuzzyvol.io._names import (
+from skfuzzyvol.io._prices.dates import is_date, is_time
+from skfuzzyvol.io._prices.names import (
     DATE,
     EXTREMES,
     PRICE_WORDS,
@@ -13,8 +13,8 @@ from skfuzzyvol.io._names import (
     likeliest_prices,
     words,
 )
-from skfuzzyvol.io._numbers import is_number
-from skfuzzyvol.io._table import Table, cell, has_digit
+from skfuzzyvol.io._prices.numbers import is_number
+from skfuzzyvol.io._prices.table import Table, cell, has_digit
 
 
 def find_date_column(table: Table, wanted: str | int | None, date_format: str | None) -> int | None:

@@ -8,9 +8,9 @@ from typing import Any
 
 from skfuzzyvol import __version__
 from skfuzzyvol.io._atomic import write_atomically
-from skfuzzyvol.io._decode import decode
-from skfuzzyvol.io._encode import encode, refusal
-from skfuzzyvol.io._format import ESTIMATORS, current_version, migrate, name_of
+from skfuzzyvol.io._saved.decode import decode
+from skfuzzyvol.io._saved.encode import encode, refusal
+from skfuzzyvol.io._saved.format import ESTIMATORS, current_version, migrate, name_of
 
 _FORMAT = "skfuzzyvol-model"
 _HEAD_BYTES = 4096

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.io._format import ESTIMATORS, RECORDS, Node, name_of
+from skfuzzyvol.io._saved.format import ESTIMATORS, RECORDS, Node, name_of
 
 BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 

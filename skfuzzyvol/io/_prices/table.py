@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
-from skfuzzyvol.io._dates import is_date
-from skfuzzyvol.io._grid import SAMPLE_ROWS, Grid, holds_record
-from skfuzzyvol.io._names import DATE, KNOWN, QUALIFIERS, TIME, date_parts, same_name, words
-from skfuzzyvol.io._numbers import is_missing, is_number
+from skfuzzyvol.io._prices.dates import is_date
+from skfuzzyvol.io._prices.grid import SAMPLE_ROWS, Grid, holds_record
+from skfuzzyvol.io._prices.names import DATE, KNOWN, QUALIFIERS, TIME, date_parts, same_name, words
+from skfuzzyvol.io._prices.numbers import is_missing, is_number
 
 # What stands where a number went wrong: infinity, a spreadsheet's error, or a word beside it.
 _FAULTY_NUMBER = re.compile(r"[-+]?inf(inity)?|#\S*[!?#]|.*\d[.,]\d+", re.IGNORECASE)

@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from skfuzzyvol._checks import check_size
-from skfuzzyvol.io._dates import is_date
-from skfuzzyvol.io._names import FOREIGN_SPELLINGS
-from skfuzzyvol.io._numbers import StoredNumber, is_number
+from skfuzzyvol.io._prices.dates import is_date
+from skfuzzyvol.io._prices.names import FOREIGN_SPELLINGS
+from skfuzzyvol.io._prices.numbers import StoredNumber, is_number
 
 MAX_BYTES = 100_000_000
 SAMPLE_ROWS = 200

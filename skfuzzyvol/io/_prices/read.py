@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_choice, check_flag, check_integer
-from skfuzzyvol.io._columns import (
+from skfuzzyvol.io._prices.columns import (
     find_date_column,
     find_price_column,
     find_runner_up,
     find_time_column,
 )
-from skfuzzyvol.io._dates import is_date, is_sorted, parse_dates
-from skfuzzyvol.io._grid import Grid, read_grids
-from skfuzzyvol.io._names import IDENTITY, TOTAL, same_name, words
-from skfuzzyvol.io._numbers import is_missing, is_number, parse_numbers
-from skfuzzyvol.io._table import Table, cell, find_table, has_digit
+from skfuzzyvol.io._prices.dates import is_date, is_sorted, parse_dates
+from skfuzzyvol.io._prices.grid import Grid, read_grids
+from skfuzzyvol.io._prices.names import IDENTITY, TOTAL, same_name, words
+from skfuzzyvol.io._prices.numbers import is_missing, is_number, parse_numbers
+from skfuzzyvol.io._prices.table import Table, cell, find_table, has_digit
 
 
 def read_prices(

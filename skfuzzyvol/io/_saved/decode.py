@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.io._encode import BIT_GENERATORS
-from skfuzzyvol.io._format import ESTIMATORS, RECORDS, Node, class_named
+from skfuzzyvol.io._saved.encode import BIT_GENERATORS
+from skfuzzyvol.io._saved.format import ESTIMATORS, RECORDS, Node, class_named
 
 _DTYPE = re.compile(r"bool|str|object|(u?int|float)\d\d?|datetime64\[\w+\]")
 _PANDAS = {"DataFrame": pd.DataFrame, "Index": pd.Index, "Series": pd.Series}

@@ -1,0 +1,1 @@
+"""Read price files as their sites deliver them."""
