@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 from openpyxl import Workbook
 
-from skfuzzyvol.io import _grid, read_prices
+from skfuzzyvol.io import read_prices
+from skfuzzyvol.io._prices import grid as _grid
 
 pytestmark = pytest.mark.filterwarnings("error")
 
