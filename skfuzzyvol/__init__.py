@@ -10,33 +10,33 @@ if TYPE_CHECKING:
     from skfuzzyvol.preprocessing import HaarDecomposition as HaarDecomposition
     from skfuzzyvol.preprocessing import LogReturns as LogReturns
     from skfuzzyvol.preprocessing import MovingAverageFeatures as MovingAverageFeatures
-    from skfuzzyvol.volatility._ar_spline import ARSplineGARCH as ARSplineGARCH
-    from skfuzzyvol.volatility._fuzzy_gjr import FuzzyGJRGARCH as FuzzyGJRGARCH
-    from skfuzzyvol.volatility._garch import GARCH as GARCH
-    from skfuzzyvol.volatility._gjr import GJRGARCH as GJRGARCH
-    from skfuzzyvol.volatility._multirate import MultirateGARCH as MultirateGARCH
-    from skfuzzyvol.volatility._tgarch import TGARCH as TGARCH
-    from skfuzzyvol.volatility._ts_fuzzy import TSFuzzyGARCH as TSFuzzyGARCH
-    from skfuzzyvol.volatility._vsgarch import VSGARCH as VSGARCH
+    from skfuzzyvol.volatility._classic.garch import GARCH as GARCH
+    from skfuzzyvol.volatility._classic.gjr import GJRGARCH as GJRGARCH
+    from skfuzzyvol.volatility._classic.tgarch import TGARCH as TGARCH
+    from skfuzzyvol.volatility._multirate.model import MultirateGARCH as MultirateGARCH
+    from skfuzzyvol.volatility._spline.model import ARSplineGARCH as ARSplineGARCH
+    from skfuzzyvol.volatility._switching.fuzzy_gjr import FuzzyGJRGARCH as FuzzyGJRGARCH
+    from skfuzzyvol.volatility._switching.vsgarch import VSGARCH as VSGARCH
+    from skfuzzyvol.volatility._takagi_sugeno.model import TSFuzzyGARCH as TSFuzzyGARCH
 
 __version__ = "0.1.0"
 
 # Names load on first use, so that `skfuzzyvol --help` needs neither numba nor scikit-learn.
 _HOMES = {
-    "ARSplineGARCH": "volatility._ar_spline",
+    "ARSplineGARCH": "volatility._spline.model",
     "FuzzyCMeans": "fuzzy._cmeans",
-    "FuzzyGJRGARCH": "volatility._fuzzy_gjr",
-    "GARCH": "volatility._garch",
-    "GJRGARCH": "volatility._gjr",
+    "FuzzyGJRGARCH": "volatility._switching.fuzzy_gjr",
+    "GARCH": "volatility._classic.garch",
+    "GJRGARCH": "volatility._classic.gjr",
     "HaarDecomposition": "preprocessing",
     "HaarTSKRegressor": "fuzzy._haar_tsk",
     "LogReturns": "preprocessing",
     "MovingAverageFeatures": "preprocessing",
-    "MultirateGARCH": "volatility._multirate",
-    "TGARCH": "volatility._tgarch",
-    "TSFuzzyGARCH": "volatility._ts_fuzzy",
+    "MultirateGARCH": "volatility._multirate.model",
+    "TGARCH": "volatility._classic.tgarch",
+    "TSFuzzyGARCH": "volatility._takagi_sugeno.model",
     "TSKRegressor": "fuzzy._tsk",
-    "VSGARCH": "volatility._vsgarch",
+    "VSGARCH": "volatility._switching.vsgarch",
 }
 _MODULES = (
     "datasets",
@@ -44,6 +44,7 @@ _MODULES = (
     "io",
     "metrics",
     "model_selection",
+    "modeling",
     "plotting",
     "preprocessing",
     "switches",

@@ -45,6 +45,19 @@ def check_number(
     raise ValueError(f"{name} must be a finite number in {interval}; got {value!r}.")
 
 
+def check_numbers(
+    name: str, array: Any, shape: tuple[int | None, ...], low: float = -math.inf, ends: str = "["
+) -> None:
+    """Refuse an array of another shape, where None is any length, or with a bad number in it."""
+    fits = array.ndim == len(shape) and all(
+        wanted in (None, actual) for wanted, actual in zip(shape, array.shape, strict=True)
+    )
+    if not fits:
+        raise ValueError(f"{name} must have shape {shape}; got {array.shape}.")
+    if not (np.isfinite(array) & (array >= low if ends == "[" else array > low)).all():
+        raise ValueError(f"{name} must hold finite numbers in {ends}{low:g}, inf).")
+
+
 def check_level(level: Any) -> None:
     """Refuse a tail probability that is out of range or looks like a confidence level."""
     check_number("level", level, 0, 1, "()")

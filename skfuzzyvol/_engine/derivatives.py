@@ -1,8 +1,8 @@
 """The gradient and Hessian of the loss, carried along the recursion.
 
-A parameter's *tangent* is the derivative of every level by it. It obeys the same recursion as
-the level. The *adjoint* runs that recursion backwards, and turns the second derivatives of the
-levels, which are never stored, into plain dot products.
+A parameter's *tangent* is the derivative of every dispersion by it. It obeys the same recursion as
+the dispersion. The *adjoint* runs that recursion backwards, and turns the second derivatives of the
+dispersions, which are never stored, into plain dot products.
 """
 
 import math
@@ -29,7 +29,7 @@ from skfuzzyvol._engine.loss import (
     DENSITY,
     FEEDBACK,
     NUDGED_DENSITY,
-    PER_LEVEL,
+    PER_DISPERSION,
     PER_SIGMA,
     SHOCKS,
     SOURCE_SLOPES,
@@ -42,7 +42,7 @@ from skfuzzyvol._engine.loss import (
 )
 from skfuzzyvol._engine.recursion import (
     CONSTANT,
-    LEVEL,
+    DISPERSION,
     N_SOURCES,
     NEGATIVE_SHOCK,
     SHOCK,
@@ -92,7 +92,7 @@ def derivatives(problem: Problem, x: Array, gradient: Array, hessian: Array, sco
             hessian[p, p] = (before + hessian[p, p]) / 2
         for m in range(len(problem.terms)):
             row, source, lag = problem.terms[m, 0], problem.terms[m, 1], problem.terms[m, 2]
-            if source == LEVEL and not scoring:
+            if source == DISPERSION and not scoring:
                 _product(spare, scratch[ADJOINT, at:], problem.weights[row, at:])
                 add_dots(hessian[n_outer + m], spare, tangents, first - lag, count)
         for j in range(n_outer):
@@ -124,28 +124,28 @@ def _row_derivatives(problem: Problem, scoring: bool) -> None:
     """Differentiate k·ln(s) + G(u / s^k), where G is the density's term and k is 1 / power."""
     scratch, importance, k = problem.scratch, problem.importance, 1 / problem.power
     z, slope, curvature = scratch[Z], scratch[DENSITY + SLOPE], scratch[DENSITY + CURVATURE]
-    per_level, per_sigma = scratch[PER_LEVEL], scratch[PER_SIGMA]
+    per_dispersion, per_sigma = scratch[PER_DISPERSION], scratch[PER_SIGMA]
     by_s, by_ss, by_u = scratch[BY_S], scratch[BY_SS], scratch[BY_U]
     by_su, by_uu = scratch[BY_SU], scratch[BY_UU]
     expected = k * (2.0 if problem.density == NORMAL else 1.5)  # 2ν / (ν + 3) for Student's t.
     spiked = problem.density == GED
     # Two loops, because the compiler does not vectorise one over so many arrays.
     for t in range(len(importance)):
-        factor, surprise = importance[t] * k * per_level[t], 1 - z[t] * slope[t]
+        factor, surprise = importance[t] * k * per_dispersion[t], 1 - z[t] * slope[t]
         by_s[t] = factor * surprise
         observed = k * z[t] * (slope[t] + z[t] * curvature[t]) - surprise
-        by_ss[t] = factor * per_level[t] * (expected if scoring else observed)
+        by_ss[t] = factor * per_dispersion[t] * (expected if scoring else observed)
     for t in range(len(importance) if len(problem.mean_slopes) else 0):
         factor = importance[t] * per_sigma[t]
         by_u[t] = factor * slope[t]
-        by_su[t] = factor * k * per_level[t] * (slope[t] + z[t] * curvature[t])
+        by_su[t] = factor * k * per_dispersion[t] * (slope[t] + z[t] * curvature[t])
         # The GED's curvature is a spike at zero. The squared slope has the same expectation.
         by_uu[t] = factor * per_sigma[t] * (slope[t] * slope[t] if spiked else curvature[t])
 
 
 @kernel
 def _adjoint(problem: Problem) -> None:
-    """Find the derivative of the whole loss by each level, through all the levels after it."""
+    """Find the derivative of the whole loss by each dispersion, through all the later ones."""
     scratch, n = problem.scratch, len(problem.returns)
     adjoint, by_s = scratch[ADJOINT], scratch[BY_S]
     if problem.garch_order == 1:
@@ -167,7 +167,7 @@ def _adjoint(problem: Problem) -> None:
 
 @kernel
 def _direct_effects(problem: Problem, x: Array, hessian: Array, scoring: bool) -> None:
-    """Start each tangent as the parameter's effect with the lagged levels held still."""
+    """Start each tangent as the parameter's effect with the lagged dispersions held still."""
     n, n_outer, scratch = len(problem.returns), len(problem.mean_slopes), problem.scratch
     pad, terms, weights = problem.pad, problem.terms, problem.weights
     tangents = scratch[FEEDBACK + problem.garch_order :]
@@ -207,7 +207,7 @@ def _direct_effects(problem: Problem, x: Array, hessian: Array, scoring: bool) -
 
 @kernel
 def _spread(tangents: Array, feedback: Array, pad: int, n: int) -> None:
-    """Carry each direct effect into the later levels."""
+    """Carry each direct effect into the later dispersions."""
     if len(feedback) != 1:
         for p in range(len(tangents)):
             feed_back(tangents[p], feedback, pad, n, np.int64(1))
@@ -243,10 +243,14 @@ def _shape_derivatives(problem: Problem, x: Array, gradient: Array, hessian: Arr
         for j in range(i + 1):
             change = dot(importance, nudged[BY_TAIL + j]) - gradient[first + j]
             hessian[first + i, first + j] = change / _NUDGE * (0.5 if i == j else 1.0)
-        change_of_slope, slope, per_level = nudged[SLOPE, :n], terms[SLOPE], scratch[PER_LEVEL]
+        change_of_slope, slope, per_dispersion = (
+            nudged[SLOPE, :n],
+            terms[SLOPE],
+            scratch[PER_DISPERSION],
+        )
         for t in range(n):
             change_of_slope[t] = importance[t] * (change_of_slope[t] - slope[t]) * (1 / _NUDGE)
-            spare[t] = change_of_slope[t] * z[t] * per_level[t] * -k
+            spare[t] = change_of_slope[t] * z[t] * per_dispersion[t] * -k
         add_dots(hessian[first + i], spare, tangents, pad, first)
         _product(spare, change_of_slope, scratch[PER_SIGMA])
         for j in range(len(problem.mean_slopes)):

@@ -10,9 +10,10 @@ from numba import njit
 
 
 @cache
-def _engine_digest() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
+def _digest(folder: Path) -> str:
+    """Digest the sources in `folder` and in the engine."""
+    paths = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"
 
 
 def kernel(
@@ -26,8 +27,8 @@ def kernel(
     if function is None:
         return partial(kernel, reorder=reorder, inline=inline)
     # numba misses a change to a kernel that is called from another file. The cache files are
-    # named after __qualname__, so this ties them to the source of the whole engine.
-    function.__qualname__ += f"_{_engine_digest()}"
+    # named after __qualname__, so this ties them to the engine and to the kernel's own folder.
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
     options: dict[str, Any] = {
         "nogil": True,
         "error_model": "numpy",

@@ -9,7 +9,7 @@ from skfuzzyvol._engine.densities import N_TERMS, VALUE, density_terms
 from skfuzzyvol._engine.jit import kernel
 from skfuzzyvol._engine.recursion import (
     CONSTANT,
-    LEVEL,
+    DISPERSION,
     N_SOURCES,
     SHOCK,
     add_product,
@@ -52,8 +52,8 @@ SOURCE_SLOPES = SOURCES + N_SOURCES
 DENSITY = SOURCE_SLOPES + N_SOURCES
 NUDGED_DENSITY = DENSITY + N_TERMS
 SINGLES = NUDGED_DENSITY + N_TERMS
-SHOCKS, Z, PER_SIGMA, PER_LEVEL, SPARE, ADJOINT = range(SINGLES, SINGLES + 6)
-# Derivatives of each row's loss by its level (s) and its shock (u). BY_SU has its sign turned.
+SHOCKS, Z, PER_SIGMA, PER_DISPERSION, SPARE, ADJOINT = range(SINGLES, SINGLES + 6)
+# Derivatives of each row's loss by its dispersion (s) and its shock (u). BY_SU has its sign turned.
 BY_S, BY_U, BY_SS, BY_SU, BY_UU = range(SINGLES + 6, SINGLES + 11)
 FEEDBACK = SINGLES + 11
 _LINE = 8
@@ -102,7 +102,7 @@ def add_dots(totals: Array, left: Array, rows: Array, first: int, count: int) ->
 
 @kernel
 def loss(problem: Problem, x: Array) -> float:
-    """Return the loss at `x`, which is infinite where a level is not positive and finite."""
+    """Return the loss at `x`, which is infinite where a dispersion is not positive and finite."""
     n, n_outer, scratch = len(problem.returns), len(problem.mean_slopes), problem.scratch
     pad = problem.pad
     sources, shocks = scratch[SOURCES : SOURCES + N_SOURCES], scratch[SHOCKS, :n]
@@ -119,50 +119,54 @@ def loss(problem: Problem, x: Array) -> float:
     feedback = scratch[FEEDBACK : FEEDBACK + problem.garch_order]
     recurse(problem.terms, x[n_outer:], problem.weights, sources, feedback, pad, n, np.int64(1))
 
-    level = sources[LEVEL, pad : pad + n]
+    dispersion = sources[DISPERSION, pad : pad + n]
     n_valid = 0
     for t in range(n):
-        n_valid += (level[t] > 1e-150) & (level[t] < 1e150)
+        n_valid += (dispersion[t] > 1e-150) & (dispersion[t] < 1e150)
     if n_valid < n:
         return math.inf
     if problem.squared_error:
-        total = _squared_errors(problem, level, shocks)
+        total = _squared_errors(problem, dispersion, shocks)
     else:
-        total = _negative_log_likelihood(problem, x[n_outer + len(problem.terms) :], level, shocks)
+        total = _negative_log_likelihood(
+            problem, x[n_outer + len(problem.terms) :], dispersion, shocks
+        )
     for p in range(len(x)):
         total += 0.5 * x[p] * dot(x, problem.penalty[p])
     return total
 
 
 @kernel(inline=True)
-def _negative_log_likelihood(problem: Problem, shape: Array, level: Array, shocks: Array) -> float:
+def _negative_log_likelihood(
+    problem: Problem, shape: Array, dispersion: Array, shocks: Array
+) -> float:
     """With a target, its root stands for the shock: the normal density then gives half QLIKE."""
-    scratch, target, n = problem.scratch, problem.target, len(level)
-    z, per_sigma, per_level = scratch[Z, :n], scratch[PER_SIGMA], scratch[PER_LEVEL]
+    scratch, target, n = problem.scratch, problem.target, len(dispersion)
+    z, per_sigma, per_dispersion = scratch[Z, :n], scratch[PER_SIGMA], scratch[PER_DISPERSION]
     logarithms, squared = scratch[SPARE], problem.power == 2
     for t in range(n):
-        per_level[t] = 1 / level[t]
-        per_sigma[t] = math.sqrt(per_level[t]) if squared else per_level[t]
+        per_dispersion[t] = 1 / dispersion[t]
+        per_sigma[t] = math.sqrt(per_dispersion[t]) if squared else per_dispersion[t]
         z[t] = shocks[t] * per_sigma[t]
     for t in range(len(target)):
         z[t] = math.sqrt(target[t]) * per_sigma[t]
     for t in range(n):
-        logarithms[t] = log(level[t])
+        logarithms[t] = log(dispersion[t])
     density_terms(problem.density, shape, z, scratch[DENSITY : DENSITY + N_TERMS])
     importance = problem.importance
     return dot(importance, logarithms) / problem.power + dot(importance, scratch[DENSITY + VALUE])
 
 
 @kernel(inline=True)
-def _squared_errors(problem: Problem, level: Array, shocks: Array) -> float:
+def _squared_errors(problem: Problem, dispersion: Array, shocks: Array) -> float:
     """Return half the weighted sum of squared errors, and leave its derivatives in `scratch`."""
     scratch, target, importance = problem.scratch, problem.target, problem.importance
     for row in (BY_U, BY_SU, BY_UU):  # The mean is not estimated under this loss.
         fill(scratch[row], 0.0)
     total, squared = 0.0, problem.power == 2
-    for t in range(len(level)):
-        variance = level[t] if squared else level[t] * level[t]
-        slope = 1.0 if squared else 2 * level[t]
+    for t in range(len(dispersion)):
+        variance = dispersion[t] if squared else dispersion[t] * dispersion[t]
+        slope = 1.0 if squared else 2 * dispersion[t]
         error = variance - (target[t] if len(target) else shocks[t] * shocks[t])
         total += 0.5 * importance[t] * error * error
         scratch[BY_S, t] = importance[t] * error * slope

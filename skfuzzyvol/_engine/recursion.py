@@ -1,17 +1,17 @@
 """The one recursion behind fitting, filtering and simulation.
 
-    level[t] = Σ_m coefficient[m] · weights[row[m], t] · sources[source[m], t - lag[m]]
+    dispersion[t] = Σ_m coefficient[m] · weights[row[m], t] · sources[source[m], t - lag[m]]
 
-The level is the variance at power 2 and the volatility at power 1. `terms` holds the row, source
-and lag of each m. Arrays run over time; in a simulation `stride` paths lie side by side at each
-time. Each row of `sources` begins with `pad` earlier values, enough for the longest lag.
+The dispersion is the variance at power 2 and the volatility at power 1. `terms` holds the row,
+source and lag of each m. Arrays run over time; in a simulation `stride` paths lie side by side at
+each time. Each row of `sources` begins with `pad` earlier values, enough for the longest lag.
 """
 
 from skfuzzyvol._engine.jit import kernel
 from skfuzzyvol._typing import Array
 
-# The sources: 1, |u|^power, the same for a negative shock only, and the level itself.
-CONSTANT, SHOCK, NEGATIVE_SHOCK, LEVEL = range(4)
+# The sources: 1, |u|^power, the same for a negative shock only, and the dispersion itself.
+CONSTANT, SHOCK, NEGATIVE_SHOCK, DISPERSION = range(4)
 N_SOURCES = 4
 
 
@@ -42,11 +42,11 @@ def record_shocks(shocks: Array, power: int, sources: Array, pad: int) -> None:
 
 @kernel
 def record_presample(value: float, sources: Array, pad: int) -> None:
-    """Let `value` stand for every shock and level before the first row."""
+    """Let `value` stand for every shock and dispersion before the first row."""
     for t in range(pad):
         sources[SHOCK, t] = value
         sources[NEGATIVE_SHOCK, t] = value / 2
-        sources[LEVEL, t] = value
+        sources[DISPERSION, t] = value
 
 
 @kernel
@@ -60,18 +60,20 @@ def recurse(
     size: int,
     stride: int,
 ) -> None:
-    """Write `size` levels into `sources`, and the factor on each lagged level into `feedback`."""
-    level = sources[LEVEL, pad : pad + size]
-    fill(level, 0.0)
+    """Write `size` dispersions into `sources`, and the factors on their lags into `feedback`."""
+    dispersion = sources[DISPERSION, pad : pad + size]
+    fill(dispersion, 0.0)
     for lag in range(len(feedback)):
         fill(feedback[lag, :size], 0.0)
     for m in range(len(terms)):
         row, source, lag = terms[m, 0], terms[m, 1], terms[m, 2]
-        if source == LEVEL:
+        if source == DISPERSION:
             add_product(feedback[lag - 1, :size], coefficients[m], weights[row], sources[CONSTANT])
         else:
-            add_product(level, coefficients[m], weights[row], sources[source, pad - lag * stride :])
-    feed_back(sources[LEVEL], feedback, pad, size, stride)
+            add_product(
+                dispersion, coefficients[m], weights[row], sources[source, pad - lag * stride :]
+            )
+    feed_back(sources[DISPERSION], feedback, pad, size, stride)
 
 
 @kernel

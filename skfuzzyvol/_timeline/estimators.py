@@ -1,32 +1,29 @@
-"""Base classes that keep the contract, given one pure function from state and rows to results."""
+"""Base classes that keep the contract, for a fit that is one pure function of state and rows."""
 
 import warnings
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.exceptions import NotFittedError
+from sklearn.base import TransformerMixin
 
-from skfuzzyvol._timeline.history import Block, History, Start
+from skfuzzyvol._estimator import Estimator, Saved
+from skfuzzyvol._timeline.calendar import dates_ahead, on_clock
+from skfuzzyvol._timeline.fits import ForecastFit, TimeFit
+from skfuzzyvol._timeline.history import Block, History, Place, Start
 from skfuzzyvol._timeline.rows import Rows, fitted_names, read_rows
-from skfuzzyvol._typing import Array
+from skfuzzyvol._typing import Array, Dates
 
 
-class TimeOrdered(BaseEstimator):
-    """An estimator whose rows are time.
+class TimeOrdered(Estimator):
+    """An estimator whose rows are time. A subclass writes a `fit` that ends with `_begin`."""
 
-    A subclass writes `_advance`, and a `fit` that ends with `_begin`.
-    """
-
+    _fitted: TimeFit
     _history: History
 
-    def _advance(self, state: Any, values: Array) -> tuple[Array, Any]:
-        """Return one result per row, and the state after the rows. Change neither argument."""
-        raise NotImplementedError
-
     def update(self, X: Any) -> Self:
-        """Take in new rows without estimating anything again.
+        """Take in new rows without estimating anything again, or adapting any coefficient.
 
         Parameters
         ----------
@@ -37,34 +34,73 @@ class TimeOrdered(BaseEstimator):
         -------
         self
         """
-        self._extend(self._read_fitted(X))
+        self._extend(self._as_updated(self._read_fitted(X)))
         return self
 
-    def _begin(self, rows: Rows, state: Any) -> Array:
-        """Run the training rows from the initial `state`, and remember both."""
-        results, end = self._advance(state, rows.values)
-        self._history = History((Block(state, rows.values, rows.dates),), end)
-        self.n_features_in_ = rows.values.shape[1]
-        if rows.names is None:
-            self.__dict__.pop("feature_names_in_", None)
-        else:
-            self.feature_names_in_ = np.array(rows.names, dtype=object)
+    def _begin(self, fitted: TimeFit, rows: Rows, target: Array | None = None) -> Array:
+        """Run the training rows through a fit, and keep both. A failure changes nothing."""
+        first = fitted.start(rows.values.shape[1])
+        results, state = _advance(fitted, first, rows, rows.zone)
+        block = Block(state=first, values=rows.values, dates=rows.dates)
+        self._history = History(
+            blocks=(block,), state=state, n_training=len(rows), target=target, zone=rows.zone
+        )
+        self._name_columns(rows.values.shape[1], rows.names)
+        self._adopt(fitted)
         return results
 
     def _extend(self, rows: Rows) -> Array:
         """Run new rows from the latest state, and remember them."""
-        self._history.check_new(rows)
-        results, state = self._advance(self._history.state, rows.values)
-        self._history = self._history.extended(rows, state)
+        history = self._history
+        history.check_new(rows)
+        results, state = _advance(self._fitted, history.state, rows, history.zone)
+        self._history = history.extended(rows, state)
         return results
 
     def _run(self, X: Any, start: Start) -> tuple[Rows, Array]:
         """Run `X` from the state that belongs before it, leaving the estimator as it is."""
         rows = self._read_fitted(X)
-        state, lead_in = self._history.locate(rows, start)
-        if lead_in is not None and len(lead_in):
-            state = self._advance(state, lead_in)[1]
-        return rows, self._advance(state, rows.values)[0]
+        place = self._history.locate(rows, start)
+        taken = self._as_first_taken(rows, place)
+        return rows, _advance(self._fitted, self._state_at(place), taken, self._history.zone)[0]
+
+    def _state_at(self, place: Place) -> Any:
+        if place.block is None:
+            return self._history.state
+        block = self._history.blocks[place.block]
+        if not place.skip:
+            return block.state
+        lead_in = block.rows(slice(place.skip))
+        return _advance(self._fitted, block.state, lead_in, self._history.zone)[1]
+
+    def _as_updated(self, rows: Rows) -> Rows:
+        """Add to `rows` whatever tells the fit that they came through `update`."""
+        return rows
+
+    def _as_first_taken(self, rows: Rows, place: Place) -> Rows:
+        """Add to `rows` whatever came with the remembered rows that they repeat."""
+        return rows
+
+    def _saved(self) -> Saved:
+        first, *later = self._history.blocks
+        history = replace(self._history, blocks=(replace(first, state=None), *later))
+        return replace(super()._saved(), history=history)
+
+    def _restore(self, saved: Saved) -> None:
+        """Begin again from the training rows, which also shows what a sound state looks like."""
+        self._check_kind(saved.fit)
+        history = saved.history
+        if not (isinstance(history, History) and isinstance(saved.fit, TimeFit)):
+            raise ValueError("the history of the rows is missing")
+        fitted = saved.fit.restored(history, saved.names)
+        self._begin(fitted, replace(history.training, names=saved.names), history.target)
+        if self.n_features_in_ != saved.n_columns:
+            raise ValueError(f"the rows must have {saved.n_columns} columns")
+        first, *later = history.blocks
+        for state in history.state, *(block.state for block in later):
+            fitted.check_state(state, self._history.state)
+        first = replace(first, state=self._history.blocks[0].state)
+        self._history = replace(history, blocks=(first, *later))
 
     def _read_fitted(self, X: Any) -> Rows:
         self._check_fitted()
@@ -76,7 +112,7 @@ class TimeOrdered(BaseEstimator):
                 f"{self.n_features_in_} features as input. Reshape your data to one row per "
                 "period, with the columns that fit was given. The last row alone is X[-1:]."
             )
-        fitted = tuple(vars(self).get("feature_names_in_", ()))
+        fitted = rows.names and self._column_names()
         if fitted and rows.names and rows.names != fitted:
             raise ValueError(
                 "The feature names should match those that were passed during fit: "
@@ -84,20 +120,13 @@ class TimeOrdered(BaseEstimator):
             )
         return rows
 
-    def _warn_unused_columns(self, rows: Rows, advice: str = "") -> None:
-        if rows.values.shape[1] > 1:
+    def _warn_unused_columns(self, values: Array, advice: str = "") -> None:
+        if values.shape[1] > 1:
             warnings.warn(
                 f"{type(self).__name__} uses column 0 only and ignores the "
-                f"{rows.values.shape[1] - 1} further column(s) of X. {advice}".strip(),
+                f"{values.shape[1] - 1} further column(s) of X. {advice}".strip(),
                 stacklevel=4,
             )
-
-    def _check_fitted(self) -> None:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return "_history" in vars(self)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -106,34 +135,34 @@ class TimeOrdered(BaseEstimator):
 
 
 class Forecaster(TimeOrdered):
-    """Result t is made from the rows before t. A subclass writes `_filter`."""
+    """Result t is made from the rows before t."""
 
-    def _filter(self, state: Any, observed: Array) -> tuple[Array, Any]:
-        """Return n + 1 results for n >= 0 observed rows, and the state after the rows.
+    _fitted: ForecastFit
 
-        The last result is for the row that comes next.
-        """
-        raise NotImplementedError
-
-    def _advance(self, state: Any, values: Array) -> tuple[Array, Any]:
-        missing = np.isnan(values[:, 0])
-        if not missing.any():
-            results, state = self._filter(state, values)
-            return results[:-1], state
-        results, state = self._filter(state, values[~missing])
-        # A missing row gets the forecast that still stands: that of the next observed row.
-        return results[np.cumsum(~missing) - ~missing], state
-
-    def _next(self) -> Array:
-        """Return the result for the row after the last one seen."""
+    def _next(self, dates: Dates | None = None) -> Array:
+        """Return the result for the row after the last one seen, which has the first of `dates`."""
         self._check_fitted()
-        return self._filter(self._history.state, np.empty((0, self.n_features_in_)))[0][0]
+        nothing = np.full((1, self.n_features_in_), np.nan)
+        first = None if dates is None or not self._fitted.reads_dates else dates[:1]
+        return self._fitted.advance(self._history.state, nothing, first)[0][0]
+
+    def _dates_ahead(self, horizon: int, given: Any = None) -> Dates | None:
+        """Return the dates of the next rows, if the caller gives any or the fit needs them."""
+        self._check_fitted()
+        if given is None and not self._fitted.reads_dates:
+            return None
+        known, zone = self._history.latest_dates(), self._history.zone
+        if known is not None:
+            return dates_ahead(on_clock(known, zone), horizon, given, zone)
+        if given is not None:
+            raise ValueError("dates needs a model whose rows had dates; the last one had none.")
+        return None
 
 
 class TimeTransformer(TransformerMixin, TimeOrdered):
     """Result t is made from the rows up to and including t.
 
-    A subclass writes `_advance`, which returns a 2-D array, and `get_feature_names_out`.
+    Its fit returns a 2-D array, whose columns `get_feature_names_out` names.
     """
 
     def transform(self, X: Any, *, start: Start = "auto") -> Any:
@@ -171,3 +200,9 @@ class TimeTransformer(TransformerMixin, TimeOrdered):
                 f"({self.n_features_in_}), got {len(names)}."
             )
         return names
+
+
+def _advance(fitted: TimeFit, state: Any, rows: Rows, zone: str | None) -> tuple[Array, Any]:
+    if rows.dates is None or not fitted.reads_dates:
+        return fitted.advance(state, rows.values, None)
+    return fitted.advance(state, rows.values, on_clock(rows.dates, zone))

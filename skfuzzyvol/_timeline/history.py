@@ -1,57 +1,105 @@
 """Remember the rows that an estimator has seen, and place new rows among them."""
 
 import warnings
-from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from skfuzzyvol._checks import check_choice
-from skfuzzyvol._timeline.rows import Rows
-from skfuzzyvol._typing import Array
+from skfuzzyvol._checks import check_choice, check_integer, check_numbers
+from skfuzzyvol._record import Record
+from skfuzzyvol._timeline.calendar import on_clock
+from skfuzzyvol._timeline.rows import Rows, check_order
+from skfuzzyvol._typing import Array, Dates
 
 Start: TypeAlias = Literal["auto", "continue", "restart"]
 
 # A stream keeps its first block and its latest few, so its memory is bounded.
 _BLOCK_ROWS = 256
 _RECENT_BLOCKS = 3
+# Enough dates to show a market's week and its hours.
+_TELLING_DATES = 20_000
 _ROUNDING = float(np.finfo(np.float32).eps)
 
 
-@dataclass(frozen=True, slots=True)
-class Block:
+class Block(Record):
     """Consecutive rows, and the estimator's state just before them."""
 
     state: Any
     values: Array
-    dates: Array | None
+    dates: Dates | None
+
+    def rows(self, span: slice) -> Rows:
+        return Rows(self.values[span], dates=None if self.dates is None else self.dates[span])
+
+    def check(self) -> None:
+        if self.values.ndim != 2 or not self.values.size or np.isinf(self.values).any():
+            raise ValueError("values must be a table of numbers, none of them infinite")
+        if self.dates is not None:
+            if self.dates.shape != self.values.shape[:1]:
+                raise ValueError("dates must hold one date for each row")
+            check_order(self.rows(slice(None)), "a block")
 
 
-@dataclass(frozen=True, slots=True)
-class History:
-    """The rows seen so far, and the state after the last. Block 0 holds the rows of `fit`."""
+class Place(NamedTuple):
+    """Where rows belong: `skip` rows into a block, or with no block after the last row seen."""
+
+    block: int | None = None
+    skip: int = 0
+
+
+class History(Record):
+    """The rows seen so far, and the state after the last. Block 0 begins with the rows of `fit`."""
 
     blocks: tuple[Block, ...]
     state: Any
+    n_training: int
+    # The y of each observed training row, where the estimator needs it again.
+    target: Array | None = None
+    zone: str | None = None
     # The last date before, and the first date after, the streamed rows that were let go.
-    forgotten: tuple[Any, Any] | None = None
+    forgotten: Dates | None = None
+
+    def check(self) -> None:
+        if len({block.values.shape[1] for block in self.blocks}) != 1:
+            raise ValueError("blocks must be there, and all of one width")
+        check_integer("n_training", self.n_training, 1, len(self.blocks[0].values))
+        if self.forgotten is not None and self.forgotten.shape != (2,):
+            raise ValueError("forgotten must be two dates")
+        n_observed = int((~np.isnan(self.training.values[:, 0])).sum())
+        if self.target is not None:
+            check_numbers("target", np.nan_to_num(self.target, posinf=-1), (n_observed,), 0)
+        on_clock(np.array([0], "M8[s]"), self.zone)
+
+    @property
+    def training(self) -> Rows:
+        """The rows of `fit`, without any that were streamed."""
+        return replace(self.blocks[0].rows(slice(self.n_training)), zone=self.zone)
+
+    def latest_dates(self) -> Dates | None:
+        """Return the dates that lead up to the last row seen, or None if that row had none."""
+        parts: list[Dates] = []
+        for block in self.blocks[self.forgotten is not None :]:
+            parts = [] if block.dates is None else [*parts, block.dates[-_TELLING_DATES:]]
+        return np.concatenate(parts)[-_TELLING_DATES:] if parts else None
 
     def extended(self, rows: Rows, state: Any) -> "History":
         """Return the history after `rows`, which led to `state`."""
-        *earlier, last = self.blocks
+        *blocks, last = self.blocks
+        forgotten = self.forgotten
         if len(last.values) < _BLOCK_ROWS and (last.dates is None) == (rows.dates is None):
             values = np.concatenate([last.values, rows.values])
             dates = None
             if last.dates is not None and rows.dates is not None:
                 dates = np.concatenate([last.dates, rows.dates])
-            return History((*earlier, Block(last.state, values, dates)), state, self.forgotten)
-        blocks = [*self.blocks, Block(self.state, rows.values, rows.dates)]
-        forgotten = self.forgotten
+            blocks.append(Block(state=last.state, values=values, dates=dates))
+        else:
+            blocks += [last, Block(state=self.state, values=rows.values, dates=rows.dates)]
         if len(blocks) > 1 + _RECENT_BLOCKS:
             del blocks[1]
             if blocks[0].dates is not None and blocks[1].dates is not None:
-                forgotten = (blocks[0].dates[-1], blocks[1].dates[0])
-        return History(tuple(blocks), state, forgotten)
+                forgotten = np.array([blocks[0].dates[-1], blocks[1].dates[0]])
+        return replace(self, blocks=tuple(blocks), state=state, forgotten=forgotten)
 
     def check_new(self, rows: Rows) -> None:
         """Refuse to take in a date twice."""
@@ -70,30 +118,32 @@ class History:
                 stacklevel=4,
             )
 
-    def locate(self, rows: Rows, start: Start) -> tuple[Any, Array | None]:
-        """Return a state, and the remembered rows, if any, that lie between it and `rows`."""
+    def locate(self, rows: Rows, start: Start) -> Place:
+        """Find where `rows` belong among those seen."""
         check_choice("start", start, ("auto", "continue", "restart"))
-        first = self.blocks[0]
         if start == "auto":
             if rows.dates is not None and self._dated_blocks():
                 return self._locate_by_date(rows, rows.dates)
-            start = "restart" if _begins_with(rows.values, first.values) else "continue"
-        return (first.state if start == "restart" else self.state), None
+            start = "restart" if _begins_with(rows.values, self.blocks[0].values) else "continue"
+        return Place(0 if start == "restart" else None)
 
-    def _dated_blocks(self) -> list[tuple[Block, Array]]:
-        return [(block, block.dates) for block in self.blocks if block.dates is not None]
+    def _dated_blocks(self) -> list[tuple[int, Dates]]:
+        return [
+            (at, block.dates) for at, block in enumerate(self.blocks) if block.dates is not None
+        ]
 
-    def _locate_by_date(self, rows: Rows, dates: Array) -> tuple[Any, Array | None]:
+    def _locate_by_date(self, rows: Rows, dates: Dates) -> Place:
         dated = self._dated_blocks()
         if dates[0] > dated[-1][1][-1]:
-            return self.state, None
-        if self.forgotten and self.forgotten[0] < dates[0] < self.forgotten[1]:
+            return Place()
+        if self.forgotten is not None and self.forgotten[0] < dates[0] < self.forgotten[1]:
             raise ValueError(
                 f"X begins at {rows.label(0)}, among streamed rows that are no longer kept. "
                 "Begin inside the rows of fit or the latest rows, or pass start='restart'."
             )
-        block, known = next(pair for pair in dated if dates[0] <= pair[1][-1])
-        seen = known[(known >= dates[0]) & (known <= dates[-1]) & ~np.isnan(block.values[:, 0])]
+        at, known = next(pair for pair in dated if dates[0] <= pair[1][-1])
+        is_observed = ~np.isnan(self.blocks[at].values[:, 0])
+        seen = known[(known >= dates[0]) & (known <= dates[-1]) & is_observed]
         given = dates[(dates <= known[-1]) & ~np.isnan(rows.values[:, 0])]
         if not np.array_equal(seen, given):
             warnings.warn(
@@ -102,7 +152,7 @@ class History:
                 "out of sample. Cross-validate with TimeSeriesSplit, not K-fold.",
                 stacklevel=5,
             )
-        return block.state, block.values[: np.searchsorted(known, dates[0])]
+        return Place(at, int(np.searchsorted(known, dates[0])))
 
 
 def _begins_with(values: Array, training: Array) -> bool:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from skfuzzyvol._typing import Array
+from skfuzzyvol._timeline.calendar import zone_of
+from skfuzzyvol._typing import Array, Dates
 
 _ISO_DATE = re.compile(r"\d{4}-\d{2}-\d{2}")
 
@@ -19,13 +20,14 @@ class Rows:
     """A private copy of the caller's data, oldest row first.
 
     `values` is 2-D and C-ordered, `dates` is datetime64 and strictly increasing, and `names`
-    is set only for a table whose columns all have text names.
+    is set only for a table whose columns all have text names. Dates with a time `zone` are in UTC.
     """
 
     values: Array
     index: pd.Index | None = None
-    dates: Array | None = None
+    dates: Dates | None = None
     names: tuple[str, ...] | None = None
+    zone: str | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -33,7 +35,7 @@ class Rows:
     def __getitem__(self, span: slice) -> "Rows":
         index = None if self.index is None else self.index[span]
         dates = None if self.dates is None else self.dates[span]
-        return Rows(self.values[span], index, dates, self.names)
+        return Rows(self.values[span], index, dates, self.names, self.zone)
 
     def label(self, row: int) -> str:
         """Name a row for a message, by position and by date if it has one."""
@@ -55,8 +57,9 @@ def read_rows(X: Any, name: str = "X") -> Rows:
     if isinstance(X, pd.Series | pd.DataFrame):
         index, dates = X.index, _dates_of(X.index)
         X = X.to_numpy()
-    rows = Rows(_numbers(X, name, Rows(np.empty(0), index, dates)), index, dates, names)
-    _check_order(rows, name)
+    values = _numbers(X, name, Rows(np.empty(0), index, dates))
+    rows = Rows(values, index, dates, names, zone_of(index))
+    check_order(rows, name)
     if np.isinf(rows.values).any():
         row = int(np.isinf(rows.values).any(axis=1).argmax())
         raise ValueError(f"{name} holds infinity in {rows.label(row)}. Use NaN for a missing row.")
@@ -158,7 +161,8 @@ def _from_objects(cells: Array, name: str, labels: Rows) -> Array:
     return cells.astype(np.float64)
 
 
-def _check_order(rows: Rows, name: str) -> None:
+def check_order(rows: Rows, name: str) -> None:
+    """Refuse dates that are missing or do not rise."""
     if rows.dates is None:
         return
     ticks = rows.dates.view(np.int64)  # NaT is the smallest integer.

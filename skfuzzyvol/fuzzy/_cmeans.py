@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.spatial import KDTree
 from sklearn.base import (
-    BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
     ClusterMixin,
     TransformerMixin,
@@ -14,11 +13,13 @@ from sklearn.base import (
 from sklearn.cluster import kmeans_plusplus
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_array, check_random_state
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
-from skfuzzyvol._checks import check_choice, check_integer, check_number, check_size
+from skfuzzyvol._checks import check_choice, check_integer, check_number, check_numbers, check_size
 from skfuzzyvol._engine.cmeans import BLOCK, fill_memberships, sweep
-from skfuzzyvol._typing import Array, Seed
+from skfuzzyvol._estimator import Estimator, Saved
+from skfuzzyvol._record import Record
+from skfuzzyvol._typing import Array, Integers, Seed
 
 # Beyond this, a membership to the power m underflows.
 MAX_FUZZINESS = 100
@@ -26,7 +27,24 @@ MAX_FUZZINESS = 100
 _COLLAPSED = 0.01
 
 
-class FuzzyCMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
+class Clusters(Record):
+    """A fit of `FuzzyCMeans`."""
+
+    centers: Array
+    m: float
+    labels: Integers
+    objective: float
+    n_iter: int
+    converged: bool
+
+    def check(self) -> None:
+        check_numbers("centers", self.centers, (None, None))
+        check_integer("the number of centers", len(self.centers), 1)
+        check_number("m", self.m, 1, MAX_FUZZINESS, "(]")
+        check_numbers("labels", self.labels, (None,), 0)
+
+
+class FuzzyCMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Estimator):
     """Fuzzy c-means: clusters to which each row belongs by degrees that sum to 1.
 
     It minimises ``Σ_i Σ_k weight[i] · u[i,k]^m · |x[i] - v[k]|²`` by turns over the
@@ -82,6 +100,8 @@ class FuzzyCMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
     [[0.8, 0.2], [0.5, 0.5]]
     """
 
+    _fitted: Clusters
+
     def __init__(
         self,
         n_clusters: int = 3,
@@ -121,38 +141,51 @@ class FuzzyCMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         runs = (self._descend(columns, weights, start) for start in self._starts(rows, weights))
         best = min(runs, key=lambda run: run.objective)
         order = np.lexsort(best.centers.T[::-1]) if isinstance(self.init, str) else slice(None)
-        self.cluster_centers_, self.objective_ = best.centers[order], best.objective
-        self.n_iter_, self.converged_ = best.n_iter, best.converged
-        self.labels_ = self._labels(X)
+        centers = best.centers[order]
+        self._adopt(
+            Clusters(
+                centers=centers,
+                m=self.m,
+                labels=_labels(X, centers),
+                objective=best.objective,
+                n_iter=best.n_iter,
+                converged=best.converged,
+            )
+        )
         self._warn_of_faults(best)
         return self
 
     def transform(self, X: Any) -> Array:
         """Return the memberships, of shape (n_samples, n_clusters). Each row sums to 1."""
-        return memberships(self._read(X), self.cluster_centers_, self.m)
+        return memberships(self._read(X), self._fitted.centers, self._fitted.m)
 
     def predict(self, X: Any) -> Array:
         """Return the cluster in which each row has its largest membership."""
-        return self._labels(self._read(X))
+        return _labels(self._read(X), self._fitted.centers)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return minus the objective on `X`. `y` is ignored."""
         X = self._read(X)
         weights = _read_weights(sample_weight, len(X))
-        return -_step(_columns(X), weights, self.cluster_centers_, self.m)[0]
+        return -_step(_columns(X), weights, self._fitted.centers, self._fitted.m)[0]
 
     @property
     def _n_features_out(self) -> int:
         return len(self.cluster_centers_)
 
     def _read(self, X: Any) -> Array:
-        check_is_fitted(self, "cluster_centers_")
+        self._check_fitted()
         return validate_data(self, X, dtype=np.float64, reset=False)
 
-    def _labels(self, X: Array) -> Array:
-        # The nearest centre is the same for every m, and 2 is the fastest.
-        parts = row_chunks(X, len(self.cluster_centers_))
-        return np.concatenate([memberships(x, self.cluster_centers_, 2).argmax(1) for x in parts])
+    def _adopt(self, fitted: Clusters) -> None:
+        super()._adopt(fitted)
+        self.cluster_centers_, self.labels_ = fitted.centers, fitted.labels
+        self.objective_ = fitted.objective
+        self.n_iter_, self.converged_ = fitted.n_iter, fitted.converged
+
+    def _restore(self, saved: Saved) -> None:
+        super()._restore(saved)
+        check_numbers("centers", self._fitted.centers, (None, saved.n_columns))
 
     def _starts(self, X: Array, weights: Array) -> list[Array]:
         if not isinstance(self.init, str):
@@ -235,6 +268,12 @@ def count_distinct(X: Array, limit: int) -> int:
 def row_chunks(X: Array, width: int) -> list[Array]:
     """Split the rows so that a part stays small when it grows to `width` columns."""
     return np.array_split(X, 1 + len(X) * width // 2**18)
+
+
+def _labels(X: Array, centers: Array) -> Integers:
+    # The nearest centre is the same for every m, and 2 is the fastest.
+    parts = row_chunks(X, len(centers))
+    return np.concatenate([memberships(x, centers, 2).argmax(1) for x in parts]).astype(np.int64)
 
 
 def _columns(X: Array) -> Array:

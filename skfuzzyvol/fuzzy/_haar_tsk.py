@@ -9,12 +9,14 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import column_or_1d
 
-from skfuzzyvol._checks import check_choice, check_integer
+from skfuzzyvol._checks import check_integer
 from skfuzzyvol._timeline import Forecaster, Rows, Start, read_rows, read_target
 from skfuzzyvol._typing import Array, Seed
+from skfuzzyvol.fuzzy._next_level import LevelInputs, NextLevel
 from skfuzzyvol.fuzzy._shrinkage import MIN_ROWS, choose_shrinkage
 from skfuzzyvol.fuzzy._tsk import TSKRegressor, check_auto_or_number
-from skfuzzyvol.preprocessing import HaarDecomposition, MovingAverageFeatures
+from skfuzzyvol.preprocessing._haar import HaarParts
+from skfuzzyvol.preprocessing._moving_average import AverageAndDeviation
 
 MAX_HORIZON = 10_000
 _NO_DENSITY = "it forecasts a level, with no variance or distribution around it"
@@ -78,6 +80,8 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
     [10.0, 10.31, 10.59]
     """
 
+    _fitted: NextLevel
+
     def __init__(
         self,
         *,
@@ -131,17 +135,20 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
         -------
         self
         """
-        for part in self._parts():
-            part._check_parameters()
-        check_choice("target", self.target, ("change", "level"))
+        design = LevelInputs(
+            haar=HaarParts(level=self.level, causal=True, details=self.details),
+            moving=AverageAndDeviation(window=self.window, percent=self.percent),
+            target=self.target,
+        )
+        design.check()
         check_auto_or_number("shrinkage", self.shrinkage, 1)
         tsk, rows = self._make_tsk(), read_rows(X)
-        self._warn_unused_columns(rows)
+        self._warn_unused_columns(rows.values)
         observed = ~np.isnan(rows.values[:, 0])
         series, levels = rows.values[observed, 0], _read_levels(y, rows)[observed]
-        self._check_series(series)
-        inputs, latest = self._inputs(series)[:-1], series[:-1]
-        base = self._base(latest)
+        self._check_series(series, design.warm_up)
+        inputs, latest = design.of(series)[:-1], series[:-1]
+        base = design.base(latest)
         target, naive = levels[1:] - base, latest - base
         usable = ~np.isnan(inputs).any(axis=1) & ~np.isnan(target)
         if not usable.any():
@@ -153,13 +160,13 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
                 "so the rules are imprecise and shrinkage='auto' gives them no weight.",
                 stacklevel=2,
             )
-        self.tsk_ = tsk.fit(inputs, target)
+        tsk.fit(inputs, target)
         if isinstance(self.shrinkage, str):
-            self.shrinkage_ = choose_shrinkage(tsk, inputs, target, naive)
+            shrinkage = choose_shrinkage(tsk, inputs, target, naive)
         else:
-            self.shrinkage_ = float(self.shrinkage)
-        self.converged_, self._first = tsk.converged_, float(series[0])
-        self._begin(rows, np.empty(0))
+            shrinkage = float(self.shrinkage)
+        fitted = NextLevel(inputs=design, tsk=tsk, shrinkage=shrinkage, first=float(series[0]))
+        self._begin(fitted, rows)
         return self
 
     def predict(self, X: Any, *, start: Start = "auto") -> Array:
@@ -201,7 +208,7 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
                     f"The forecasts grow without bound, to {means[-1]:.3g} at step {step}. "
                     "Use a shorter horizon, or more ridge or shrinkage."
                 )
-            results, state = self._filter(state, np.array([means[-1:]]))
+            results, state = self._fitted.filter(state, np.array([means[-1:]]), None)
             means.append(results[-1, 0])
         return pd.DataFrame({"mean": means}, pd.RangeIndex(1, horizon + 1, name="step"))
 
@@ -216,16 +223,29 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
     def rules(self) -> list[str]:
         """Return the rules as IF-THEN text. Their output is that before shrinkage."""
         self._check_fitted()
-        return self.tsk_._describe(self._input_names(), self.target)
+        design = self._fitted.inputs
+        return self.tsk_._fitted.describe(design.names, design.target)
 
-    def _input_names(self) -> list[str]:
-        haar, moving = self._parts()
-        return [*moving._suffixes(), *haar._suffixes()[1:]]
+    def membership_curves(self, feature: int | str = 0) -> pd.DataFrame:
+        """Return the memberships of the fuzzy sets over the range of one input, which is the index.
 
-    def _parts(self) -> tuple[HaarDecomposition, MovingAverageFeatures]:
-        # They are not fitted, or each would keep its own copy of the rows and of the state.
-        haar = HaarDecomposition(self.level, details=self.details)
-        return haar, MovingAverageFeatures(self.window, percent=self.percent)
+        `feature` is the input's position or name. If the inputs were clustered jointly, the
+        others are held at the mean of the centres.
+        """
+        self._check_fitted()
+        return self.tsk_._fitted.curves(self._fitted.inputs.names, feature)
+
+    def decompose(self, X: Any, *, start: Start = "auto") -> pd.DataFrame:
+        """Return the Haar approximation of each row, and any details, that the rules work from."""
+        rows = self._read_fitted(X)
+        haar, earlier = self._fitted.inputs.haar, self._state_at(self._history.locate(rows, start))
+        parts = haar.advance((earlier,), rows.values[:, :1], None)[0]
+        return pd.DataFrame(parts, rows.index, haar.suffixes())
+
+    def _adopt(self, fitted: NextLevel) -> None:
+        super()._adopt(fitted)
+        self.tsk_, self.shrinkage_ = fitted.tsk, fitted.shrinkage
+        self.converged_ = fitted.tsk.converged_
 
     def _make_tsk(self) -> TSKRegressor:
         counts: Any = self.n_clusters
@@ -240,38 +260,13 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
             counts, firing=self.firing, m=self.m, ridge=self.ridge, random_state=self.random_state
         )
 
-    def _warm_up(self) -> int:
-        """Return the number of earlier rows that the inputs of a row are made from."""
-        return 2 ** int(self.level) + self.window - 2
-
-    def _inputs(self, series: Array) -> Array:
-        haar, moving = self._parts()
-        parts = haar._expand(series)
-        inputs = np.column_stack([moving._expand(parts[:, 0]), parts[:, 1:]])
-        inputs[: self._warm_up()] = np.nan
-        return inputs
-
-    def _base(self, latest: Array) -> Array:
-        """Return what the output of the rules is added to."""
-        return latest if self.target == "change" else np.zeros_like(latest)
-
-    def _filter(self, state: Array, observed: Array) -> tuple[Array, Array]:
-        """Return each forecast followed by its inputs. The state is the last few values."""
-        series = np.concatenate([state, observed[:, 0]])
-        latest = np.concatenate([[self._first], series])[len(state) :]
-        blank = np.full(self.tsk_.n_features_in_, np.nan)
-        inputs = np.vstack([blank, self._inputs(series)])[len(state) :]
-        change = self.tsk_._infer(inputs) - (latest - self._base(latest))
-        forecast = latest + (1 - self.shrinkage_) * np.where(np.isnan(change), 0, change)
-        return np.column_stack([forecast, inputs]), series[-self._warm_up() - 1 :].copy()
-
-    def _check_series(self, series: Array) -> None:
+    def _check_series(self, series: Array, warm_up: int) -> None:
         if len(series) == 0:
             raise ValueError("Column 0 of X is all NaN: none of its rows is observed.")
-        if len(series) < self._warm_up() + 2:
+        if len(series) < warm_up + 2:
             raise ValueError(
                 f"X has {len(series)} sample(s) observed, but level={self.level} and "
-                f"window={self.window} need at least {self._warm_up() + 2}."
+                f"window={self.window} need at least {warm_up + 2}."
             )
         if series.min() == series.max():
             raise ValueError(f"Column 0 of X is constant: every observed row holds {series[0]:g}.")

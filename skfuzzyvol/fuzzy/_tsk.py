@@ -1,27 +1,35 @@
 """Takagi-Sugeno-Kang regression on a table."""
 
-import itertools
 import math
 import warnings
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+import pandas as pd
+from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
-from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
+from sklearn.utils.validation import check_consistent_length, validate_data
 
-from skfuzzyvol._checks import MAX_CELLS, check_choice, check_integer, check_number, check_size
+from skfuzzyvol._checks import (
+    MAX_CELLS,
+    check_choice,
+    check_integer,
+    check_number,
+    check_numbers,
+)
+from skfuzzyvol._estimator import Estimator, Saved
 from skfuzzyvol._timeline import fitted_names
 from skfuzzyvol._typing import Array, Seed
-from skfuzzyvol.fuzzy._cmeans import FuzzyCMeans, count_distinct, memberships, row_chunks
+from skfuzzyvol.fuzzy._cmeans import FuzzyCMeans, count_distinct
 from skfuzzyvol.fuzzy._consequents import fit_consequents
+from skfuzzyvol.fuzzy._rule_base import FIRINGS, RuleBase, column_groups
 
 MAX_RULES = 1000
 _READING: dict[str, Any] = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
 
 
-class TSKRegressor(RegressorMixin, BaseEstimator):
+class TSKRegressor(RegressorMixin, Estimator):
     """Takagi-Sugeno-Kang regression: linear models blended by fuzzy rules.
 
     Fuzzy c-means on the standardised inputs gives each rule k a firing strength w, and all the
@@ -74,6 +82,8 @@ class TSKRegressor(RegressorMixin, BaseEstimator):
     'IF x0 is near -0.5... THEN y = ... * x0'
     """
 
+    _fitted: RuleBase
+
     def __init__(
         self,
         n_clusters: int | tuple[int, ...] = 3,
@@ -91,7 +101,7 @@ class TSKRegressor(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Cluster the inputs `X`, and fit the rules to `y`."""
-        check_choice("firing", self.firing, ("product", "minimum"))
+        check_choice("firing", self.firing, FIRINGS)
         check_auto_or_number("ridge", self.ridge)
         X, y = validate_data(self, X, y, y_numeric=True, **_READING)
         complete = ~np.isnan(X).any(axis=1)
@@ -100,21 +110,30 @@ class TSKRegressor(RegressorMixin, BaseEstimator):
         X, y = X[complete], y[complete].astype(np.float64)
         _check_magnitudes(X, y)
         counts = self._read_counts(*X.shape)
-        self._range = np.array([X.min(axis=0), X.max(axis=0)])
         mean, spread = X.mean(axis=0), X.std(axis=0)
         varies = spread > 1e-12 * np.abs(mean)  # Otherwise the spread is rounding noise.
-        self._unit = np.divide(1, spread, out=np.zeros_like(spread), where=varies)
-        inputs = (X - mean) * self._unit
-        groups = _groups(len(counts))
+        unit = np.divide(1, spread, out=np.zeros_like(spread), where=varies)
+        inputs = (X - mean) * unit
+        groups = column_groups(len(counts))
         fits = [self._cluster(inputs, *pair) for pair in zip(groups, counts, strict=True)]
-        self.converged_ = all(fit.converged_ for fit in fits)
-        self.cluster_centers_ = tuple(
-            mean[group] + spread[group] * fit.cluster_centers_
-            for group, fit in zip(groups, fits, strict=True)
+        conditions = RuleBase(
+            centers=tuple(
+                mean[group] + spread[group] * fit.cluster_centers_
+                for group, fit in zip(groups, fits, strict=True)
+            ),
+            range=np.array([X.min(axis=0), X.max(axis=0)]),
+            unit=unit,
+            m=self.m,
+            firing=self.firing,
+            intercept=np.empty(0),
+            coef=np.empty(0),
+            ridge=0.0,
+            converged=all(fit.converged_ for fit in fits),
         )
-        consequents, self.ridge_ = fit_consequents(inputs, self._fire(X), y, self.ridge)
-        self.coef_ = consequents[:, 1:] * self._unit
-        self.intercept_ = consequents[:, 0] - self.coef_ @ mean
+        consequents, ridge = fit_consequents(inputs, conditions.fire(X), y, self.ridge)
+        coef = consequents[:, 1:] * unit
+        intercept = consequents[:, 0] - coef @ mean
+        self._adopt(replace(conditions, intercept=intercept, coef=coef, ridge=ridge))
         if self.ridge_ == 0 and len(consequents) > 1 and consequents.size > len(X) / 2:
             warnings.warn(
                 f"Least squares fits {consequents.size} coefficients to {len(X)} rows, so it may "
@@ -125,7 +144,8 @@ class TSKRegressor(RegressorMixin, BaseEstimator):
 
     def predict(self, X: Any) -> Array:
         """Return the output of the rules for each row."""
-        return self._infer(self._read(X))
+        X = self._read(X)
+        return self._fitted.infer(X)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return R² over the rows of `X` that hold no NaN."""
@@ -139,15 +159,25 @@ class TSKRegressor(RegressorMixin, BaseEstimator):
 
     def memberships(self, X: Any) -> Array:
         """Return the firing strengths, of shape (n_samples, n_rules). Each row sums to 1."""
-        return self._fire(self._read(X))
+        X = self._read(X)
+        return self._fitted.fire(X)
 
     def rules(self) -> list[str]:
         """Return the rules as IF-THEN text, in the order of the columns of `memberships`."""
-        check_is_fitted(self, "coef_")
-        return self._describe(fitted_names(self), "y")
+        self._check_fitted()
+        return self._fitted.describe(fitted_names(self), "y")
+
+    def membership_curves(self, feature: int | str = 0) -> pd.DataFrame:
+        """Return the memberships of the fuzzy sets over the range of one input, which is the index.
+
+        `feature` is the input's position or name. If the inputs were clustered jointly, the
+        others are held at the mean of the centres.
+        """
+        self._check_fitted()
+        return self._fitted.curves(fitted_names(self), feature)
 
     def _read(self, X: Any) -> Array:
-        check_is_fitted(self, "coef_")
+        self._check_fitted()
         return validate_data(self, X, reset=False, **_READING)
 
     def _read_counts(self, n_rows: int, n_inputs: int) -> list[int]:
@@ -184,44 +214,14 @@ class TSKRegressor(RegressorMixin, BaseEstimator):
         clusterer = FuzzyCMeans(distinct, m=self.m, max_iter=10_000, random_state=self.random_state)
         return clusterer.fit(inputs[:, group])
 
-    def _fire(self, X: Array) -> Array:
-        n_rules = math.prod(map(len, self.cluster_centers_))
-        check_size("The number of rows times the number of rules", len(X), n_rules)
-        # Far from all centres c-means memberships become equal, and remote rules would fire.
-        inputs = np.clip(X, *self._range) * self._unit
-        join = np.multiply if self.firing == "product" else np.minimum
-        strengths = np.ones((len(X), 1))
-        groups = _groups(len(self.cluster_centers_))
-        for group, centers in zip(groups, self.cluster_centers_, strict=True):
-            degrees = memberships(inputs[:, group], centers * self._unit[group], self.m)
-            strengths = join(strengths[:, :, None], degrees[:, None, :]).reshape(len(X), -1)
-        return strengths / strengths.sum(axis=1, keepdims=True)
+    def _adopt(self, fitted: RuleBase) -> None:
+        super()._adopt(fitted)
+        self.cluster_centers_, self.converged_ = fitted.centers, fitted.converged
+        self.intercept_, self.coef_, self.ridge_ = fitted.intercept, fitted.coef, fitted.ridge
 
-    def _infer(self, X: Array) -> Array:
-        outputs = []
-        for part in row_chunks(X, len(self.coef_)):
-            # Unlike a matrix product, this rounds alike for any number of rows.
-            terms = (
-                column[:, None] * coef for column, coef in zip(part.T, self.coef_.T, strict=True)
-            )
-            outputs.append((self._fire(part) * sum(terms, self.intercept_)).sum(axis=1))
-        return np.concatenate(outputs)
-
-    def _describe(self, names: Sequence[str], output: str) -> list[str]:
-        groups = _groups(len(self.cluster_centers_))
-        conditions = [
-            [
-                " AND ".join(map("{} is near {:.4g}".format, names[group], center))
-                for center in centers
-            ]
-            for group, centers in zip(groups, self.cluster_centers_, strict=True)
-            if len(centers) > 1
-        ]
-        premises = (" AND ".join(parts) or "true" for parts in itertools.product(*conditions))
-        return [
-            f"IF {premise} THEN {output} = {_linear_text(intercept, coef, names)}"
-            for premise, intercept, coef in zip(premises, self.intercept_, self.coef_, strict=True)
-        ]
+    def _restore(self, saved: Saved) -> None:
+        super()._restore(saved)
+        check_numbers("unit", self._fitted.unit, (saved.n_columns,))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -244,16 +244,3 @@ def _check_magnitudes(X: Array, y: Array) -> None:
                 f"{what} reaches a size of {size:g}, outside the range of 1e-60 to 1e60 that the "
                 "arithmetic allows. Rescale it."
             )
-
-
-def _groups(n_groups: int) -> list[slice]:
-    """Return the columns that are clustered together: all of them, or each alone."""
-    return [slice(None)] if n_groups == 1 else [slice(j, j + 1) for j in range(n_groups)]
-
-
-def _linear_text(intercept: float, coef: Array, names: Sequence[str]) -> str:
-    terms = (
-        f" {'-' if value < 0 else '+'} {abs(value):.4g} * {name}"
-        for value, name in zip(coef, names, strict=True)
-    )
-    return f"{intercept:.4g}{''.join(terms)}"

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import is_regressor
-from sklearn.pipeline import Pipeline
 
 from skfuzzyvol._checks import check_choice
-from skfuzzyvol._timeline import Rows, Start, TimeTransformer, read_rows, read_target
+from skfuzzyvol._timeline import Rows, read_rows, read_target
 from skfuzzyvol._typing import Array
 from skfuzzyvol.metrics._losses import LOSSES
-from skfuzzyvol.volatility._base.sample import read_realized
+from skfuzzyvol.metrics._steps import last_step
+from skfuzzyvol.volatility._common.checks import read_realized
 
 
 def forecast_scorer(loss: str = "qlike") -> Callable[..., float]:
@@ -53,41 +53,6 @@ class _Scorer:
 
     def __repr__(self) -> str:
         return f"forecast_scorer({self.loss!r})"
-
-
-def last_step(estimator: Any, X: Any = None, start: Start = "auto") -> tuple[Any, Any]:
-    """Return the forecaster inside any Pipelines and fitted searches, and `X` as it reaches it."""
-    while True:
-        if hasattr(estimator, "best_estimator_"):
-            estimator = estimator.best_estimator_
-        elif isinstance(estimator, Pipeline):
-            X = None if X is None else _transform(estimator.steps[:-1], X, start)
-            estimator = estimator.steps[-1][1]
-        else:
-            return estimator, X
-
-
-def _transform(steps: list[tuple[str, Any]], X: Any, start: Start) -> Any:
-    for _, step in steps:
-        if isinstance(step, Pipeline):
-            X = _transform(step.steps, X, start)
-        elif isinstance(step, TimeTransformer):
-            X = step.transform(X, start=start)
-        elif step not in (None, "passthrough"):
-            X = step.transform(X)
-    return X
-
-
-def planned_model(estimator: Any, method: str) -> Any:
-    """Return what `last_step` will be once `estimator` is fitted. It must have `method`."""
-    if isinstance(estimator, type):
-        raise TypeError(f"estimator is a class; pass an instance, such as {estimator.__name__}().")
-    model = last_step(estimator)[0]
-    if hasattr(model, "refit") and hasattr(model, "estimator"):  # A search that has not run.
-        return planned_model(model.estimator, method)
-    if not hasattr(model, method):
-        raise ValueError(f"estimator needs a {method} method, which {type(model).__name__} lacks.")
-    return model
 
 
 def read_observed(model: Any, y: Any, rows: Rows) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from skfuzzyvol.metrics._scorers import last_step
+from skfuzzyvol.metrics._steps import last_step
 
 
 def partition_coefficient(estimator: Any, X: Any, y: Any = None) -> float:

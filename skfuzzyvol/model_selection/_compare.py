@@ -12,7 +12,7 @@ from skfuzzyvol._checks import check_choice, check_number
 from skfuzzyvol._typing import Seed
 from skfuzzyvol.metrics import diebold_mariano, model_confidence_set
 from skfuzzyvol.metrics._losses import LOSSES, row_losses
-from skfuzzyvol.metrics._scorers import planned_model
+from skfuzzyvol.metrics._steps import planned_model
 from skfuzzyvol.model_selection._walk_forward import walk_forward
 
 

@@ -11,7 +11,7 @@ from skfuzzyvol._checks import check_integer, check_size
 from skfuzzyvol._timeline import Forecaster, read_rows
 from skfuzzyvol._timeline.rows import index_by_date_column, to_pandas
 from skfuzzyvol._typing import Array
-from skfuzzyvol.metrics._scorers import last_step, planned_model
+from skfuzzyvol.metrics._steps import last_step, planned_model
 from skfuzzyvol.model_selection._batches import run_batches
 from skfuzzyvol.model_selection._warnings import distinct, recorded_warnings
 

@@ -13,7 +13,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skfuzzyvol._timeline import Forecaster, Rows, read_rows
 from skfuzzyvol._typing import Array
-from skfuzzyvol.metrics._scorers import last_step, observed_values
+from skfuzzyvol.metrics._scorers import observed_values
+from skfuzzyvol.metrics._steps import last_step
 from skfuzzyvol.model_selection._warnings import distinct, recorded_warnings
 
 

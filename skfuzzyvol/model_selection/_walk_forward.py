@@ -13,7 +13,8 @@ from sklearn.exceptions import ConvergenceWarning
 from skfuzzyvol._checks import check_integer, check_level
 from skfuzzyvol._timeline import Forecaster, read_rows
 from skfuzzyvol._timeline.rows import index_by_date_column, to_pandas
-from skfuzzyvol.metrics._scorers import planned_model, read_observed
+from skfuzzyvol.metrics._scorers import read_observed
+from skfuzzyvol.metrics._steps import planned_model
 from skfuzzyvol.model_selection._batches import run_batches
 from skfuzzyvol.model_selection._refits import Walk, over_horizon
 

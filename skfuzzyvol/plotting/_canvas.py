@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._typing import Array
-from skfuzzyvol.metrics._scorers import last_step
+from skfuzzyvol.metrics._steps import last_step
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,7 +14,7 @@ from skfuzzyvol._typing import Array
 from skfuzzyvol.fuzzy._haar_tsk import HaarTSKRegressor
 from skfuzzyvol.plotting._canvas import add_legend, fitted_model, literal, open_axes, time_axis
 from skfuzzyvol.preprocessing import HaarDecomposition
-from skfuzzyvol.volatility._multirate import MultirateGARCH
+from skfuzzyvol.volatility._multirate.model import MultirateGARCH
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,15 +79,10 @@ def _haar_parts(estimator: Any, X: Any) -> tuple[Rows, Array]:
         estimator = estimator[: is_haar.index(True) + 1] if any(is_haar) else estimator
     need = "plot_haar needs a HaarDecomposition or a HaarTSKRegressor"
     model, X = fitted_model(estimator, (HaarDecomposition, HaarTSKRegressor), need, X)
-    if isinstance(model, HaarDecomposition):
-        rows, parts = model._run(X, "auto")
-        return rows, parts[:, : len(model._suffixes())]
-    # The regressor keeps no fitted decomposition, only the values that precede these rows.
-    rows = model._read_fitted(X)
-    latest, lead_in = model._history.locate(rows, "auto")
-    series = np.concatenate([latest, [] if lead_in is None else lead_in[:, 0], rows.values[:, 0]])
-    haar = model._parts()[0].fit(series)
-    return rows, haar._run(series, "restart")[1][-len(rows) :]
+    if isinstance(model, HaarTSKRegressor):
+        return read_rows(X), model.decompose(X).to_numpy()
+    parts = np.asarray(model.transform(X))
+    return read_rows(X), parts[:, : parts.shape[1] // model.n_features_in_]
 
 
 def plot_coefficient_paths(

@@ -4,17 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
-
-from skfuzzyvol._checks import check_choice
-from skfuzzyvol._timeline import fitted_names, read_rows
-from skfuzzyvol.fuzzy._cmeans import memberships
+from skfuzzyvol._timeline import read_rows
 from skfuzzyvol.fuzzy._haar_tsk import HaarTSKRegressor
 from skfuzzyvol.fuzzy._tsk import TSKRegressor
 from skfuzzyvol.plotting._canvas import add_legend, fitted_model, literal, open_axes, time_axis
-from skfuzzyvol.volatility._fuzzy_gjr import FuzzyGJRGARCH
-from skfuzzyvol.volatility._ts_fuzzy import TSFuzzyGARCH
+from skfuzzyvol.volatility._switching.fuzzy_gjr import FuzzyGJRGARCH
+from skfuzzyvol.volatility._takagi_sugeno.model import TSFuzzyGARCH
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,35 +48,13 @@ def plot_membership_functions(
     ('trend', 3)
     """
     model = fitted_model(model, _FUZZY, f"plot_membership_functions {_NEED}")[0]
-    if isinstance(model, HaarTSKRegressor):
-        curves = _tsk_curves(model.tsk_, model._input_names(), feature)
-    elif isinstance(model, TSKRegressor):
-        curves = _tsk_curves(model, fitted_names(model), feature)
-    else:
-        curves = model._membership_curves()
-        check_choice("feature", feature, (0, curves.index.name))
+    curves = model.membership_curves(feature)
     ax = open_axes(ax)
     for name, curve in curves.items():
         ax.plot(curves.index.to_numpy(), curve.to_numpy(), label=literal(name))
     ax.set(xlabel=literal(curves.index.name), ylabel="membership")
     _finish(ax)
     return ax
-
-
-def _tsk_curves(tsk: TSKRegressor, names: list[str], feature: int | str) -> pd.DataFrame:
-    check_choice("feature", feature, (*range(len(names)), *names))
-    column = names.index(feature) if isinstance(feature, str) else int(feature)
-    grid = np.linspace(tsk._range[0, column], tsk._range[1, column], 401)
-    if len(tsk.cluster_centers_) == 1:
-        points = np.tile(tsk.cluster_centers_[0].mean(axis=0), (len(grid), 1))
-        points[:, column] = grid
-        curves = tsk._fire(points)
-        labels = [f"rule {rule + 1}" for rule in range(curves.shape[1])]
-    else:
-        centers, unit = tsk.cluster_centers_[column], tsk._unit[column]
-        curves = memberships(grid[:, None] * unit, centers * unit, tsk.m)
-        labels = [f"near {center:.4g}" for center in centers[:, 0]]
-    return pd.DataFrame(curves, pd.Index(grid, name=names[column]), labels)
 
 
 def plot_rule_weights(model: Any, X: Any, *, ax: Axes | None = None) -> Axes:

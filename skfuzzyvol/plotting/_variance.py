@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import copy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from skfuzzyvol._checks import check_choice
+from skfuzzyvol._timeline import read_rows
 from skfuzzyvol._typing import Seed
 from skfuzzyvol.plotting._canvas import add_legend, fitted_model, open_axes, time_axis
-from skfuzzyvol.volatility._base.model import VarianceModel
-from skfuzzyvol.volatility._base.one_step import MEAN, VARIANCE
-from skfuzzyvol.volatility._multirate import MultirateGARCH
+from skfuzzyvol.volatility._model import VarianceModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +49,7 @@ def plot_volatility(
     ['return', '1% value at risk', '... of 1,000 breached']
     """
     model, X = fitted_model(model, VarianceModel, "plot_volatility needs a variance model", X)
-    rows, results = model._run(X, "auto")
+    rows, results = read_rows(X), model.predict_frame(X, levels=())
     floor = None if level is None else -model.value_at_risk(X, level)
     observed = ~np.isnan(rows.values[:, 0])
     returns = rows.values[observed, 0]
@@ -59,7 +57,7 @@ def plot_volatility(
     times = time_axis(ax, rows)
     ax.plot(times[observed], returns, color="0.35", linewidth=0.5, label="return")
     if level is None or floor is None:
-        mean, reach = results[:, MEAN], 2 * np.sqrt(results[:, VARIANCE])
+        mean, reach = results["mean"].to_numpy(), 2 * results["volatility"].to_numpy()
         # The edges lie on top, or the returns of a long series would hide the band.
         band: dict[str, Any] = {"facecolor": ("C0", 0.25), "edgecolor": "C0", "zorder": 2.5}
         ax.fill_between(
@@ -166,18 +164,9 @@ def plot_news_impact(model: Any, *, ax: Axes | None = None) -> Axes:
     True
     """
     model = fitted_model(model, VarianceModel, "plot_news_impact needs a variance model")[0]
-    if isinstance(model, MultirateGARCH) and model._uses_fast():
-        raise ValueError(
-            "This MultirateGARCH takes its news from the fast columns, so its variance is no "
-            "function of one shock, and it has no news impact curve."
-        )
-    shocks = np.linspace(-4, 4, 401) * np.nanstd(model._history.blocks[0].values[:, 0])
-    rows = np.full((len(shocks), 1, model.n_features_in_), np.nan)
-    rows[:, 0, 0] = model._next()[MEAN] + shocks
-    # `update` replaces the history and changes nothing in place, so a shallow copy is enough.
-    variances = [copy.copy(model).update(row)._next()[VARIANCE] for row in rows]
+    curve = model.news_impact()
     ax = open_axes(ax)
-    ax.plot(shocks, variances, label=type(model).__name__)
+    ax.plot(curve.index.to_numpy(), curve.to_numpy(), label=type(model).__name__)
     ax.set(xlabel="shock", ylabel="variance of the following row")
     add_legend(ax, "upper center")
     return ax

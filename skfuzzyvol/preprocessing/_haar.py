@@ -8,9 +8,44 @@ import pandas as pd
 from skfuzzyvol._checks import check_flag, check_integer
 from skfuzzyvol._timeline import read_rows
 from skfuzzyvol._typing import Array
-from skfuzzyvol.preprocessing._columnwise import ColumnwiseTransformer
+from skfuzzyvol.preprocessing._columnwise import ColumnwiseTransformer, Expansion
 
 MAX_LEVEL = 20
+
+
+class HaarParts(Expansion):
+    """The settings of `HaarDecomposition`."""
+
+    level: int
+    causal: bool
+    details: bool
+
+    def check(self) -> None:
+        check_integer("level", self.level, 0, MAX_LEVEL)
+        check_flag("causal", self.causal)
+        check_flag("details", self.details)
+
+    def suffixes(self) -> list[str]:
+        levels = range(1, self.level + 1) if self.details else ()
+        return ["approximation", *(f"detail_{level}" for level in levels)]
+
+    def expand(self, series: Array) -> Array:
+        times = np.arange(len(series))
+        smooth, details = series, []
+        for level in range(self.level):
+            finer = smooth
+            if self.causal:
+                smooth = (finer + finer[np.maximum(times - 2**level, 0)]) / 2
+            else:
+                blocks = times // 2 ** (level + 1)
+                smooth = (np.bincount(blocks, series) / np.bincount(blocks))[blocks]
+            if self.details:
+                details.append(finer - smooth)
+        return np.column_stack([smooth, *details])
+
+    def n_kept(self, length: int) -> int:
+        block = 2 ** int(self.level)
+        return block - 1 if self.causal else length % block
 
 
 class HaarDecomposition(ColumnwiseTransformer):
@@ -53,6 +88,8 @@ class HaarDecomposition(ColumnwiseTransformer):
     [3.0, 3.0, 7.0, 7.0]
     """
 
+    _fitted: HaarParts
+
     def __init__(self, level: int = 1, *, causal: bool = True, details: bool = True) -> None:
         self.level = level
         self.causal = causal
@@ -82,29 +119,5 @@ class HaarDecomposition(ColumnwiseTransformer):
             return series
         return pd.DataFrame(series, rows.index, self._input_names())
 
-    def _check_parameters(self) -> None:
-        check_integer("level", self.level, 0, MAX_LEVEL)
-        check_flag("causal", self.causal)
-        check_flag("details", self.details)
-
-    def _suffixes(self) -> list[str]:
-        levels = range(1, self.level + 1) if self.details else ()
-        return ["approximation", *(f"detail_{level}" for level in levels)]
-
-    def _expand(self, series: Array) -> Array:
-        times = np.arange(len(series))
-        smooth, details = series, []
-        for level in range(self.level):
-            finer = smooth
-            if self.causal:
-                smooth = (finer + finer[np.maximum(times - 2**level, 0)]) / 2
-            else:
-                blocks = times // 2 ** (level + 1)
-                smooth = (np.bincount(blocks, series) / np.bincount(blocks))[blocks]
-            if self.details:
-                details.append(finer - smooth)
-        return np.column_stack([smooth, *details])
-
-    def _n_kept(self, length: int) -> int:
-        block = 2 ** int(self.level)
-        return block - 1 if self.causal else length % block
+    def _expansion(self) -> HaarParts:
+        return HaarParts(level=self.level, causal=self.causal, details=self.details)

@@ -4,10 +4,43 @@ from typing import Any, Self
 
 import numpy as np
 
-from skfuzzyvol._checks import check_choice, check_flag
-from skfuzzyvol._timeline import Rows, TimeTransformer, read_rows
+from skfuzzyvol._checks import check_choice, check_flag, check_numbers
+from skfuzzyvol._timeline import Rows, TimeFit, TimeTransformer, read_rows
 from skfuzzyvol._timeline.rows import carry_forward
-from skfuzzyvol._typing import Array
+from skfuzzyvol._typing import Array, Dates
+
+
+class LogChanges(TimeFit):
+    """The settings of `LogReturns`. The state is each column's latest price."""
+
+    percent: bool
+    nonpositive: str
+
+    def check(self) -> None:
+        check_flag("percent", self.percent)
+        check_choice("nonpositive", self.nonpositive, ("raise", "missing"))
+
+    def start(self, n_columns: int) -> Array:
+        return np.full(n_columns, np.nan)
+
+    def check_state(self, state: Any, template: Any) -> None:
+        super().check_state(state, template)
+        check_numbers("the latest prices", state[~np.isnan(state)], (None,), 0, "(")
+
+    def check_prices(self, rows: Rows) -> None:
+        if self.nonpositive == "raise" and (rows.values <= 0).any():
+            row, column = np.argwhere(rows.values <= 0)[0]
+            raise ValueError(
+                f"Prices must be positive, but {rows.label(row)} holds "
+                f"{rows.values[row, column]:g} in column {column}. If X holds returns, leave out "
+                "LogReturns; to skip such prices, pass nonpositive='missing'."
+            )
+
+    def advance(self, state: Array, values: Array, dates: Dates | None) -> tuple[Array, Array]:
+        prices = np.vstack([state, np.where(values > 0, values, np.nan)])
+        latest = carry_forward(prices)
+        returns = np.log(prices[1:] / latest[:-1])
+        return returns * (100 if self.percent else 1), latest[-1].copy()
 
 
 class LogReturns(TimeTransformer):
@@ -31,16 +64,18 @@ class LogReturns(TimeTransformer):
     [nan, 1.0, nan, -2.0]
     """
 
+    _fitted: LogChanges
+
     def __init__(self, *, percent: bool = True, nonpositive: str = "raise") -> None:
         self.percent = percent
         self.nonpositive = nonpositive
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Remember the prices `X`, so that later rows can follow them. `y` is ignored."""
-        check_flag("percent", self.percent)
-        check_choice("nonpositive", self.nonpositive, ("raise", "missing"))
-        rows = self._check_prices(read_rows(X))
-        self._begin(rows, np.full(rows.values.shape[1], np.nan))
+        changes = LogChanges(percent=self.percent, nonpositive=self.nonpositive)
+        changes.check()
+        changes.check_prices(rows := read_rows(X))
+        self._begin(changes, rows)
         return self
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -48,20 +83,6 @@ class LogReturns(TimeTransformer):
         return self._input_names(input_features)
 
     def _read_fitted(self, X: Any) -> Rows:
-        return self._check_prices(super()._read_fitted(X))
-
-    def _check_prices(self, rows: Rows) -> Rows:
-        if self.nonpositive == "raise" and (rows.values <= 0).any():
-            row, column = np.argwhere(rows.values <= 0)[0]
-            raise ValueError(
-                f"Prices must be positive, but {rows.label(row)} holds "
-                f"{rows.values[row, column]:g} in column {column}. If X holds returns, leave out "
-                "LogReturns; to skip such prices, pass nonpositive='missing'."
-            )
+        rows = super()._read_fitted(X)
+        self._fitted.check_prices(rows)
         return rows
-
-    def _advance(self, state: Array, values: Array) -> tuple[Array, Array]:
-        prices = np.vstack([state, np.where(values > 0, values, np.nan)])
-        latest = carry_forward(prices)
-        returns = np.log(prices[1:] / latest[:-1])
-        return returns * (100 if self.percent else 1), latest[-1].copy()

@@ -4,7 +4,35 @@ import numpy as np
 
 from skfuzzyvol._checks import check_flag, check_integer
 from skfuzzyvol._typing import Array
-from skfuzzyvol.preprocessing._columnwise import ColumnwiseTransformer
+from skfuzzyvol.preprocessing._columnwise import ColumnwiseTransformer, Expansion
+
+
+class AverageAndDeviation(Expansion):
+    """The settings of `MovingAverageFeatures`."""
+
+    window: int
+    percent: bool
+
+    def check(self) -> None:
+        check_integer("window", self.window, 2)
+        check_flag("percent", self.percent)
+
+    def suffixes(self) -> list[str]:
+        return ["average", "deviation"]
+
+    def expand(self, series: Array) -> Array:
+        average = np.full(len(series), np.nan)
+        if (n_windows := len(series) - self.window + 1) > 0:
+            # Unlike a running sum, this rounds alike however the rows are split into chunks.
+            total = sum(series[lag : lag + n_windows] for lag in range(self.window))
+            average[self.window - 1 :] = total / self.window
+        deviation = series - average
+        if self.percent:
+            deviation = 100 * deviation / np.where(average == 0, np.nan, average)
+        return np.column_stack([average, deviation])
+
+    def n_kept(self, length: int) -> int:
+        return self.window - 1
 
 
 class MovingAverageFeatures(ColumnwiseTransformer):
@@ -34,27 +62,11 @@ class MovingAverageFeatures(ColumnwiseTransformer):
     [[nan, nan], [100.0, 10.0], [125.0, 12.0]]
     """
 
+    _fitted: AverageAndDeviation
+
     def __init__(self, window: int = 6, *, percent: bool = True) -> None:
         self.window = window
         self.percent = percent
 
-    def _check_parameters(self) -> None:
-        check_integer("window", self.window, 2)
-        check_flag("percent", self.percent)
-
-    def _suffixes(self) -> list[str]:
-        return ["average", "deviation"]
-
-    def _expand(self, series: Array) -> Array:
-        average = np.full(len(series), np.nan)
-        if (n_windows := len(series) - self.window + 1) > 0:
-            # Unlike a running sum, this rounds alike however the rows are split into chunks.
-            total = sum(series[lag : lag + n_windows] for lag in range(self.window))
-            average[self.window - 1 :] = total / self.window
-        deviation = series - average
-        if self.percent:
-            deviation = 100 * deviation / np.where(average == 0, np.nan, average)
-        return np.column_stack([average, deviation])
-
-    def _n_kept(self, length: int) -> int:
-        return self.window - 1
+    def _expansion(self) -> AverageAndDeviation:
+        return AverageAndDeviation(window=self.window, percent=self.percent)

@@ -8,7 +8,7 @@ import pytest
 
 import skfuzzyvol as sfv
 from skfuzzyvol.datasets import simulate_garch
-from skfuzzyvol.volatility._fuzzy_gjr import SWITCHES
+from skfuzzyvol.volatility._switching.fuzzy_gjr import SWITCHES
 
 VARIANCE_MODELS = [
     sfv.GARCH(),
@@ -26,6 +26,17 @@ VARIANCE_MODELS = [
     sfv.MultirateGARCH(),
     sfv.MultirateGARCH.published(),
     *(sfv.FuzzyGJRGARCH(s, form=f) for s, f in product(SWITCHES, ("gjr", "tgarch", "vsgarch"))),
+]
+# Those that read a further column, which is positive.
+READ_COLUMNS = [
+    sfv.GARCH(exogenous=True),
+    sfv.TGARCH(exogenous=True),
+    sfv.TSFuzzyGARCH(),
+    sfv.TSFuzzyGARCH(exogenous=True),
+    sfv.FuzzyGJRGARCH.published(),
+    sfv.ARSplineGARCH(exogenous=True),
+    sfv.MultirateGARCH(),
+    sfv.MultirateGARCH.published(),
 ]
 FORECASTERS = [*VARIANCE_MODELS, sfv.HaarTSKRegressor(), sfv.HaarTSKRegressor.published()]
 TRANSFORMERS = [sfv.LogReturns(), sfv.HaarDecomposition(level=2), sfv.MovingAverageFeatures()]

@@ -1,5 +1,6 @@
 """Each clause of the rows-are-time contract, over every estimator that it binds."""
 
+import copy
 import pickle
 import warnings
 from functools import cache
@@ -10,14 +11,17 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from scipy import stats
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
-from skfuzzyvol import HaarDecomposition, HaarTSKRegressor, LogReturns, MultirateGARCH
+from skfuzzyvol import HaarDecomposition, HaarTSKRegressor, LogReturns, MultirateGARCH, TSKRegressor
+from skfuzzyvol.io import load_model, save_model
 from tests.common.estimators import (
     FORECASTERS,
+    READ_COLUMNS,
+    TABULAR,
     TIME_ORDERED,
     TRANSFORMERS,
     VARIANCE_MODELS,
@@ -95,6 +99,81 @@ def test_later_rows_never_change_an_earlier_result(estimator, row, seed):
     assert len(run(model, X)) == len(X)
     assert_same(run(model, changed)[:known], run(model, X)[:known])
     assert_same(run(model, X[:row]), run(model, X)[:row])
+
+
+def with_column_and_y(estimator, seed):
+    returns, other = series_for(estimator, seed), series_for(estimator, seed + 1)
+    return np.column_stack([returns, (returns**2 + other**2) / 2]), (returns**2 + 4) / 2
+
+
+@cache
+def _fitted_to_more(estimator, n_columns, with_y):
+    X, y = with_column_and_y(estimator, 0)
+    return clone(estimator).fit(X[:N_TRAIN, :n_columns], y[:N_TRAIN] if with_y else None)
+
+
+@over(READ_COLUMNS)
+@pytest.mark.parametrize("with_y", [False, True])
+@few
+@given(row=test_rows, seed=seeds)
+def test_later_rows_of_further_columns_never_change_an_earlier_forecast(
+    estimator, with_y, row, seed
+):
+    model, X = _fitted_to_more(estimator, 2, with_y), with_column_and_y(estimator, 0)[0][N_TRAIN:]
+    changed = X.copy()
+    changed[row:, 1] = 3 * with_column_and_y(estimator, seed)[0][N_TRAIN + row :, 1]
+    assert_same(model.predict(changed)[: row + 1], model.predict(X)[: row + 1])
+
+
+@over(VARIANCE_MODELS)
+@few
+@given(row=test_rows)
+def test_later_rows_of_y_never_change_an_earlier_forecast(estimator, row):
+    X, y = (part[N_TRAIN:] for part in with_column_and_y(estimator, 0))
+    model, X, changed = _fitted_to_more(estimator, 1, True), X[:, 0], np.r_[y[:row], 9 * y[row:]]
+    assert_same(model.score_samples(X, changed)[:row], model.score_samples(X, y)[:row])
+    if hasattr(model, "partial_fit"):  # Only a stream learns from y after its fit.
+        one, other = (copy.deepcopy(model).partial_fit(X, each) for each in (y, changed))
+        assert_same(one.conditional_variance_[: row + 1], other.conditional_variance_[: row + 1])
+
+
+def outputs(model, X):
+    found = [run(model, X)]
+    for name in "score", "value_at_risk", "expected_shortfall", "memberships":
+        if hasattr(model, name) and not isinstance(model, TSKRegressor):
+            found.append(getattr(model, name)(X))
+    for name in "rules", "get_feature_names_out", "summary", "membership_curves":
+        found.append(str(getattr(model, name, str)()))
+    if hasattr(model, "forecast"):
+        ahead = {"level": 0.05, "n_paths": 50} if is_variance_model(model) else {}
+        found.append(copy.deepcopy(model).update(X).forecast(3, **ahead).to_numpy())
+    return found
+
+
+@over(TIME_ORDERED + TABULAR)
+@settings(max_examples=max(settings().max_examples // 4, 2))
+@given(data=st.data())
+def test_set_params_changes_no_output_until_the_next_fit(estimator, data, tmp_path_factory):
+    if estimator in TABULAR:
+        X, y = with_column_and_y(VARIANCE_MODELS[0], 0)
+        model = clone(estimator).fit(X, y)
+    else:
+        model, _, X = fitted(estimator)
+    expected, others = (
+        outputs(model, X),
+        st.sampled_from([None, 2, 0.5, False, True, "ged", "zero"]),
+    )
+    for name, value in model.get_params().items():
+        if not hasattr(value, "get_params") and not isinstance(value, list):
+            model.set_params(**{name: data.draw(others.filter(lambda new, old=value: new != old))})
+    assert_equal(outputs(model, X), expected)
+    save_model(model, path := tmp_path_factory.mktemp("saved") / "model.json")
+    assert_equal(outputs(load_model(path), X), expected)
+
+
+@over(TIME_ORDERED + TABULAR)
+def test_no_estimator_is_more_than_six_of_our_classes_deep(estimator):
+    assert sum(kind.__module__.startswith("skfuzzyvol") for kind in type(estimator).__mro__) <= 6
 
 
 @over(TIME_ORDERED)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skfuzzyvol._engine.multirate_learning import is_stable
 from skfuzzyvol._engine.rls import COEF, DIAGONAL, UPPER, learn, new_filter, shift
+from skfuzzyvol.volatility._multirate.learning import is_stable
 
 TRUTH = np.array([1.0, -2.0, 0.5, 3.0])
 

@@ -233,7 +233,7 @@ def test_editing_is_refused_but_reformatting_is_not(path):
     for encoding in "utf-8-sig", "utf-16":
         path.write_text(json.dumps(json.loads(text), indent=1), encoding, newline="\r\n")
         assert_array_equal(load_model(path).predict(X), model.predict(X))
-    for old, new in ('"shape":[6,3]', '"shape":[3,6]'), ('"n_fast":1', '"n_fast":9'):
+    for old, new in ('"shape":[6,3]', '"shape":[3,6]'), ('"n_columns":2', '"n_columns":9'):
         assert old in text
         path.write_text(text.replace(old, new))
         with pytest.raises(ValueError, match="edited or damaged"):
@@ -245,7 +245,7 @@ def test_editing_is_refused_but_reformatting_is_not(path):
     [
         ({"type": "collections.Counter"}, "not a class that skfuzzyvol saves"),
         ({"parameters": {"colour": 1}}, "colour"),
-        ({"fitted": {"predict": 1}}, "not a fitted attribute"),
+        ({"fitted": [{"type": "dict", "items": {"predict": 1}}]}, "is no fit"),
         ({"type": "Pipeline", "parameters": {"steps": [], "memory": "cache"}}, "memory"),
         ({"type": "array", "dtype": "V999", "items": []}, "not a dtype"),
         ({"type": "Generator", "fields": {"bit_generator": "seed"}}, "not a generator"),

@@ -41,7 +41,8 @@ class Faulty(GARCH):
             raise ValueError(f"No fit to {len(X)} rows.")
         super().fit(X, y)
         if len(X) in self.stalls:
-            self._values, self.converged_ = {**self._values, "omega": 99.0}, False
+            spoilt = GARCH(fixed={"omega": 99.0}).fit(X, y)
+            self._fitted, self.converged_ = spoilt._fitted, False
             warnings.warn("Stalled.", ConvergenceWarning, stacklevel=2)
         return self
 

@@ -24,7 +24,8 @@ def _parameters(function):
 
 
 def _members(name, thing):
-    yield name, _parameters(thing)
+    is_warning = inspect.isclass(thing) and issubclass(thing, Warning)
+    yield name, [] if is_warning else _parameters(thing)
     for member in dir(thing) if inspect.isclass(thing) else ():
         owner = next((kind for kind in thing.__mro__ if member in vars(kind)), object)
         is_ours = owner.__module__.startswith("skfuzzyvol") and not member.endswith("_request")

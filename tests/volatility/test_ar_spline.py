@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skfuzzyvol import GARCH, ARSplineGARCH
-from skfuzzyvol.volatility._parts.spline_basis import hermite_basis
+from skfuzzyvol.volatility._spline.basis import hermite_basis
 from tests.volatility import loops
 
 GRID = np.linspace(0, 8, 2401)

@@ -4,7 +4,7 @@ from arch import univariate
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from skfuzzyvol.volatility._base.densities import GED, Density, SkewT, StudentT
+from skfuzzyvol.volatility._common.densities import GED, Density, SkewT, StudentT
 
 PAIRS = [
     (Density(), univariate.Normal()),

@@ -9,6 +9,7 @@ from scipy import integrate, stats
 from sklearn.base import clone
 
 import skfuzzyvol as sfv
+from skfuzzyvol import GARCH, TGARCH
 from skfuzzyvol.datasets import simulate_garch
 from skfuzzyvol.metrics import var_backtest
 from tests.common.estimators import over
@@ -148,3 +149,24 @@ def test_a_level_finer_than_the_draws_warns(returns):
         model.forecast(2, level=1e-6)
     with pytest.warns(UserWarning, match="finer than"):
         model.value_at_risk(returns, 1e-6, method="empirical")
+
+
+def test_both_tails_after_a_fit_to_y_are_those_of_the_returns():
+    drawn = simulate_garch(3000)
+    returns = drawn["return"].to_numpy()
+    model = GARCH().fit(returns, drawn["variance"] / 4)
+    mean, variance = model.params_["mu"], model.predict(returns)
+    spread = np.sqrt(variance * np.mean((returns - mean) ** 2 / variance))
+    quantile = stats.norm.ppf(0.025)
+    assert model.shock_scale_ == pytest.approx(2, rel=0.05)
+    assert_allclose(model.value_at_risk(returns, 0.025), -mean - quantile * spread)
+    shortfall = -mean + stats.norm.pdf(quantile) / 0.025 * spread
+    assert_allclose(model.expected_shortfall(returns, 0.025), shortfall)
+
+
+def test_a_regressor_enters_an_equation_in_the_volatility_by_its_root():
+    drawn = simulate_garch(1000)
+    fixed = {"omega": 0.1, "alpha[1]": 0.05, "gamma[1]": 0, "beta[1]": 0.5, "delta[variance]": 0.3}
+    sigma = TGARCH(exogenous=True, mean="zero", fixed=fixed).fit(drawn).conditional_variance_ ** 0.5
+    returns, regressor = drawn.to_numpy()[:-1].T
+    assert_allclose(sigma[1:], 0.1 + 0.05 * abs(returns) + 0.5 * sigma[:-1] + 0.3 * regressor**0.5)

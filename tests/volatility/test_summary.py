@@ -8,6 +8,7 @@ import pytest
 import statsmodels.api as sm
 from arch import arch_model
 from numpy.testing import assert_allclose
+from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 
 import skfuzzyvol as sfv
@@ -48,6 +49,7 @@ def test_the_summary_agrees_with_statsmodels_and_arch(returns):
     assert_allclose(summary.tests[["statistic", "p_value"]][:3], expected)
     sign_bias = (len(z) - 1) * sm.OLS(z[1:] ** 2, signs).fit().rsquared
     assert summary.tests.loc["Sign bias", "statistic"] == pytest.approx(sign_bias)
+    assert summary.tests.loc["Sign bias", "p_value"] == pytest.approx(stats.chi2.sf(sign_bias, 3))
     persistence = p["alpha[1]"] + p["gamma[1]"] / 2 + p["beta[1]"]
     figures = summary.statistics[["AIC", "BIC", "persistence", "half-life"]].astype(float)
     assert_allclose(figures, [theirs.aic, theirs.bic, persistence, math.log(0.5, persistence)])

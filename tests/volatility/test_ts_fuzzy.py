@@ -143,7 +143,8 @@ def test_bad_settings_name_their_cause(returns, options, message):
 
 
 def test_the_limits_on_a_rule_admit_every_finite_variance_and_little_else(returns):
-    limits = TSFuzzyGARCH(1).fit(returns)._fitted_objective().equation.persistence[1:]
+    model = TSFuzzyGARCH(1).fit(returns)
+    limits = model._fitted.objective(model._training()).equation.persistence[1:]
     z = stats.norm.ppf((np.arange(100_000) + 0.5) / 100_000)
     for rise, fall, beta in np.random.default_rng(0).random((200, 3)) ** 3:
         norm = np.mean((np.where(z < 0, fall, rise) * np.abs(z) + beta) ** 2) ** 0.5

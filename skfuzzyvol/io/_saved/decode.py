@@ -1,14 +1,16 @@
 """Build an estimator from a tree of JSON. Names in the tree only ever select from fixed tables."""
 
 import re
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 import pandas as pd
 
+from skfuzzyvol._record import RECORDS, Record, conforms, saved_fields
 from skfuzzyvol._typing import Array
 from skfuzzyvol.io._saved.encode import BIT_GENERATORS
-from skfuzzyvol.io._saved.format import ESTIMATORS, RECORDS, Node, class_named
+from skfuzzyvol.io._saved.format import ESTIMATORS, class_named
+from skfuzzyvol.io._saved.version_1 import Node
 
 _DTYPE = re.compile(r"bool|str|object|(u?int|float)\d\d?|datetime64\[\w+\]")
 _PANDAS = {"DataFrame": pd.DataFrame, "Index": pd.Index, "Series": pd.Series}
@@ -33,12 +35,12 @@ def decode(tree: Any) -> Any:
             return _array(tree)
         case "scalar":
             return _array(tree)[()]
+        case "record":
+            return _record(tree["name"], _by_name(tree["fields"]))
         case "Generator" | "RandomState":
             return _random(kind, _by_name(tree["fields"]))
     if kind in _PANDAS:
         return _PANDAS[kind](**_by_name(tree["fields"]))
-    if kind in RECORDS:
-        return class_named(kind)(**_by_name(tree["fields"]))
     if kind in ESTIMATORS:
         return _estimator(tree)
     raise ValueError(f"{kind!r} is not a class that skfuzzyvol saves")
@@ -68,15 +70,38 @@ def _random(kind: str, state: dict[str, Any]) -> np.random.Generator | np.random
     return legacy
 
 
+def _record(name: str, values: dict[str, Any]) -> Record:
+    for estimator in ESTIMATORS if name not in RECORDS else ():
+        class_named(estimator)  # A record is known once its module is.
+    if name not in RECORDS:
+        raise ValueError(f"{name!r} is not a record that this release knows")
+    kind: Any = RECORDS[name]
+    hints = get_type_hints(kind)
+    for field, value in values.items():
+        if field not in saved_fields(kind):
+            raise ValueError(f"{name} has no field {field!r} in this release")
+        if not conforms(value, hints[field]):
+            raise ValueError(f"{name}.{field} has the wrong type, or is not finite")
+    record: Record = kind(**values)
+    try:
+        record.check()
+    except ValueError as error:
+        raise ValueError(f"in {name}, {str(error).rstrip('.')}") from None
+    return record
+
+
 def _estimator(node: Node) -> Any:
-    parameters, fitted = _by_name(node["parameters"]), _by_name(node["fitted"])
-    if node["type"] == "Pipeline" and (fitted or "memory" in parameters):
-        raise ValueError("a saved Pipeline has neither a memory nor fitted attributes")
-    estimator = class_named(node["type"])(**parameters)
-    for name, value in fitted.items():
-        if hasattr(type(estimator), name) or name in parameters:
-            raise ValueError(f"{name!r} is not a fitted attribute of {node['type']}")
-        vars(estimator)[name] = value
+    kind, parameters = class_named(node["type"]), _by_name(node["parameters"])
+    if node["type"] == "Pipeline" and "memory" in parameters:
+        raise ValueError("a saved Pipeline has no memory")
+    estimator = kind(**parameters)
+    if node["fitted"] is not None:
+        from skfuzzyvol._estimator import Saved  # Late, so that reading prices needs no sklearn.
+
+        (saved,) = decode(node["fitted"])
+        if not (isinstance(saved, Saved) and hasattr(estimator, "_restore")):
+            raise ValueError(f"what {node['type']} holds as fitted is no fit")
+        estimator._restore(saved)
     if node["output"] is not None:
         estimator.set_output(transform=node["output"])
     return estimator

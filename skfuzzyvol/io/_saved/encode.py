@@ -6,14 +6,15 @@ node: an object with a "type", whose other entries are lists, plain values, or v
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skfuzzyvol._record import RECORDS, saved_fields
 from skfuzzyvol._typing import Array
-from skfuzzyvol.io._saved.format import ESTIMATORS, RECORDS, Node, name_of
+from skfuzzyvol.io._saved.format import name_of
+from skfuzzyvol.io._saved.version_1 import Node
 
 BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 
@@ -42,11 +43,10 @@ def encode(value: Any, place: str) -> Any:
         return _pandas(value, place)
     if isinstance(value, np.random.Generator | np.random.RandomState):
         return _random(value, place)
-    name = name_of(value)
-    if name in RECORDS:
-        parts = {field.name: getattr(value, field.name) for field in fields(value)}
-        return {"type": name, "fields": _by_name(parts, place)}
-    if name in ESTIMATORS:
+    if RECORDS.get(type(value).__name__) is type(value):
+        parts = _by_name({name: getattr(value, name) for name in saved_fields(value)}, place)
+        return {"type": "record", "name": type(value).__name__, "fields": parts}
+    if name := name_of(value):
         return _pipeline(value, place) if name == "Pipeline" else _estimator(value, name, place)
     raise refusal(value, place)
 
@@ -128,17 +128,19 @@ def _pipeline(pipeline: Any, place: str) -> Node:
     ]
     others = {"verbose": pipeline.verbose, "transform_input": pipeline.transform_input}
     parameters = {"steps": steps} | _by_name(others, place)
-    return {"type": "Pipeline", "parameters": parameters, "fitted": {}, "output": None}
+    return {"type": "Pipeline", "parameters": parameters, "fitted": None, "output": None}
 
 
 def _estimator(estimator: Any, name: str, place: str) -> Node:
-    parameters = estimator.get_params(deep=False)
-    fitted = {key: value for key, value in vars(estimator).items() if key not in parameters}
-    # The file holds the argument of set_output, not the way in which scikit-learn keeps it.
-    output = fitted.pop("_sklearn_output_config", {}).get("transform")
+    parameters = _by_name(estimator.get_params(deep=False), place)
+    if "_metadata_request" in vars(estimator):
+        raise TypeError(f"Cannot save {place}, since a file holds no metadata-routing requests.")
+    is_fitted = hasattr(estimator, "_saved") and estimator.__sklearn_is_fitted__()
     return {
         "type": name,
-        "parameters": _by_name(parameters, place),
-        "fitted": _by_name(fitted, place),
-        "output": output,
+        "parameters": parameters,
+        # In a list, because an object directly inside a node maps names to values.
+        "fitted": [encode(estimator._saved(), place)] if is_fitted else None,
+        # The file holds the argument of set_output, not the way in which scikit-learn keeps it.
+        "output": vars(estimator).get("_sklearn_output_config", {}).get("transform"),
     }

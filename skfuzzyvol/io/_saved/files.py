@@ -82,7 +82,7 @@ def load_model(path: str | os.PathLike[str]) -> Any:
     Raises
     ------
     ValueError
-        If the file is cut short, edited, not a saved model, or in a newer format.
+        If the file is cut short, edited, forged, not a saved model, or in a newer format.
     OSError
         If the file cannot be opened.
 
@@ -146,7 +146,6 @@ def _verified(document: dict[str, Any]) -> tuple[Any, int]:
             f"This is {__version__}, which reads up to version {current_version()}. "
             "Upgrade skfuzzyvol."
         )
-    # The compiled kernels do not check bounds, so an edited state must not reach them.
     if document.get("sha256") != _checksum(version, tree):
         raise ValueError(
             f"The file was edited or damaged after saving: its checksum does not match. {_RESTORE}"
@@ -159,6 +158,13 @@ def _build(tree: Any, version: int) -> Any:
         model = decode(migrate(tree, version))
         if name_of(model) not in ESTIMATORS:
             raise ValueError("it is no estimator")
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise ValueError(f"The model in the file is not valid: {error}. {_RESTORE}") from error
     return model

@@ -1,6 +1,7 @@
 """What saved models promise to later releases: the names of classes, and the migrations.
 
-To change the parameters or fitted attributes of anything that is saved, or their meaning:
+A new estimator, a new parameter and a new field with a default need no new version. To rename or
+remove a record or a field, or to change its meaning:
 
 1. Append a function to `MIGRATIONS`, which raises the format's version by one.
 2. Run ``python -m tests.io.make_fixtures`` and commit the new folder. The old ones stay as they
@@ -9,44 +10,24 @@ To change the parameters or fitted attributes of anything that is saved, or thei
 
 from collections.abc import Callable
 from importlib import import_module
-from typing import Any, TypeAlias
+from typing import Any
 
-# A JSON object whose "type" says what it stands for.
-Node: TypeAlias = dict[str, Any]
+import skfuzzyvol
+from skfuzzyvol.io._saved.version_1 import Node, from_version_1
 
-# The only classes that loading builds, under their names in the file. A class may move or be
-# renamed, but its key stays. They are paths so that reading prices needs no numba.
+# The only estimators that loading builds, under their names in the file, which are their public
+# names. They are paths so that reading prices needs no numba.
 ESTIMATORS = {
-    "ARSplineGARCH": "skfuzzyvol:ARSplineGARCH",
-    "FuzzyCMeans": "skfuzzyvol:FuzzyCMeans",
-    "FuzzyGJRGARCH": "skfuzzyvol:FuzzyGJRGARCH",
-    "GARCH": "skfuzzyvol:GARCH",
-    "GJRGARCH": "skfuzzyvol:GJRGARCH",
-    "HaarDecomposition": "skfuzzyvol:HaarDecomposition",
-    "HaarTSKRegressor": "skfuzzyvol:HaarTSKRegressor",
-    "LogReturns": "skfuzzyvol:LogReturns",
-    "MovingAverageFeatures": "skfuzzyvol:MovingAverageFeatures",
-    "MultirateGARCH": "skfuzzyvol:MultirateGARCH",
-    "TGARCH": "skfuzzyvol:TGARCH",
-    "TSFuzzyGARCH": "skfuzzyvol:TSFuzzyGARCH",
-    "TSKRegressor": "skfuzzyvol:TSKRegressor",
-    "VSGARCH": "skfuzzyvol:VSGARCH",
-    "Pipeline": "sklearn.pipeline:Pipeline",
-    "BaasKwakernaak": "skfuzzyvol.switches:BaasKwakernaak",
-    "Crisp": "skfuzzyvol.switches:Crisp",
-    "Histogram": "skfuzzyvol.switches:Histogram",
-    "Rules": "skfuzzyvol.switches:Rules",
-    "SShape": "skfuzzyvol.switches:SShape",
-}
-# Dataclasses inside a fitted estimator.
-RECORDS = {
-    "Block": "skfuzzyvol._timeline.history:Block",
-    "History": "skfuzzyvol._timeline.history:History",
+    **dict.fromkeys(skfuzzyvol.__all__, "skfuzzyvol"),
+    **dict.fromkeys(
+        ["BaasKwakernaak", "Crisp", "Histogram", "Rules", "SShape"], "skfuzzyvol.switches"
+    ),
+    "Pipeline": "sklearn.pipeline",
 }
 
 # Entry k turns version k + 1 into version k + 2. It is called on every node, innermost first, and
 # returns the node as the newer version writes it.
-MIGRATIONS: list[Callable[[Node], Node]] = []
+MIGRATIONS: list[Callable[[Node], Node]] = [from_version_1]
 
 
 def current_version() -> int:
@@ -63,17 +44,13 @@ def migrate(tree: Any, version: int) -> Any:
 
 def class_named(name: str) -> Any:
     """Return the class that files call `name`."""
-    module, attribute = (ESTIMATORS | RECORDS)[name].split(":")
-    return getattr(import_module(module), attribute)
+    return getattr(import_module(ESTIMATORS[name]), name)
 
 
 def name_of(value: Any) -> str | None:
     """Return what files call the class of `value`. A subclass has code of its own, so no name."""
-    kind = type(value)
-    for name, path in (ESTIMATORS | RECORDS).items():
-        if path.endswith(f":{kind.__name__}") and class_named(name) is kind:
-            return name
-    return None
+    name = type(value).__name__
+    return name if name in ESTIMATORS and class_named(name) is type(value) else None
 
 
 def _apply(migration: Callable[[Node], Node], tree: Any) -> Any:

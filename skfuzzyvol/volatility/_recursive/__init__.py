@@ -1,1 +1,1 @@
-"""From a model's equation to a fitted model, through the engine."""
+"""The imports of the example in the manual of release 0.1. Use `skfuzzyvol.modeling` instead."""

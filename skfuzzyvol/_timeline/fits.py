@@ -1,0 +1,60 @@
+"""What a fit is to the timeline: one pure function from a state and rows to results."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from skfuzzyvol._record import Record, check_layout
+from skfuzzyvol._typing import Array, Dates
+
+
+class TimeFit(Record):
+    """The settings and estimates of one fit. A subclass writes `start` and `advance`.
+
+    A state is made of arrays, tuples, dicts and records, and is never changed in place. Dates are
+    on the market's clock. They are None for undated rows, and unless `reads_dates` is true.
+    """
+
+    @property
+    def reads_dates(self) -> bool:
+        """Whether results depend on the dates of the rows."""
+        return False
+
+    def start(self, n_columns: int) -> Any:
+        """Return the state before the first row."""
+        raise NotImplementedError
+
+    def advance(self, state: Any, values: Array, dates: Dates | None) -> tuple[Array, Any]:
+        """Return one result per row, and the state after the rows."""
+        raise NotImplementedError
+
+    def restored(self, history: Any, names: tuple[str, ...] | None) -> Self:
+        """Return a loaded fit with its rebuilt fields, once it is known to suit the rows."""
+        return self
+
+    def check_state(self, state: Any, template: Any) -> None:
+        """Refuse a loaded state that is unlike `template`, which this fit has made itself."""
+        check_layout("state", state, template)
+
+
+class ForecastFit(TimeFit):
+    """Result t is made from the rows before t. A subclass writes `start` and `filter`."""
+
+    def filter(self, state: Any, observed: Array, dates: Dates | None) -> tuple[Array, Any]:
+        """Return n + 1 results for n >= 0 observed rows, and the state after the rows.
+
+        The last result, and the last of the n + 1 dates, are those of the row that comes next.
+        The state must not depend on that date, which may be a guess.
+        """
+        raise NotImplementedError
+
+    def advance(self, state: Any, values: Array, dates: Dates | None) -> tuple[Array, Any]:
+        missing = np.isnan(values[:, 0])
+        if dates is not None:
+            dates = np.append(dates[~missing], dates[-1])
+        if not missing.any():
+            results, state = self.filter(state, values, dates)
+            return results[:-1], state
+        results, state = self.filter(state, values[~missing], dates)
+        # A missing row gets the forecast that still stands: that of the next observed row.
+        return results[np.cumsum(~missing) - ~missing], state

@@ -1,1 +1,0 @@
-"""What every variance model offers: scores, risk figures, forecasts and a summary."""

@@ -1,0 +1,209 @@
+"""A fitted equation, which runs over observed rows or along simulated paths."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+
+from skfuzzyvol._checks import check_number, check_numbers, check_size
+from skfuzzyvol._engine.recursion import (
+    CONSTANT,
+    DISPERSION,
+    N_SOURCES,
+    NEGATIVE_SHOCK,
+    SHOCK,
+    record_presample,
+    record_shocks,
+    recurse,
+)
+from skfuzzyvol._record import Record, rebuilt
+from skfuzzyvol._timeline import History, Rows
+from skfuzzyvol._typing import Array, Dates
+from skfuzzyvol.volatility._common.densities import DENSITIES, Density
+from skfuzzyvol.volatility._common.fit import MEAN, MEMBERSHIPS, VARIANCE, VarianceFit, Walk
+from skfuzzyvol.volatility._common.summary import Report
+from skfuzzyvol.volatility._common.training import Training
+from skfuzzyvol.volatility._equation.closed_forms import linear_variances, two_regime_variances
+from skfuzzyvol.volatility._equation.dynamics import Dynamics
+from skfuzzyvol.volatility._equation.exogenous import check_regressors, with_regressors
+from skfuzzyvol.volatility._equation.fitting.inference import estimates_table
+from skfuzzyvol.volatility._equation.fitting.objective import Objective
+from skfuzzyvol.volatility._equation.recursion import Recursion
+from skfuzzyvol.volatility._equation.sample import Options, sample_of
+from skfuzzyvol.volatility._equation.terms import Carry
+
+D = TypeVar("D", bound=Dynamics, covariant=True)
+
+
+class Lags(Record):
+    """The state of an equation: its sources' latest values, and what its weights carry."""
+
+    sources: Array
+    carry: dict[str, Array]
+
+    def check(self) -> None:
+        check_numbers("sources", self.sources, (N_SOURCES, None), 0)
+
+
+class EquationFit(VarianceFit, Generic[D]):
+    """The dynamics, the options and the estimates of one fit."""
+
+    dynamics: D
+    options: Options
+    estimates: dict[str, float]
+    presample: float  # the dispersion before the first row
+    recursion: Recursion = rebuilt()
+
+    def check(self) -> None:
+        super().check()
+        check_number("presample", self.presample, 0)
+
+    def restored(self, history: History, names: tuple[str, ...] | None) -> Self:
+        rows = replace(history.training, names=names)
+        self.check_rows(rows)
+        objective = self.objective(Training.of(rows, history.target))
+        if list(self.estimates) != list(objective.parameters):
+            raise ValueError(f"the estimates must be {list(objective.parameters)}")
+        for name, value in self.estimates.items():
+            objective.check_value(f"estimates[{name!r}]", name, value)
+        return replace(self, recursion=objective.recursion(self.estimates))
+
+    def objective(self, training: Training) -> Objective:
+        """Return the loss that this fit minimised."""
+        return Objective(self.dynamics, self.options, sample_of(training, self.options))
+
+    def params(self, state: Any) -> dict[str, float]:
+        return dict(self.estimates)
+
+    def density(self) -> Density:
+        density = DENSITIES[self.options.distribution]
+        return density(tuple(self.estimates[entry[0]] for entry in density.parameters))
+
+    @property
+    def reads_dates(self) -> bool:
+        return self.dynamics.reads_dates
+
+    @property
+    def reads_columns(self) -> bool:
+        return self.recursion.reads_columns
+
+    @property
+    def columns_measure_variance(self) -> bool:
+        return self.options.exogenous
+
+    @property
+    def mean_moves(self) -> bool:
+        return len(self.recursion.means) > 1
+
+    def check_rows(self, rows: Rows) -> None:
+        if self.options.exogenous:
+            check_regressors(rows)
+
+    def start(self, n_columns: int) -> Lags:
+        pad = max(1, int(self.recursion.terms[:, 2].max()))
+        sources = np.ones((N_SOURCES, pad))
+        record_presample(float(self.presample), sources, pad)
+        return Lags(sources=sources, carry={})
+
+    def filter(self, state: Lags, observed: Array, dates: Dates | None) -> tuple[Array, Lags]:
+        n, pad, n_rules = len(observed), state.sources.shape[1], self.dynamics.n_rules
+        recursion, power = self.recursion, int(self.dynamics.power)
+        weights, carry = self._weights(observed[:, None], state.carry, dates)
+        weights = weights[:, :, 0]
+        results = np.empty((MEMBERSHIPS + n_rules, n + 1))
+        results[MEAN] = recursion.mean(weights)
+        sources = np.empty((N_SOURCES, pad + n + 1))
+        sources[CONSTANT], sources[:, :pad] = 1.0, state.sources
+        record_shocks(observed[:, 0] - results[MEAN, :n], power, sources, pad)
+        feedback = np.empty((recursion.order, n + 1))
+        recurse(recursion.terms, recursion.coefficients, weights, sources, feedback, pad, n + 1, 1)
+        dispersion = sources[DISPERSION, pad:]
+        results[VARIANCE] = dispersion if power == 2 else dispersion**2
+        results[MEMBERSHIPS:] = weights[1 : 1 + n_rules]
+        return results.T, Lags(sources=sources[:, n : n + pad].copy(), carry=dict(carry))
+
+    def walk(self, state: Lags, n_paths: int, n_columns: int, dates: Dates | None) -> Walk:
+        recursion, power = self.recursion, int(self.dynamics.power)
+        terms, coefficients = recursion.terms, recursion.coefficients
+        size = state.sources.size + sum(kept.size for kept in state.carry.values())
+        check_size("n_paths × the model's state", n_paths, len(terms) + size + n_columns)
+        carry: Carry = {name: kept.repeat(n_paths, axis=-1) for name, kept in state.carry.items()}
+        pad = state.sources.shape[1] * n_paths
+        sources = np.ones((N_SOURCES, pad + n_paths))
+        sources[:, :pad] = state.sources.repeat(n_paths, axis=1)
+        feedback = np.empty((recursion.order, n_paths))
+        rows, step = np.empty((0, n_paths, n_columns)), 0
+        while True:
+            known = None if dates is None else dates[max(step - 1, 0) : step + 1]
+            weights, carry = self._weights(rows, carry, known)
+            weights = np.ascontiguousarray(weights[:, -1])
+            recurse(terms, coefficients, weights, sources, feedback, pad, n_paths, n_paths)
+            mean, dispersion = recursion.mean(weights), sources[DISPERSION, pad:]
+            rows, step = (yield mean, dispersion if power == 2 else dispersion**2)[None], step + 1
+            record_shocks(rows[0, :, 0] - mean, power, sources, pad)
+            sources[1:, :pad] = sources[1:, n_paths:]
+
+    def _weights(self, rows: Array, carry: Carry, dates: Dates | None) -> tuple[Array, Carry]:
+        weights, after = self.dynamics.weights(self.recursion.values, rows, carry, dates)
+        means = self.recursion.regressor_means
+        return with_regressors(weights, after, rows, carry, means, self.dynamics.power)
+
+    def expected_variances(self, state: Lags, horizon: int, dates: Dates | None) -> Array | None:
+        if self.options.exogenous:
+            return None
+        return self.dynamics._expected_variances(self, state, horizon)
+
+    def linear_variances(self, state: Lags, horizon: int) -> Array:
+        """Forecast an equation in the variance whose weights are all ones."""
+        terms, coefficients = self.recursion.terms, self.recursion.coefficients
+        return linear_variances(
+            terms, coefficients, state.sources, self.density(), self.shock_scale, horizon
+        )
+
+    def two_regime_variances(
+        self, regimes: Sequence[Sequence[float]], state: Lags, horizon: int
+    ) -> Array:
+        """Forecast an equation of order 1, given (ω, α, β) after a fall and after a rise."""
+        power, nothing = self.dynamics.power, np.empty((0, self.recursion.n_columns))
+        scaled = np.array(regimes) * [1, self.shock_scale**power, 1]
+        first = self.filter(state, nothing, None)[0][0, VARIANCE]
+        return two_regime_variances(scaled, power, self.density(), first, horizon)
+
+    def persistence(self) -> float:
+        """Return the persistence, with a negative shock's true share under a skewed density."""
+        lean = 2 * self.density().lower_moment(2) if self.dynamics.power == 2 else 1.0
+        recursion = self.recursion
+        leans = np.where(recursion.terms[:, 1] == NEGATIVE_SHOCK, lean, 1.0)
+        parts = recursion.loads * leans * recursion.coefficients
+        return self.dynamics._persistence(dict(zip(recursion.names, parts.tolist(), strict=True)))
+
+    def in_words(self, rows: Collection[int]) -> str:
+        """Write out the fitted terms that stand on the given rows of the weights."""
+        symbol, size = ("h", "u²[t-{}]") if self.dynamics.power == 2 else ("σ", "|u[t-{}]|")
+        sources = {SHOCK: size, NEGATIVE_SHOCK: f"{size}·1[u<0]", DISPERSION: symbol + "[t-{}]"}
+        parts = []
+        for name, (row, source, lag) in zip(
+            self.recursion.names, self.recursion.terms, strict=True
+        ):
+            if row in rows or not 0 < row <= self.dynamics.n_rules:
+                regressor = "" if name.startswith("omega") else name.replace("delta", "x", 1)
+                factor = sources[source].format(lag) if source in sources else regressor
+                parts.append(f"{self.estimates[name]:.3g}·{factor}".removesuffix("·"))
+        return f"{symbol}[t] = " + " + ".join(parts).replace("+ -", "- ")
+
+    def standard_errors(self, training: Training, kind: str) -> dict[str, float]:
+        table = estimates_table(self.objective(training), self.estimates, kind)
+        return dict(table["std_error"])
+
+    def report(self, state: Lags, training: Training) -> Report:
+        table = estimates_table(self.objective(training), self.estimates, "robust")
+        return Report(
+            estimates=table,
+            n_rows=len(training.rows),
+            n_free=int((table["note"] != "fixed").sum()),
+            log_likelihood=self.log_likelihood,
+            persistence=self.persistence(),
+            converged=self.converged,
+            rules=self.dynamics._rules(self, training.names),
+        )

@@ -1,0 +1,1 @@
+"""From an equation and its training rows to estimates and their errors."""

@@ -1,0 +1,309 @@
+"""Join an equation to its training rows, in the arrays that the engine takes."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from skfuzzyvol._checks import check_number, check_size
+from skfuzzyvol._engine.densities import NORMAL
+from skfuzzyvol._engine.derivatives import derivatives
+from skfuzzyvol._engine.loss import SHOCKS, SOURCES, Problem, allocate, loss
+from skfuzzyvol._engine.recursion import DISPERSION, N_SOURCES
+from skfuzzyvol._engine.step import Limits
+from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._common.densities import DENSITIES
+from skfuzzyvol.volatility._equation.dynamics import Dynamics
+from skfuzzyvol.volatility._equation.exogenous import add_regressors, with_regressors
+from skfuzzyvol.volatility._equation.recursion import Recursion
+from skfuzzyvol.volatility._equation.sample import Options, Sample
+from skfuzzyvol.volatility._equation.terms import (
+    ALPHA_STARTS,
+    Combination,
+    Parameter,
+    Values,
+)
+
+MAX_PERSISTENCE = 1 - 1e-8
+_NO_SLOPES = np.empty((0, 0, 0))
+_NO_TARGET = np.empty(0)
+
+
+class Objective:
+    """The loss as a function of one vector: means, smooth, terms, shape.
+
+    Stepped parameters are not in the vector; `at` gives the objective at other values of them.
+    The density's tail parameter is in the vector as its reciprocal.
+    """
+
+    def __init__(self, dynamics: Dynamics, options: Options, sample: Sample) -> None:
+        sample = sample._replace(power=int(dynamics.power))
+        equation = dynamics.equation(sample)
+        if sample.target is not None:
+            equation._scale_shocks(sample.variance ** (sample.power / 2) / sample.typical)
+        self.regressor_means = add_regressors(equation, sample) if options.exogenous else None
+        self.dynamics, self.options, self.sample, self.equation = (
+            dynamics,
+            options,
+            sample,
+            equation,
+        )
+        self.density = DENSITIES[options.distribution]
+        self.returns = np.ascontiguousarray(sample.rows[:, 0])
+        # Only the likelihood of the returns says anything about their mean and their density.
+        self.is_likelihood = sample.target is None and options.loss == "likelihood"
+        self.means = dict(equation.means) if options.mean == "constant" else {}
+        limits = (-math.inf, math.inf) if self.is_likelihood else (sample.mean, sample.mean)
+        means = [Parameter(name, sample.mean, *limits, sample.variance**0.5) for name in self.means]
+        terms = [term.coefficient for term in equation.terms]
+        shape = [Parameter(*entry) for entry in self.density.parameters]
+        # In the order of `params_`.
+        self.parameters = _by_name([*means, *terms, *equation.smooth, *equation.stepped, *shape])
+        vector = [*means, *equation.smooth, *terms, *(shape if self.is_likelihood else ())]
+        self.names = [parameter.name for parameter in vector]
+        self.n_outer = len(means) + len(equation.smooth)
+        self.n_shape = len(shape) * self.is_likelihood
+        self.limits = self._limits(vector)
+        self.steps: Values = {
+            p.name: float(options.fixed.get(p.name, p.start)) for p in equation.stepped
+        }
+        self.starts = np.empty((len(ALPHA_STARTS), len(vector)))
+        for column, parameter in enumerate(vector):
+            self.starts[:, column] = parameter.start
+        self.starts = np.clip(self._flip_tail(self.starts), self.limits.lower, self.limits.upper)
+        self.problem = self._problem()
+        dates = sample.dates if dynamics.reads_dates else None
+        self._weigher = dynamics._weigher(sample.rows[:, None], {}, dates)
+        self._zero_means = dict.fromkeys(equation.means, 0.0)
+        self._static: Problem | None = None
+        self._unchecked = True
+
+    def at(self, steps: Values) -> "Objective":
+        """Return this objective at other values of some stepped parameters."""
+        if not steps:
+            return self
+        other = copy.copy(self)
+        other.steps = {**self.steps, **steps}
+        return other
+
+    def unrestricted(self) -> "Objective":
+        """Return this objective with any weights admitted."""
+        if self.equation.admits is None:
+            return self
+        other = copy.copy(self)
+        other.equation = replace(self.equation, admits=None)
+        return other
+
+    def values(self, x: Array) -> dict[str, float]:
+        """Return all the parameters by name, given those in `x`."""
+        own = dict(zip(self.names, self._flip_tail(x).tolist(), strict=True))
+        return {**self._zero_means, **self.steps, **own}
+
+    def weigh(self, values: Values) -> Array | None:
+        """Return the weights of the training rows, or None where they are not admitted."""
+        rows, admits = self.sample.rows[:, None], self.equation.admits
+        weights = self._weigher(values)[0]
+        weights = with_regressors(weights, {}, rows, {}, self.regressor_means, self.sample.power)[0]
+        return weights[:, :, 0] if admits is None or admits(weights[:, :, 0]) else None
+
+    def recursion(self, estimates: Values) -> Recursion:
+        """Return the equation at these estimates."""
+        equation, n_columns = self.equation, self.sample.rows.shape[1]
+        names = tuple(term.coefficient.name for term in equation.terms)
+        loads = equation.persistence[0] if equation.persistence else {}
+        return Recursion(
+            names=names,
+            terms=self.problem.terms,
+            coefficients=np.array([estimates[name] for name in names], dtype=float),
+            loads=np.array([loads.get(name, 0.0) for name in names]),
+            order=self.problem.garch_order,
+            means=tuple((estimates[name], row) for name, row in self.means.items()),
+            values={**self._zero_means, **estimates},
+            regressor_means=self.regressor_means,
+            n_columns=n_columns,
+            reads_columns=n_columns > 1 and (self.options.exogenous or self.dynamics.reads_columns),
+        )
+
+    def vector(self, values: Values, default: Array) -> Array:
+        """Return the vector nearest to `values` within the bounds; `default` fills the gaps."""
+        merged = self.values(default) | dict(values)
+        x = self._flip_tail(np.array([merged[name] for name in self.names]))
+        return np.clip(x, self.limits.lower, self.limits.upper)
+
+    def frozen(self, x: Array) -> Problem | None:
+        """Return the problem with the weights held as they are at `x`."""
+        if self._static is not None:
+            return self._static
+        weights = self.weigh(self.values(x))
+        if weights is None:
+            return None
+        if self._unchecked:
+            _check_weights(weights, self.problem)
+            self._unchecked = False
+        for slopes, row in zip(self.problem.mean_slopes, self.means.values(), strict=False):
+            slopes[:] = weights[row, : len(slopes)]
+        problem, equation = self.problem._replace(weights=weights), self.equation
+        if not (equation.smooth or equation.stepped) and equation.follows_mean == "not":
+            self._static = problem
+        return problem
+
+    def loss(self, x: Array) -> float:
+        """Return the loss at `x`, with the weights that `x` implies."""
+        self._latest = self.frozen(x)
+        return math.inf if self._latest is None else float(loss(self._latest, x))
+
+    def derivatives(
+        self, x: Array, gradient: Array, hessian: Array, scoring: bool = False
+    ) -> Problem:
+        """Differentiate at the `x` last given to `loss`, through the weights too.
+
+        The weights are differenced, so a model need not write their derivatives. The chain rule
+        through the recursion and the density is analytic.
+        """
+        problem = self._latest
+        assert problem is not None
+        first = 0 if self.equation.follows_mean == "smoothly" else len(self.means)
+        moving = [j for j in range(first, self.n_outer) if self.is_free[j]]
+        if moving:
+            weight_slopes = np.zeros((self.n_outer, *problem.weights.shape))
+            mean_slopes = problem.mean_slopes.copy()
+            for j in moving:
+                weight_slopes[j] = self._weight_slopes(x, j, problem.weights)
+                for mean, row in zip(x, self.means.values(), strict=False):
+                    mean_slopes[j] += mean * weight_slopes[j, row, : len(self.returns)]
+            problem = problem._replace(weight_slopes=weight_slopes, mean_slopes=mean_slopes)
+        derivatives(problem, x, gradient, hessian, scoring)
+        return problem
+
+    def presample(self, x: Array) -> float:
+        """Return the dispersion before the first row, which may depend on the mean in `x`."""
+        if not math.isnan(self.problem.presample):
+            return self.problem.presample
+        self.loss(x)
+        return float(self.problem.scratch[SOURCES + DISPERSION, 0])
+
+    def penalty(self, x: Array) -> float:
+        """Return the part of the loss that is shrinkage."""
+        return float(x @ self.problem.penalty @ x / 2) if self.equation.shrinkage else 0.0
+
+    def shocks_and_volatilities(self, x: Array) -> tuple[Array, Array]:
+        """Return u and √h of each row at `x`."""
+        self.loss(x)
+        scratch, n = self.problem.scratch, len(self.returns)
+        dispersion = scratch[SOURCES + DISPERSION, self.problem.pad :][:n]
+        return scratch[SHOCKS, :n].copy(), dispersion ** (1 / self.sample.power)
+
+    def check_value(self, what: str, name: str, value: float) -> None:
+        """Refuse a value that the parameter `name` cannot have, whatever the sample."""
+        # Bounds that scale with the sample only guide the search, so just their sign is kept.
+        lower, upper, ends = *self.parameters[name][2:4], "[]"
+        if name in self.names[: self.n_outer]:
+            lower = 0.0 if lower > 0 and name not in self.means else -math.inf
+            upper, ends = math.inf, "()"
+        elif upper == math.inf:
+            lower = min(lower, 0.0)
+        # A tail parameter comes back from its reciprocal.
+        check_number(what, value, lower - 1e-12 * abs(lower), upper + 1e-12 * abs(upper), ends)
+
+    @property
+    def is_free(self) -> Array:
+        """Whether each parameter is estimated."""
+        return self.limits.lower < self.limits.upper
+
+    def _weight_slopes(self, x: Array, j: int, weights: Array) -> Array | float:
+        for step in (1e-7 * self.limits.unit[j], -1e-7 * self.limits.unit[j]):
+            nudged = x.copy()
+            nudged[j] += step
+            moved = self.weigh(self.values(nudged))
+            if moved is not None:
+                return (moved - weights) * (1 / step)
+        return 0.0
+
+    def _flip_tail(self, x: Array) -> Array:
+        if self.n_shape:
+            x = x.copy()
+            x[..., -self.n_shape] = 1 / x[..., -self.n_shape]
+        return x
+
+    def _matrix(self, combinations: Sequence[Combination]) -> Array:
+        matrix = np.zeros((len(combinations), len(self.names)))
+        for row, combination in enumerate(combinations):
+            for name, factor in combination.items():
+                matrix[row, self.names.index(name)] = factor
+        return matrix
+
+    def _limits(self, parameters: list[Parameter]) -> Limits:
+        bounds = np.array([parameter[2:] for parameter in parameters]).T.copy()
+        for name, value in self.options.fixed.items():
+            if name not in self.parameters:
+                known = list(self.parameters)
+                raise ValueError(f"fixed names {name!r}, but the parameters are {known}.")
+            self.check_value(f"fixed[{name!r}]", name, value)
+            if name in self.names:
+                bounds[:2, self.names.index(name)] = value
+        if self.n_shape:
+            bounds[:2, -self.n_shape] = 1 / bounds[1::-1, -self.n_shape]
+        persistence = self.equation.persistence if self.options.stationary else []
+        floors = self.equation.floors
+        rows = self._matrix([*persistence, *(combination for combination, _ in floors)])
+        rows[len(persistence) :] *= -1
+        caps = np.array([MAX_PERSISTENCE] * len(persistence) + [-floor for _, floor in floors])
+        return Limits(bounds[0], bounds[1], bounds[2], rows, caps)
+
+    def _problem(self) -> Problem:
+        sample, equation, n = self.sample, self.equation, len(self.returns)
+        check_size("The number of rows × parameters", n, len(self.names))
+        table = [(term.row, term.source, term.lag) for term in equation.terms]
+        if not all(0 <= source < N_SOURCES and lag >= (source > 0) for _, source, lag in table):
+            raise ValueError(
+                "A term needs a Source, and a lag of at least 1 unless it is constant."
+            )
+        longest_lag = max(1, *(lag for _, _, lag in table))
+        garch_order = max((lag for _, source, lag in table if source == DISPERSION), default=0)
+        importance = np.ones(n)
+        target = _NO_TARGET
+        if sample.target is not None:
+            importance = importance * ~np.isnan(sample.target)
+            target = np.nan_to_num(sample.target)
+        squared_error = self.options.loss == "squared_error"
+        if squared_error:  # On the likelihood's scale, so that `tol` means the same.
+            importance = importance / (2 * sample.typical ** (4 / sample.power))
+        contrasts = self._matrix(equation.shrinkage)
+        pad, scratch = allocate(n, longest_lag, garch_order, self.n_outer + len(table))
+        return Problem(
+            returns=self.returns,
+            target=target,
+            importance=importance,
+            terms=np.array(table, dtype=np.int64),
+            weights=np.empty((0, 0)),
+            mean_slopes=np.zeros((self.n_outer, n)),
+            weight_slopes=_NO_SLOPES,
+            penalty=contrasts.T @ contrasts,
+            presample=sample.presample,
+            power=sample.power,
+            density=self.density.code if self.is_likelihood else NORMAL,
+            squared_error=squared_error,
+            garch_order=garch_order,
+            pad=pad,
+            scratch=scratch,
+        )
+
+
+def _by_name(parameters: list[Parameter]) -> dict[str, Parameter]:
+    named = {parameter.name: parameter for parameter in parameters}
+    if len(named) < len(parameters):
+        twice = next(each.name for each in parameters if named[each.name] is not each)
+        raise ValueError(f"Two parameters of the model are called {twice!r}. Rename your own.")
+    return named
+
+
+def _check_weights(weights: Array, problem: Problem) -> None:
+    """Keep a mistake in a user's model from the kernels, which do not check bounds."""
+    n_weights, n = max(map(abs, problem.terms[:, 0].tolist())) + 1, len(problem.returns)
+    if weights.shape[0] < n_weights or weights.shape[1] != n + 1:
+        raise ValueError(
+            f"The weights of {n} rows must have at least shape ({n_weights}, {n + 1}, n_paths); "
+            f"got {(*weights.shape, 1)}."
+        )

@@ -1,0 +1,1 @@
+"""A GARCH on two sampling rates that adapts by recursive least squares."""

@@ -1,0 +1,292 @@
+"""GARCH for a slow series with fast disturbances, adapted row by row."""
+
+from typing import Any, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+
+from skfuzzyvol._estimator import Saved
+from skfuzzyvol._timeline import Place, Rows, read_rows
+from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._common.checks import (
+    check_sample,
+    read_realized,
+    training_target,
+    warn_of_prices,
+    warn_of_unsigned_fast_values,
+)
+from skfuzzyvol.volatility._common.halts import current
+from skfuzzyvol.volatility._common.training import Training
+from skfuzzyvol.volatility._model import VarianceModel
+from skfuzzyvol.volatility._multirate.setup import MultirateOptions, set_up
+from skfuzzyvol.volatility._multirate.state import HOLD
+from skfuzzyvol.volatility._multirate.stream import Stream, with_targets
+
+
+class MultirateGARCH(VarianceModel):
+    """GARCH on two sampling rates, with coefficients adapted by recursive least squares (RLS).
+
+    Column 0 of `X` is the slow series, and further columns are each period's fast values, as
+    `stack_periods` lays them out. With one column this is an adaptive GARCH. ::
+
+        u[t] = X[t, 0] - mean[t]
+        h[t] = ω + Σ_i α_i · e[t-i] + Σ_j β_j · h[t-j]
+
+    Without fast columns e is u². With them, h is fitted to ``scale · Σ fast²``, their realized
+    variance, and e is ``n · mean(|fast|^1.5)^(4/3)`` brought to the same mean: a realized variance
+    in which a jump, which does not last, counts for less.
+
+    Each row is forecast first and adapts the coefficients afterwards, in `fit`, in `partial_fit`
+    and, on a copy, in `predict`. `published` gives the method of Romanenko and Bilyi.
+
+    Parameters
+    ----------
+    arch_order, garch_order : int, default=1
+        The lags of e and of h. With ``adapt="sigma"`` they are the paper's μ and n.
+    mean : {"constant", "zero", "arma"}, default="constant"
+        "arma" is ``mu + Σ_i ar[i] · X[t-i, 0] + Σ_i ma[i] · ξ[i]``, where ξ[i] is the fast value
+        i steps before the last one of period t. The mean is adapted by RLS too.
+    ar_order : int, default=1
+        The slow lags of an "arma" mean.
+    ma_order : int, optional
+        Its longest fast lag. By default `ar_order` whole periods.
+    conditioning : {"previous", "within"}, default="previous"
+        Whether an "arma" mean knows earlier periods only, or also its own period's fast values
+        but the last. Under "within" h is the variance of what those leave unexplained, and there
+        is no value at risk and no simulation.
+    fixed : dict, optional
+        Coefficients of the mean to hold at given values, such as ``{"ar[1]": 0.8}``.
+    realized : bool, default=True
+        Measure the variance by the fast columns, if there are any. `scale` is the running ratio
+        of u² to their sum of squares, so h is a variance of column 0 whatever their unit.
+    adapt : {"all", "sigma"}, default="all"
+        "all" adapts ω, α and β, keeping them non-negative and stationary. "sigma" is the paper's
+        chain: an ARCH by least squares, restated as a GARCH whose β (the paper's σ) is adapted.
+    loss : {"likelihood", "squared_error"}, default="likelihood"
+        "likelihood" weights a row by 1/h², and less if it is an outlier, so that one crash does
+        not own the fit. "squared_error" weights rows alike.
+    forgetting : float, default=0.999
+        From 0.5 to 1. The coefficients remember about ``1 / (1 - forgetting)`` rows.
+    initial_variance : "first" or float, default="first"
+        The forecast for the first row, which has no row before it. "first" takes the first e
+        that is not zero: the forecasts up to that row know it, and no others look ahead. A
+        number counts as 20 earlier rows.
+    keep_history : bool, default=False
+        Keep `params_history_`, whose memory grows with the rows.
+
+    Attributes
+    ----------
+    conditional_variance_ : ndarray
+        The forecast for each row of the latest call of `fit` or `partial_fit`.
+    log_likelihood_ : float
+        The normal log-likelihood of the forecasts for all rows of `fit` and `partial_fit`.
+    n_iter_ : int
+        The number of rows that the coefficients have adapted to.
+    converged_ : bool
+        Always True: RLS makes one pass, with no search that could stop short.
+
+    Examples
+    --------
+    Next week's variance from daily returns:
+
+    >>> from skfuzzyvol import LogReturns, MultirateGARCH
+    >>> from skfuzzyvol.datasets import load_wti
+    >>> from skfuzzyvol.preprocessing import stack_periods
+    >>> X = stack_periods(LogReturns().fit_transform(load_wti()), "W")
+    >>> model = MultirateGARCH().fit(X[:-10]).partial_fit(X[-10:-1])
+    >>> model.params_[["alpha[1]", "beta[1]"]].round(1).tolist()
+    [0.3, 0.7]
+    """
+
+    _fitted: Stream
+
+    def __init__(
+        self,
+        *,
+        arch_order: int = 1,
+        garch_order: int = 1,
+        mean: str = "constant",
+        ar_order: int = 1,
+        ma_order: int | None = None,
+        conditioning: str = "previous",
+        fixed: dict[str, float] | None = None,
+        realized: bool = True,
+        adapt: str = "all",
+        loss: str = "likelihood",
+        forgetting: float = 0.999,
+        initial_variance: str | float = "first",
+        keep_history: bool = False,
+    ) -> None:
+        self.arch_order = arch_order
+        self.garch_order = garch_order
+        self.mean = mean
+        self.ar_order = ar_order
+        self.ma_order = ma_order
+        self.conditioning = conditioning
+        self.fixed = fixed
+        self.realized = realized
+        self.adapt = adapt
+        self.loss = loss
+        self.forgetting = forgetting
+        self.initial_variance = initial_variance
+        self.keep_history = keep_history
+
+    @classmethod
+    def published(cls, **overrides: Any) -> Self:
+        """Return the paper's estimator, with the orders of its example: μ = 4 and n = 3.
+
+        The mean is that of equation (2). Pass ``conditioning="within"`` for equation (23).
+        """
+        paper: dict[str, Any] = {
+            "arch_order": 4,
+            "garch_order": 3,
+            "mean": "arma",
+            "realized": False,
+            "adapt": "sigma",
+            "loss": "squared_error",
+            "forgetting": 1.0,
+        }
+        return cls(**(paper | overrides))
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Forget all rows, then do as `partial_fit`. A series with nothing to model is refused."""
+        rows = read_rows(X)
+        check_sample(rows)
+        if y is not None:
+            training_target(y, rows)
+        return self._learn(rows, y, reset=True)
+
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Take in new rows and adapt to each. Any split into chunks gives the same state.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, n_columns)
+            The rows that follow those seen so far. One row is enough, also in the first call.
+        y : array-like of shape (n_rows,), optional
+            The realized variance of each row, which becomes the target. Once the model has
+            had a `y`, rows without one, as in `predict`, leave the coefficients as they are.
+
+        Returns
+        -------
+        self
+        """
+        if not self.__sklearn_is_fitted__():
+            rows = read_rows(X)
+            warn_of_prices(rows.values[:, 0])
+            return self._learn(rows, y, reset=True)
+        changed = [
+            name
+            for name, value in vars(self._options()).items()
+            if value != getattr(self._fitted.options, name)
+        ]
+        if changed:
+            raise ValueError(
+                f"{', '.join(changed)} changed after the stream began. Call fit to start again."
+            )
+        return self._learn(self._read_fitted(X), y, reset=False)
+
+    @property
+    def params_(self) -> pd.Series:
+        """The latest coefficients.
+
+        With ``adapt="sigma"``, ``omega``, ``alpha`` and ``beta`` are the paper's λ, r and σ, and
+        ``arch[0]`` and ``arch[i]`` are its γ and β_i.
+        """
+        self._check_fitted()
+        return pd.Series(self._fitted.params(current(self._history.state)))
+
+    @property
+    def params_history_(self) -> pd.DataFrame:
+        """The coefficients that forecast each row of `fit` and `partial_fit`, by date or number."""
+        self._check_fitted()
+        fitted = self._fitted
+        if not fitted.options.keep_history:
+            raise AttributeError("params_history_ is kept only with keep_history=True.")
+        tables, dates = zip(*fitted.coefficients, strict=True)
+        index = None if any(part is None for part in dates) else np.concatenate(dates)
+        return pd.DataFrame(np.concatenate(tables), index, list(fitted.setup.names))
+
+    def standard_errors(self, kind: str = "robust") -> NoReturn:
+        """Raise an error: coefficients that move with every row have no standard errors."""
+        raise NotImplementedError(
+            "MultirateGARCH has no standard errors: its coefficients move with every row, and "
+            "are not the optimum of a likelihood. Use keep_history=True to see how they move, or "
+            "GARCH for inference."
+        )
+
+    def _options(self) -> MultirateOptions:
+        if not (self.fixed is None or hasattr(self.fixed, "keys")):
+            raise ValueError(f"fixed must be a dict of names and values; got {self.fixed!r}.")
+        return MultirateOptions(
+            arch_order=self.arch_order,
+            garch_order=self.garch_order,
+            mean=self.mean,
+            ar_order=self.ar_order,
+            ma_order=self.ma_order,
+            conditioning=self.conditioning,
+            fixed={} if self.fixed is None else dict(self.fixed),
+            realized=self.realized,
+            adapt=self.adapt,
+            loss=self.loss,
+            forgetting=self.forgetting,
+            initial_variance=self.initial_variance,
+            keep_history=self.keep_history,
+        )
+
+    def _new_stream(self, values: Array) -> Stream:
+        options = self._options()
+        options.check()
+        setup = set_up(options, values.shape[1] - 1)
+        stream = Stream(options=options, setup=setup, recent=values[:0].copy())
+        if not stream.reads_columns:
+            self._warn_unused_columns(values, "Set realized=True, or give the mean fast lags.")
+        elif setup.settings.realized:
+            warn_of_unsigned_fast_values(values)
+        return stream
+
+    def _estimate(self, training: Training) -> Stream:
+        """Serve a model that holds this one, and hands it rows without their targets."""
+        if training.target is not None:
+            raise ValueError("Inside another model, MultirateGARCH cannot learn from y.")
+        stream = self._new_stream(training.rows)
+        results, state = stream.filter(stream.start(0), training.rows, None)
+        return stream.after(Rows(training.rows), results[:-1], state)
+
+    def _learn(self, rows: Rows, y: Any, reset: bool) -> Self:
+        marked = with_targets(rows, np.nan if y is None else read_realized(y, rows))
+        results = (
+            self._begin(self._new_stream(rows.values), marked) if reset else self._extend(marked)
+        )
+        self._adopt(self._fitted.after(rows, results, current(self._history.state)))
+        return self
+
+    def _adopt(self, fitted: Any) -> None:
+        super()._adopt(fitted)
+        self.conditional_variance_ = fitted.variances.copy()
+
+    def _name_columns(self, n_columns: int, names: tuple[str, ...] | None) -> None:
+        super()._name_columns(n_columns - 1, names)  # The last column holds the targets.
+
+    def _restore(self, saved: Saved) -> None:
+        super()._restore(saved)
+        self._adopt(self._fitted)
+
+    def _training(self) -> Training:
+        training = super()._training()
+        return training._replace(rows=training.rows[:, :-1])
+
+    def _as_updated(self, rows: Rows) -> Rows:
+        return with_targets(rows, HOLD)
+
+    def _as_first_taken(self, rows: Rows, place: Place) -> Rows:
+        """Give the leading rows the targets of the remembered rows that they repeat."""
+        marked = with_targets(rows, np.nan)
+        if place.block is not None:
+            blocks, values = self._history.blocks[place.block :], marked.values
+            seen = np.concatenate([block.values for block in blocks])[place.skip :]
+            here = np.flatnonzero(~np.isnan(values[:, 0]))
+            seen = seen[~np.isnan(seen[:, 0])][: len(here)]
+            repeated = np.logical_and.accumulate(values[here[: len(seen)], 0] == seen[:, 0])
+            values[here[: len(seen)][repeated], -1] = seen[repeated, -1]
+        return marked

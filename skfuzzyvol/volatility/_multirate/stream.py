@@ -1,0 +1,222 @@
+"""The fit of `MultirateGARCH`, whose coefficients are part of its state.
+
+What a row does to them depends on how it came: with a `y`, without one, or through `update`. So
+each remembered row has one more column, its target: the `y`, NaN, or HOLD.
+"""
+
+from dataclasses import field, replace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from skfuzzyvol._checks import check_integer, check_number, check_numbers
+from skfuzzyvol._engine.recursion import CONSTANT, DISPERSION, N_SOURCES, SHOCK
+from skfuzzyvol._engine.rls import LIMIT
+from skfuzzyvol._record import rebuilt
+from skfuzzyvol._timeline import History, Rows
+from skfuzzyvol._typing import Array, Dates
+from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, Paths, VarianceFit, Walk
+from skfuzzyvol.volatility._common.summary import Report
+from skfuzzyvol.volatility._common.training import Training
+from skfuzzyvol.volatility._equation.closed_forms import linear_variances
+from skfuzzyvol.volatility._multirate import kernels
+from skfuzzyvol.volatility._multirate import state as at
+from skfuzzyvol.volatility._multirate.setup import MultirateOptions, Setup, set_up
+
+# The fields of `State` by name, which is how they are kept between calls of a kernel.
+Arrays: TypeAlias = dict[str, Array]
+# Empirical tails, the bootstrap and the summary use this many of the latest residuals.
+KEPT_RESIDUALS = 2000
+
+
+class Stream(VarianceFit):
+    """The options of a stream, and what it keeps of the rows that it has adapted to."""
+
+    options: MultirateOptions
+    setup: Setup = rebuilt()
+    # The forecast for the first row, or 0 until a row has shown the unit.
+    first_variance: float = 0.0
+    # The latest shocks and fast values over their forecast volatility, and how many there were.
+    recent: Array
+    n_standardised: int = 0
+    # The forecasts for the rows of the latest call.
+    variances: Array = field(default_factory=lambda: np.empty(0))
+    # With keep_history, the coefficients behind each row, and the rows' dates.
+    coefficients: tuple[tuple[Array, Dates | None], ...] = ()
+
+    def check(self) -> None:
+        super().check()
+        check_number("first_variance", self.first_variance, 0)
+        check_integer("n_standardised", self.n_standardised, 0)
+        check_numbers("variances", self.variances, (None,), 0)
+
+    def restored(self, history: History, names: tuple[str, ...] | None) -> Self:
+        n_columns = self.recent.shape[-1] if self.recent.ndim == 2 else 0
+        if history.training.values.shape[1] - n_columns not in (0, 1) or not n_columns:
+            raise ValueError("recent must be a table as wide as the rows")
+        setup = set_up(self.options, n_columns - 1)
+        for table, dates in self.coefficients:
+            n_rows = None if dates is None else dates.size
+            check_numbers("coefficients", table, (n_rows, len(setup.names)))
+        return replace(self, setup=setup, recent=np.ascontiguousarray(self.recent))
+
+    def after(self, rows: Rows, results: Array, state: Arrays) -> Self:
+        """Return the stream once it has adapted to `rows`."""
+        is_observed = ~np.isnan(rows.values[:, 0])
+        scaled, known = rows.values[is_observed], results[is_observed]
+        scaled[:, 0] -= known[:, MEAN]
+        scaled /= np.sqrt(known[:, [VARIANCE]])
+        if not self.n_standardised:
+            scaled = scaled[np.logical_or.accumulate(scaled[:, 0] != 0)]
+        coefficients, totals = self.coefficients, state["totals"]
+        if self.options.keep_history:
+            coefficients = _appended(coefficients, results[:, VARIANCE + 1 :].copy(), rows.dates)
+        return replace(
+            self,
+            first_variance=float(totals[at.FIRST]),
+            recent=np.concatenate([self.recent, scaled[-KEPT_RESIDUALS:]])[-KEPT_RESIDUALS:],
+            n_standardised=self.n_standardised + len(scaled),
+            variances=results[:, VARIANCE].copy(),
+            coefficients=coefficients,
+            log_likelihood=float(totals[at.LOG_LIKELIHOOD]),
+            n_iter=int(totals[at.ADAPTED]),
+        )
+
+    @property
+    def reads_columns(self) -> bool:
+        return self.setup.settings.realized or self.setup.has_fast_lags
+
+    def check_mean_is_known(self) -> None:
+        if self.setup.has_fast_lags and self.setup.settings.first_ma < self.setup.settings.n_fast:
+            raise ValueError(
+                "With conditioning='within' the mean uses its own period's fast values, which are "
+                "not known in advance, so there are no risk figures, paths or steps beyond the "
+                "first. Use conditioning='previous'."
+            )
+
+    def is_flat(self, values: Array) -> Array:
+        flat = values[:, 0] == 0
+        if flat.any():
+            flat &= ~np.nan_to_num(values[:, 1 : 1 + self.setup.settings.n_fast]).any(axis=1)
+        return flat
+
+    def start(self, n_columns: int) -> Arrays:
+        return self.setup.first._asdict()
+
+    def filter(self, state: Arrays, observed: Array, dates: Dates | None) -> tuple[Array, Arrays]:
+        return self._compute(state, observed, self.options.keep_history)
+
+    def _compute(self, state: Arrays, observed: Array, record: bool) -> tuple[Array, Arrays]:
+        settings, (after, work) = self.setup.settings, self._open(state)
+        marked = observed.shape[1] > 1 + settings.n_fast
+        targets = observed[:, -1].copy() if marked else np.full(len(observed), np.nan)
+        results = np.empty((len(observed) + 1, 2 + record * len(self.setup.names)))
+        # Rows that were loaded from a read-only file would compile a second kernel.
+        observed = np.require(observed, requirements=["C", "W"])
+        kernels.run(settings, after, observed, targets, results, work)
+        if not (np.isfinite(after.totals).all() and np.isfinite(results[-1]).all()):
+            raise ValueError(
+                f"X holds values of up to {np.nanmax(np.abs(observed), initial=0):g}, beyond the "
+                "range of the arithmetic. Rescale it, or mark a faulty row with NaN."
+            )
+        if state["totals"][at.FIRST] == 0:
+            # Nothing before these rows shows the unit, so they get the first variance measured.
+            first = self.first_variance or after.totals[at.FIRST] or 1.0
+            results[results[:, VARIANCE] == 0, VARIANCE] = first
+        return results, after._asdict()
+
+    def _open(self, state: Arrays) -> tuple[at.State, Array]:
+        """Return a state that a kernel may change, and scratch."""
+        work = np.zeros((4, max(len(self.setup.names), self.setup.settings.n_fast)))
+        return at.State(**{name: np.array(part, order="C") for name, part in state.items()}), work
+
+    def params(self, state: Arrays) -> dict[str, float]:
+        results = self._compute(state, np.empty((0, 1)), record=True)[0]
+        return dict(zip(self.setup.names, results[0, VARIANCE + 1 :].tolist(), strict=True))
+
+    def _standardised(self) -> Array:
+        # The first forecasts rest on a row or two, and their errors would own the tails.
+        dropped = self.n_standardised - len(self.recent)
+        early = self.setup.settings.settling + at.WARM_UP - dropped
+        return self.recent[min(max(early, 0), len(self.recent) // 2) :]
+
+    def residuals(self, training: Training) -> Array:
+        return self._standardised()[:, 0]
+
+    def expected_variances(self, state: Arrays, horizon: int, dates: Dates | None) -> Array | None:
+        # The paper's floor is not linear, and a mean with lags moves.
+        if self.setup.settings.paper or state["mean"].shape[1] > 1 or not state["totals"][at.FIRST]:
+            return None
+        terms, lags = [(0, CONSTANT, 0)], np.zeros((N_SOURCES, len(state["equation"])))
+        for source, latest in (SHOCK, state["measures"]), (DISPERSION, state["forecasts"]):
+            terms += [(0, source, lag) for lag in range(1, len(latest) + 1)]
+            lags[source, ::-1][: len(latest)] = latest
+        ahead = linear_variances(
+            np.array(terms), state["equation"], lags, self.density(), 1, horizon
+        )
+        return state["totals"][at.SCALE] * ahead
+
+    def walk(self, state: Any, n_paths: int, n_columns: int, dates: Dates | None) -> Walk:
+        if self.reads_columns:
+            raise ValueError(
+                "This MultirateGARCH takes its news from the fast columns, so its variance is no "
+                "function of one shock. It has no news impact curve, and no other model's paths."
+            )
+        walk = super().walk(state, n_paths, n_columns + 1, dates)
+        rows = yield next(walk)
+        while True:
+            rows = yield walk.send(with_targets(Rows(rows), at.HOLD).values)
+
+    def paths(
+        self,
+        state: Any,
+        shocks: Array,
+        picks: Array | None,
+        training: Training,
+        dates: Dates | None,
+    ) -> Paths:
+        opened, work = self._open(state)
+        if not opened.totals[at.FIRST]:
+            raise ValueError(
+                "Every row so far is zero or missing, so there is nothing to simulate."
+            )
+        periods = np.empty((0, 0))
+        if picks is None or not self.reads_columns:
+            picks = np.empty((0, 0), dtype=np.int64)
+        else:
+            periods = self._standardised() * np.sqrt(opened.totals[at.SCALE])
+        paths = np.empty((3, *shocks.shape))
+        kernels.simulate(self.setup.settings, opened, shocks, picks, periods, paths, work)
+        return Paths(*paths)
+
+    def report(self, state: Arrays, training: Training) -> Report:
+        params = pd.Series(self.params(state))
+        notes = ["fixed" if name in self.options.fixed else "adaptive" for name in params.index]
+        n_free = np.count_nonzero(state["mean"][LIMIT]) + self.setup.settings.realized
+        return Report(
+            estimates=pd.DataFrame({"estimate": params, "std_error": np.nan, "note": notes}),
+            n_rows=int(state["totals"][at.SCORED]),
+            n_free=int(n_free + state["variance"].shape[1] + state["sigma"].shape[1]),
+            log_likelihood=self.log_likelihood,
+            persistence=float(state["equation"][1:].sum()),
+            converged=self.converged,
+        )
+
+
+def with_targets(rows: Rows, targets: Array | float) -> Rows:
+    """Return the rows with their targets as a last column."""
+    values = np.empty((len(rows), rows.values.shape[1] + 1))
+    values[:, :-1], values[:, -1] = rows.values, targets
+    return replace(rows, values=values)
+
+
+def _appended(
+    parts: tuple[tuple[Array, Dates | None], ...], table: Array, dates: Dates | None
+) -> tuple[tuple[Array, Dates | None], ...]:
+    """Add a part, and merge it with those no longer than it, so that a row's cost stays low."""
+    while parts and len(parts[-1][0]) <= len(table):
+        (earlier, then), parts = parts[-1], parts[:-1]
+        table = np.concatenate([earlier, table])
+        dates = None if then is None or dates is None else np.concatenate([then, dates])
+    return (*parts, (table, dates))

@@ -1,1 +1,0 @@
-"""Pieces that belong to one model, or to one family of models."""

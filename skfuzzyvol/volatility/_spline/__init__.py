@@ -1,0 +1,1 @@
+"""A spline in place of the squared shocks."""

@@ -1,0 +1,131 @@
+"""The AR-spline model."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._equation.fitted import EquationFit
+from skfuzzyvol.volatility._equation.model import RecursiveModel
+from skfuzzyvol.volatility._equation.sample import Sample
+from skfuzzyvol.volatility._spline.dynamics import Spline, check_settings
+
+# The outer knots of the news curve, in standard deviations.
+_REACH = 3.0
+
+
+class ARSplineGARCH(RecursiveModel):
+    """GARCH with a cubic Hermite spline S in place of the squared shocks.
+
+    ::
+
+        h[t] = ω + Σ S_i[t] + Σ β_j · h[t-j]
+
+    Under ``spline="news"``, S_i is a free-form function of the shock u[t-i]: a news impact curve.
+    It is 0 at a shock of 0, has a value to estimate at each other knot, and grows as u² beyond
+    the outer knots. It contains `GARCH`, and a fit never ends below that model's likelihood.
+
+    Under ``spline="time"``, S_i is α_i times the end value, at t - i, of a least-squares spline
+    through the last `window` squared shocks, or 0 where that is negative.
+
+    Parameters that are not listed below, and the attributes, are those of `GARCH`.
+
+    Parameters
+    ----------
+    spline : {"news", "time"}, default="news"
+    n_knots : int, default=9
+        Equally spaced: over the window, or over ±3 standard deviations with one knot at zero.
+    window : int, default=20
+        The rows that the time spline runs through.
+    shrinkage : float, default=1.0
+        How firmly the news curve is drawn toward a parabola on each side of zero, which is
+        GJR's shape. 0 is plain maximum likelihood.
+
+    Attributes
+    ----------
+    knots_ : ndarray of shape (n_knots,)
+        The shocks at which the news curve has its knots, in the unit of `X`. ``node_k[i]`` in
+        `params_` is the value of S_i at ``knots_[k]``.
+
+    Examples
+    --------
+    >>> from skfuzzyvol import GARCH, ARSplineGARCH
+    >>> from skfuzzyvol.datasets import simulate_garch
+    >>> returns = simulate_garch(2000, gamma=0.08)["return"]
+    >>> ARSplineGARCH().fit(returns).log_likelihood_ > GARCH().fit(returns).log_likelihood_
+    True
+    """
+
+    _fitted: EquationFit[Spline]
+
+    def __init__(
+        self,
+        spline: str = "news",
+        *,
+        n_knots: int = 9,
+        window: int = 20,
+        shrinkage: float = 1.0,
+        arch_order: int = 1,
+        garch_order: int = 1,
+        mean: str = "constant",
+        distribution: str = "normal",
+        loss: str = "likelihood",
+        initial_variance: str | float = "backcast",
+        stationary: bool = True,
+        exogenous: bool = False,
+        fixed: Mapping[str, float] | None = None,
+        warm_start: bool = False,
+        max_iter: int = 200,
+        tol: float = 1e-6,
+    ) -> None:
+        super().__init__(
+            arch_order=arch_order,
+            garch_order=garch_order,
+            mean=mean,
+            distribution=distribution,
+            loss=loss,
+            initial_variance=initial_variance,
+            stationary=stationary,
+            exogenous=exogenous,
+            fixed=fixed,
+            warm_start=warm_start,
+            max_iter=max_iter,
+            tol=tol,
+        )
+        self.spline = spline
+        self.n_knots = n_knots
+        self.window = window
+        self.shrinkage = shrinkage
+
+    @classmethod
+    def published(cls, **overrides: Any) -> Self:
+        """Return the paper's model: the spline runs in time, and only β is bounded.
+
+        `overrides` replace any parameter.
+        """
+        paper: dict[str, Any] = {"spline": "time", "stationary": False}
+        return cls(**paper | overrides)
+
+    @property
+    def knots_(self) -> Array:
+        """The knots of the news curve."""
+        self._check_fitted()
+        if self._fitted.dynamics.spline != "news":
+            raise AttributeError("knots_ exists only under spline='news'.")
+        return self._fitted.dynamics.knots
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_settings(self.spline, self.n_knots, self.window, self.arch_order)
+
+    def make_dynamics(self, sample: Sample) -> Spline:
+        """Return the dynamics to fit, with knots in the unit of `sample`."""
+        return Spline(
+            arch_order=self.arch_order,
+            garch_order=self.garch_order,
+            spline=self.spline,
+            n_knots=self.n_knots,
+            window=self.window,
+            shrinkage=self.shrinkage,
+            knot_spacing=_REACH / (self.n_knots // 2) * sample.variance**0.5,
+            first_variance=sample.first_variance,
+        )

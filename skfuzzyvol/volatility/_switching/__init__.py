@@ -1,0 +1,1 @@
+"""Two regimes that a switch blends."""

@@ -1,0 +1,49 @@
+"""The volatility-switching GARCH of Fornari and Mele."""
+
+from skfuzzyvol._timeline import fitted_names
+from skfuzzyvol.switches import Crisp
+from skfuzzyvol.volatility._equation.fitted import EquationFit
+from skfuzzyvol.volatility._equation.model import RecursiveModel
+from skfuzzyvol.volatility._equation.sample import Sample
+from skfuzzyvol.volatility._switching.dynamics import Switching
+
+
+class VSGARCH(RecursiveModel):
+    """The volatility-switching GARCH, as Lepskiy and Suevalov state it after Fornari and Mele.
+
+    The sign of the last shock picks the whole equation. With r = pos if ``u[t-1] > 0``, and
+    r = neg otherwise::
+
+        y[t] = μ_r + u[t]
+        h[t] = ω_r + Σ α_r,i · u²[t-i] + Σ β_r,j · h[t-j]
+
+    Stationarity is that the two regimes' ``Σα + Σβ`` average less than 1. The likelihood jumps
+    whenever a change of the means flips a shock's sign, so the means are found by alternating
+    with the signs, and are a local optimum. The parameters and attributes are those of `GARCH`.
+
+    Examples
+    --------
+    >>> from skfuzzyvol import VSGARCH
+    >>> from skfuzzyvol.datasets import simulate_garch
+    >>> VSGARCH(mean="zero").fit(simulate_garch(2000)["return"]).params_.index.tolist()
+    ['omega_pos', 'omega_neg', 'alpha_pos[1]', 'alpha_neg[1]', 'beta_pos[1]', 'beta_neg[1]']
+    """
+
+    _fitted: EquationFit[Switching]
+
+    def make_dynamics(self, sample: Sample) -> Switching:
+        """Return the dynamics to fit."""
+        return Switching(
+            arch_order=self.arch_order,
+            garch_order=self.garch_order,
+            switch=Crisp(),
+            form="vsgarch",
+            names=sample.names,
+            constants={},
+            estimated=(),
+        )
+
+    def rules(self) -> list[str]:
+        """Return the switch and the two regimes in words."""
+        self._check_fitted()
+        return self._fitted.dynamics._rules(self._fitted, tuple(fitted_names(self)))

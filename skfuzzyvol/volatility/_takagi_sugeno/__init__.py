@@ -1,0 +1,1 @@
+"""One GARCH equation per fuzzy rule."""

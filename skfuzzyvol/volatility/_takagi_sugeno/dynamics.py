@@ -1,0 +1,191 @@
+"""The equation of `TSFuzzyGARCH`, and the weights of its rules."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_number, check_numbers
+from skfuzzyvol._engine.recursion import CONSTANT
+from skfuzzyvol._typing import Array, Dates
+from skfuzzyvol.fuzzy._sets import gaussian_weights, set_labels, trapezoidal_weights
+from skfuzzyvol.volatility._equation.dynamics import Dynamics
+from skfuzzyvol.volatility._equation.fitted import EquationFit, Lags
+from skfuzzyvol.volatility._equation.sample import Sample
+from skfuzzyvol.volatility._equation.terms import (
+    MEAN_SIZE,
+    OMEGA_STARTS,
+    Carry,
+    Equation,
+    Parameter,
+    Term,
+    Values,
+)
+from skfuzzyvol.volatility._takagi_sugeno import inputs
+from skfuzzyvol.volatility._takagi_sugeno.rules import even_sets, rule_base, set_parameters
+
+MAX_RULES = 50
+SLOW_MEMORY = 40
+
+
+class TakagiSugeno(Dynamics):
+    """The settings are those of `TSFuzzyGARCH`.
+
+    The rows of the weights are ones, the rules of each input in turn, and the slow average.
+    """
+
+    memory: int | None
+    slow_memory: int | None
+    reads_trend: bool
+    membership: str
+    learns_sets: bool
+    asymmetric: bool
+    shrinkage: float
+    # The sets on column 0, or where learning them starts.
+    centers: Array
+    variances: Array
+    # What the averages measure shocks from, the size that they start at, and the least they use.
+    mean: float
+    first_size: float
+    least_size: float
+    # The median and the spread of each further column that has rules.
+    location: Array
+    spread: Array
+
+    def check(self) -> None:
+        super().check()
+        check_memories(self.memory, self.slow_memory)
+        if self.reads_trend and self.memory is None:
+            raise ValueError("rule_input='trend' needs a memory: the number of rows it averages.")
+        check_choice("membership", self.membership, ("gaussian", "trapezoidal"))
+        check_flag("asymmetric", self.asymmetric)
+        check_number("shrinkage", self.shrinkage, 0)
+        check_number("first_size", self.first_size, 0)
+        check_number("least_size", self.least_size, 0, ends="()")
+        check_numbers("centers", self.centers, (None,))
+        check_numbers("variances", self.variances, self.centers.shape, 0, "(")
+        check_numbers("location", self.location, (None,))
+        check_numbers("spread", self.spread, self.location.shape, 0, "(")
+        check_integer("n_rules × the columns of X", self.n_rules, 1, MAX_RULES)
+
+    @property
+    def n_rules(self) -> int:
+        return len(self.centers) * (1 + len(self.location))
+
+    @property
+    def reads_columns(self) -> bool:
+        return len(self.location) > 0
+
+    def sets(self, params: Values) -> tuple[Array, Array]:
+        """Return the centres and variances of the sets on column 0, learned or not."""
+        if not self.learns_sets:
+            return self.centers, self.variances
+        rules = range(1, len(self.centers) + 1)
+        centers, variances = ([params[f"{of}_{k}"] for k in rules] for of in ("center", "variance"))
+        return np.array(centers), np.array(variances)
+
+    def equation(self, sample: Sample) -> Equation:
+        weights = self._weights(self.centers, self.variances, sample.rows[:, None], {})[0]
+        shares = weights[1 : 1 + self.n_rules].mean(axis=(1, 2)).tolist()
+        orders = self.arch_order, self.garch_order
+        equation = rule_base(sample, shares, orders, self.asymmetric, self.power, self.shrinkage)
+        if self.slow_memory is not None:
+            slow = Parameter("slow", OMEGA_STARTS / 2, 0.0, 2.0)
+            equation.terms.append(Term(slow, CONSTANT, 0, 1 + self.n_rules))
+            equation.persistence[0] = {**equation.persistence[0], "slow": MEAN_SIZE[self.power]}
+        if self.learns_sets:
+            equation.smooth = set_parameters(self.centers, self.variances)
+        return equation
+
+    def weights(
+        self, params: Values, rows: Array, carry: Carry, dates: Dates | None
+    ) -> tuple[Array, Carry]:
+        return self._weights(*self.sets(params), rows, carry)
+
+    def averages(self, returns: Array, last: Array | None) -> tuple[Array, Array]:
+        """Return the slow average of the shocks' sizes, and the trend."""
+        first = (self.first_size, 0.0) if last is None else last
+        shocks = returns - self.mean
+        sizes = np.abs(shocks) if self.power == 1 else shocks**2
+        slow = inputs.moving_average(sizes, self.slow_memory or SLOW_MEMORY, first[0])
+        typical = np.maximum(slow if self.power == 1 else np.sqrt(slow), self.least_size)
+        return slow, inputs.trend(shocks, typical, self.memory or 1, first[1])
+
+    def curves(self, params: Values) -> pd.DataFrame:
+        """Return each rule's weight over the range of the input from column 0."""
+        centers, variances = self.sets(params)
+        reach = 3 * np.sqrt(variances)
+        grid = np.linspace((centers - reach).min(), (centers + reach).max(), 401)
+        index = pd.Index(grid, name="trend" if self.reads_trend else "return")
+        names = [f"rule {rule + 1}" for rule in range(len(centers))]
+        return pd.DataFrame(self._set_weights(centers, variances, grid, grid**2).T, index, names)
+
+    def _weights(
+        self, centers: Array, variances: Array, rows: Array, carry: Carry
+    ) -> tuple[Array, Carry]:
+        carry, returns = dict(carry), rows[:, :, 0]
+        if self.reads_trend or self.slow_memory is not None:
+            slow, trend = self.averages(returns, carry.get("averages"))
+            carry["averages"] = np.array([slow[-1], trend[-1]])
+        if self.reads_trend:
+            blocks = [self._set_weights(centers, variances, trend, trend**2)]
+        else:
+            sums, carry["window"] = inputs.window_sums(returns, self.memory, carry.get("window"))
+            mean, mean_square = sums[1:] / np.maximum(sums[0], 1)
+            blocks = [self._set_weights(centers, variances, mean, mean_square, sums[0])]
+        if self.reads_columns:
+            first = carry.get("scores", np.zeros((len(self.location), rows.shape[1])))
+            scores = inputs.previous_scores(rows[:, :, 1:], self.location, self.spread, first)
+            carry["scores"] = scores[:, -1].copy()
+            blocks += [self._set_weights(*even_sets(len(centers)), x, x**2) for x in scores]
+            blocks = [block / len(blocks) for block in blocks]
+        regressors = [] if self.slow_memory is None else [slow[None]]
+        return np.concatenate([np.ones_like(blocks[0][:1]), *blocks, *regressors]), carry
+
+    def _set_weights(
+        self, centers: Array, variances: Array, mean: Array, mean_square: Array, count: Any = 1.0
+    ) -> Array:
+        if self.membership == "gaussian":
+            return gaussian_weights(centers, variances, mean, mean_square, count)
+        return trapezoidal_weights(centers, variances, mean)
+
+    def _expected_variances(self, fit: EquationFit, state: Lags, horizon: int) -> Array | None:
+        is_linear = self.n_rules == 1 and self.power == 2 and self.slow_memory is None
+        return fit.linear_variances(state, horizon) if is_linear else None
+
+    def _persistence(self, parts: Values) -> float:
+        """With a slow average, return the slowest rate at which it and the rest decay together."""
+        total = sum(parts.values())
+        if self.slow_memory is None:
+            return total
+        slow, step = parts["slow"], 1 / self.slow_memory
+        transition = [[total - slow + slow * step, slow * (1 - step)], [step, 1 - step]]
+        return float(np.linalg.eigvals(transition).real.max()) if slow else total
+
+    def _rules(self, fit: EquationFit, names: tuple[str, ...]) -> list[str]:
+        centers, variances = self.sets(fit.estimates)
+        if self.reads_trend:
+            subject, words = "the trend is", ("down", "flat", "up")
+        else:
+            span = {None: "all returns so far are", 1: "the last return is"}
+            subject = span.get(self.memory, f"the last {self.memory} returns are")
+            words = ("low", "middling", "high")
+        conditions = [
+            f"{subject} {label} (near {center:.3g} ± {variance**0.5:.2g})"
+            for label, center, variance in zip(
+                set_labels(centers, *words), centers, variances, strict=True
+            )
+        ]
+        labels = set_labels(even_sets(len(centers))[0], "low", "typical", "high")
+        for name in names[1 : 1 + len(self.location)]:
+            conditions += [f"{name} was {label}" for label in labels]
+        if len(conditions) == 1:
+            return [f"ALWAYS {fit.in_words({1})}"]
+        return [f"IF {text} THEN {fit.in_words({row})}" for row, text in enumerate(conditions, 1)]
+
+
+def check_memories(memory: int | None, slow_memory: int | None) -> None:
+    """Refuse a number of rows to look back over that is out of range."""
+    for name, rows in ("memory", memory), ("slow_memory", slow_memory):
+        if rows is not None:
+            check_integer(name, rows, 1, 100_000)

@@ -1,0 +1,264 @@
+"""The Takagi-Sugeno fuzzy GARCH."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_size
+from skfuzzyvol._timeline import Start, fitted_names
+from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._equation.fitted import EquationFit
+from skfuzzyvol.volatility._equation.model import RecursiveModel
+from skfuzzyvol.volatility._equation.sample import Sample
+from skfuzzyvol.volatility._takagi_sugeno.dynamics import (
+    MAX_RULES,
+    SLOW_MEMORY,
+    TakagiSugeno,
+    check_memories,
+)
+from skfuzzyvol.volatility._takagi_sugeno.inputs import robust_scale
+from skfuzzyvol.volatility._takagi_sugeno.rules import even_sets, read_numbers
+
+
+class TSFuzzyGARCH(RecursiveModel):
+    """A Takagi-Sugeno fuzzy GARCH, after Sviyazov (2022): one GARCH equation per fuzzy rule.
+
+    By default three rules ask whether the recent trend is down, flat or up, and blend their
+    equations for the volatility σ = √h::
+
+        σ[t] = Σ_k w_k[t] · (ω_k + (α_k + γ_k · 1[u[t-1] < 0]) · |u[t-1]| + β_k · σ[t-1])
+               + slow · S[t]
+
+    S is an exponential average of ``|u|`` over `slow_memory` rows. The trend is an exponential
+    average of u / S over `memory` rows, and the weights w_k are its memberships of the rules' sets.
+    `published` gives the paper's model. With ``n_rules=1, power=2, asymmetric=False,
+    slow_memory=None`` the model is `GARCH`.
+
+    Each further column of `X` adds `n_rules` rules on its previous value, and the columns share
+    the weight equally. With ``exogenous=True`` they are regressors instead. ``stationary=True``
+    keeps the rules' persistence below 1 on average, by their weights on the training rows, and at
+    ``power=1`` also keeps each rule from making the variance explode.
+    Parameters that are not listed below, and further attributes, are those of `GARCH`.
+
+    Parameters
+    ----------
+    n_rules : int, optional
+        By default the length of `centers` or `variances`, and otherwise 3. At most 50.
+    centers, variances : sequence of float, optional
+        The fuzzy sets, in the unit of the rules' input. By default the centres are evenly spaced
+        quantiles of a normal with the input's mean and variance, and each set has that variance.
+    memory : int or None, default=10
+        The number of recent rows that the rules look at. None is the whole history, as
+        published, under which the weights soon freeze.
+    rule_input : {"auto", "trend", "returns"}, default="auto"
+        "returns" is the paper's: a rule's weight is the joint density of the last `memory`
+        returns. "auto" is "returns" if `centers` or `variances` are given, which are then in the
+        unit of `X`, or if `memory` is None. Otherwise it is "trend".
+    membership : {"gaussian", "trapezoidal"}, default="gaussian"
+        A trapezoid is 1 within half a standard deviation of its centre and 0 beyond two, and the
+        outer ones are open-ended. Under "returns" it is evaluated at their mean.
+    learn_antecedents : bool, default=False
+        Estimate the centres and variances with the equations, starting from the values above.
+    power : {1, 2}, default=1
+        2 runs the equations in h and u², as published. 1 lets an outlier count for less.
+    asymmetric : bool, default=True
+        Give each rule the term γ_k.
+    slow_memory : int or None, default=40
+        None drops the term in S. The trend is then still scaled by an average over 40 rows.
+    shrinkage : float, default=1.0
+        How firmly each coefficient is drawn toward its mean over the rules. 0 leaves them free.
+        At 1 the penalty is a normal prior with a spread of 0.05 for α and γ, 0.1 for β, and
+        0.2% of the typical level for ω.
+
+    Attributes
+    ----------
+    centers_, variances_ : ndarray of shape (n_rules,)
+        The fuzzy sets on column 0, whether given, taken from the data or learned. To pass a
+        default model's sets to another, add ``rule_input="trend"``.
+
+    Examples
+    --------
+    >>> from skfuzzyvol import LogReturns, TSFuzzyGARCH
+    >>> from skfuzzyvol.datasets import load_wti
+    >>> returns = LogReturns().fit_transform(load_wti())
+    >>> model = TSFuzzyGARCH().fit(returns)
+    >>> print(model.rules()[0])
+    IF the trend is down (near ...) THEN σ[t] = ...
+    >>> model.forecast(horizon=5).shape
+    (5, 4)
+    """
+
+    _fitted: EquationFit[TakagiSugeno]
+
+    def __init__(
+        self,
+        n_rules: int | None = None,
+        *,
+        centers: Sequence[float] | None = None,
+        variances: Sequence[float] | None = None,
+        memory: int | None = 10,
+        rule_input: str = "auto",
+        membership: str = "gaussian",
+        learn_antecedents: bool = False,
+        power: int = 1,
+        asymmetric: bool = True,
+        slow_memory: int | None = SLOW_MEMORY,
+        shrinkage: float = 1.0,
+        arch_order: int = 1,
+        garch_order: int = 1,
+        mean: str = "constant",
+        distribution: str = "normal",
+        loss: str = "likelihood",
+        initial_variance: str | float = "backcast",
+        stationary: bool = True,
+        exogenous: bool = False,
+        fixed: Mapping[str, float] | None = None,
+        warm_start: bool = False,
+        max_iter: int = 200,
+        tol: float = 1e-6,
+    ) -> None:
+        super().__init__(
+            arch_order=arch_order,
+            garch_order=garch_order,
+            mean=mean,
+            distribution=distribution,
+            loss=loss,
+            initial_variance=initial_variance,
+            stationary=stationary,
+            exogenous=exogenous,
+            fixed=fixed,
+            warm_start=warm_start,
+            max_iter=max_iter,
+            tol=tol,
+        )
+        self.n_rules = n_rules
+        self.centers = centers
+        self.variances = variances
+        self.memory = memory
+        self.rule_input = rule_input
+        self.membership = membership
+        self.learn_antecedents = learn_antecedents
+        self.power = power
+        self.asymmetric = asymmetric
+        self.slow_memory = slow_memory
+        self.shrinkage = shrinkage
+
+    @classmethod
+    def published(cls, **overrides: Any) -> Self:
+        """Return the model as Sviyazov configures it, for returns in percent.
+
+        It has four rules with the variances that won the paper's search, weighs them over the
+        whole history, and is fitted by squared error. `overrides` replace any parameter.
+        """
+        sets = {"centers": (-7.5, -1.5, 1.5, 4), "variances": (7, 6, 3, 5)}
+        sizes = {np.size(overrides[name]) for name in sets if overrides.get(name) is not None}
+        n_rules = overrides.get("n_rules") or min(sizes, default=4)
+        paper: dict[str, Any] = {
+            **(sets if n_rules == 4 else {}),
+            "n_rules": n_rules,
+            "memory": None,
+            "rule_input": "returns",
+            "power": 2,
+            "asymmetric": False,
+            "slow_memory": None,
+            "shrinkage": 0.0,
+            "mean": "zero",
+            "loss": "squared_error",
+            "stationary": False,
+        }
+        return cls(**paper | overrides)
+
+    def memberships(self, X: Any, *, start: Start = "auto") -> Array:
+        """Return each rule's weight in the forecast of each row, of shape (n_rows, n_rules).
+
+        The weights of a row sum to 1 and depend on earlier rows only. Each further column that
+        serves as a rule input adds `n_rules` columns.
+        """
+        return self._memberships(X, start)
+
+    @property
+    def centers_(self) -> Array:
+        """The centres of the fuzzy sets on column 0."""
+        self._check_fitted()
+        return self._fitted.dynamics.sets(self._fitted.estimates)[0].copy()
+
+    @property
+    def variances_(self) -> Array:
+        """The variances of the fuzzy sets on column 0."""
+        self._check_fitted()
+        return self._fitted.dynamics.sets(self._fitted.estimates)[1].copy()
+
+    def rules(self) -> list[str]:
+        """Return the fitted rules as IF-THEN sentences."""
+        self._check_fitted()
+        return self._fitted.dynamics._rules(self._fitted, tuple(fitted_names(self)))
+
+    def membership_curves(self, feature: int | str = 0) -> pd.DataFrame:
+        """Return each rule's weight over the range of its input, which is the index.
+
+        Only the rules on column 0 are shown, so `feature` is 0 or that input's name.
+        """
+        self._check_fitted()
+        curves = self._fitted.dynamics.curves(self._fitted.estimates)
+        check_choice("feature", feature, (0, curves.index.name))
+        return curves
+
+    def make_dynamics(self, sample: Sample) -> TakagiSugeno:
+        """Return the dynamics to fit, with fuzzy sets that are given or taken from `sample`."""
+        n_sets, given = self._given_sets()
+        further = sample.rows[:, 1:] if n_sets > 1 and not self.exogenous else sample.rows[:, :0]
+        location, spread = robust_scale(further)
+        centers, variances = even_sets(n_sets, sample.mean, sample.variance)
+        in_returns = self.memory is None or bool(given)
+        dynamics = TakagiSugeno(
+            arch_order=self.arch_order,
+            garch_order=self.garch_order,
+            power=self.power,
+            memory=self.memory,
+            slow_memory=self.slow_memory,
+            reads_trend=self.rule_input == "trend"
+            or (self.rule_input == "auto" and not in_returns),
+            membership=self.membership,
+            learns_sets=bool(self.learn_antecedents) and n_sets > 1,
+            asymmetric=self.asymmetric,
+            shrinkage=self.shrinkage,
+            centers=given.get("centers", centers),
+            variances=given.get("variances", variances),
+            mean=sample.mean,
+            first_size=sample._replace(power=self.power).first_variance ** (self.power / 2),
+            least_size=0.01 * sample.variance**0.5,
+            location=location,
+            spread=spread,
+        )
+        check_size("The number of rows × rules", len(further), dynamics.n_rules)
+        if not dynamics.reads_trend:
+            return dynamics
+        trend = dynamics.averages(sample.rows[:, :1], None)[1]
+        centers, variances = even_sets(n_sets, trend.mean(), trend.var() or 1.0)
+        sets: dict[str, Any] = {"centers": centers, "variances": variances} | given
+        return replace(dynamics, **sets)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice("rule_input", self.rule_input, ("auto", "trend", "returns"))
+        check_choice("power", self.power, (1, 2))
+        check_flag("learn_antecedents", self.learn_antecedents)
+        check_memories(self.memory, self.slow_memory)
+
+    def _given_sets(self) -> tuple[int, dict[str, Array]]:
+        given = {
+            name: read_numbers(name, getattr(self, name), positive=name == "variances")
+            for name in ("centers", "variances")
+            if getattr(self, name) is not None
+        }
+        counts = {name: len(numbers) for name, numbers in given.items()}
+        if self.n_rules is not None:
+            counts["n_rules"] = self.n_rules
+        for count in counts.values():
+            check_integer("n_rules", count, 1, MAX_RULES)
+        if len(set(counts.values())) > 1:
+            raise ValueError(f"These settings disagree about the number of rules: {counts}.")
+        return min(counts.values(), default=3), given

@@ -1,0 +1,107 @@
+"""The two halves of a Takagi-Sugeno rule base: fuzzy sets, and one GARCH equation per rule."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from skfuzzyvol._engine.recursion import CONSTANT, DISPERSION, NEGATIVE_SHOCK, SHOCK
+from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._equation.sample import Sample
+from skfuzzyvol.volatility._equation.terms import (
+    MEAN_SIZE,
+    Equation,
+    Parameter,
+    Regime,
+    Term,
+    garch_terms,
+)
+
+# How far a rule's coefficient is expected to lie from the rules' mean, at shrinkage=1. For the
+# intercept it is a share of the typical dispersion.
+_PRIOR_SPREAD = {CONSTANT: 0.002, SHOCK: 0.05, NEGATIVE_SHOCK: 0.05, DISPERSION: 0.1}
+# The responses to a rise and to a fall, per unit of β, at which `_finite_variance` is exact.
+_TANGENTS = ((1, 0), (0, 1), (1, 1), (8, 0), (0, 8), (8, 8))
+
+
+def even_sets(n_sets: int, mean: float = 0.0, variance: float = 1.0) -> tuple[Array, Array]:
+    """Return centres at evenly spaced normal quantiles, and variances equal to the input's."""
+    centers = mean + math.sqrt(variance) * ndtri((np.arange(n_sets) + 0.5) / n_sets)
+    return centers, np.full(n_sets, variance)
+
+
+def read_numbers(name: str, given: Any, positive: bool) -> Array:
+    """Read the caller's centres or variances."""
+    try:
+        numbers = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.empty(0)
+    valid = np.isfinite(numbers) & (numbers > 0 if positive else True)
+    if numbers.ndim != 1 or not len(numbers) or not valid.all():
+        kind = "positive" if positive else "finite"
+        raise ValueError(f"{name} must list one {kind} number per rule; got {given!r}.")
+    return numbers
+
+
+def set_parameters(centers: Array, variances: Array) -> list[Parameter]:
+    """Free the sets to move by two standard deviations, and to widen or narrow threefold."""
+    parameters = []
+    for rule, (center, variance) in enumerate(zip(centers, variances, strict=True), 1):
+        spread = math.sqrt(variance)
+        parameters += [
+            Parameter(f"center_{rule}", center, center - 2 * spread, center + 2 * spread, spread),
+            Parameter(f"variance_{rule}", variance, variance / 9, variance * 9, variance),
+        ]
+    return parameters
+
+
+def rule_base(
+    sample: Sample,
+    shares: Sequence[float],
+    orders: tuple[int, int],
+    asymmetric: bool,
+    power: int,
+    shrinkage: float,
+) -> Equation:
+    """Return one GARCH equation per rule. `shares` holds the rules' mean weights."""
+    equation = Equation([], [])
+    rules = []
+    persistence: dict[str, float] = {}
+    for row, share in enumerate(shares, 1):
+        suffix = f"_{row}" if len(shares) > 1 else ""
+        rule = garch_terms(sample, *orders, asymmetric, suffix, row)
+        rules.append(rule.terms)
+        equation.terms += rule.terms
+        equation.floors += rule.floors
+        persistence |= {name: share * load for name, load in rule.loads(MEAN_SIZE[power]).items()}
+        if power == 1:
+            equation.persistence += _finite_variance(rule)
+    equation.persistence.insert(0, persistence)
+    if shrinkage and len(rules) > 1:
+        for family in zip(*rules, strict=True):
+            equation.shrinkage += _toward_mean(family, math.sqrt(shrinkage))
+    return equation
+
+
+def _finite_variance(rule: Regime) -> list[dict[str, float]]:
+    """Return tangent planes of E[A²] < 1, where A = (α + γ·1[z<0])·|z| + β and z is normal.
+
+    A persistence below 1 bounds only the mean of σ. One huge return can then buy an α under which
+    the mean of σ², the forecast, explodes. The solver takes linear constraints, hence the planes:
+    E[A·B] < √E[B²], for a few B of the same form.
+    """
+    size, planes = MEAN_SIZE[1], []
+    for rise, fall in _TANGENTS:
+        norm = math.sqrt(1 + size * (rise + fall) + (rise**2 + fall**2) / 2)
+        alpha, gamma = size + (rise + fall) / 2, (size + fall) / 2
+        beta = 1 + size * (rise + fall) / 2
+        planes.append(rule.combination(alpha / norm, gamma / norm, beta / norm))
+    return planes
+
+
+def _toward_mean(family: Sequence[Term], strength: float) -> list[dict[str, float]]:
+    factor = strength / (_PRIOR_SPREAD[family[0].source] * family[0].coefficient.unit)
+    names = [term.coefficient.name for term in family]
+    return [{name: factor * ((name == own) - 1 / len(names)) for name in names} for own in names]
