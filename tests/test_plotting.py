@@ -140,44 +140,6 @@ def test_news_impact_is_what_predict_gives_after_the_shock(model, wide):
         assert variance[at, 0] == pytest.approx(model.predict(rows)[1])
 
 
-def test_gaussian_sets():
-    model = sfv.TSFuzzyGARCH(centers=[-3, 2], variances=[4, 9], memory=1).fit(RETURNS)
-    ax = plots.plot_membership_functions(model)
-    x, drawn = curves(ax)
-    density = stats.norm.pdf(x[:, None], [-3, 2], [2, 3])
-    assert_allclose(drawn, density / density.sum(axis=1, keepdims=True))
-    assert ax.get_xlabel() == "return"
-
-
-def test_a_crisp_switch_is_a_step():
-    model = sfv.FuzzyGJRGARCH("crisp", form="gjr", mean="zero").fit(RETURNS)
-    x, drawn = curves(plots.plot_membership_functions(model))
-    assert_array_equal(drawn[x != 0], np.column_stack([x > 0, x < 0])[x != 0])
-
-
-@pytest.mark.parametrize("n_clusters", [3, (2, 3)])
-def test_tsk_sets_fall_with_the_squared_distance(n_clusters):
-    X = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2)) * [1, 50], columns=["a", "b"])
-    model = sfv.TSKRegressor(n_clusters).fit(X, X["a"])
-    x, drawn = curves(plots.plot_membership_functions(model, feature="b"))
-    centers = model.cluster_centers_[-1]
-    distance = ((x[:, None] - centers[:, -1]) / X["b"].std()) ** 2
-    if n_clusters == 3:
-        distance += ((centers[:, 0].mean() - centers[:, 0]) / X["a"].std()) ** 2
-    assert_allclose(drawn, 1 / distance / (1 / distance).sum(axis=1, keepdims=True))
-    assert (x[0], x[-1]) == (X["b"].min(), X["b"].max())
-
-
-@pytest.mark.parametrize(
-    "model", [sfv.TSFuzzyGARCH(), sfv.FuzzyGJRGARCH(), sfv.HaarTSKRegressor(n_clusters=3)], ids=str
-)
-def test_rule_weights_are_stacked(model):
-    weights = model.fit(RETURNS[:400]).memberships(RETURNS[400:])
-    areas = plots.plot_rule_weights(model, RETURNS[400:]).collections
-    assert_allclose([edges(area)[2] for area in areas], weights.cumsum(axis=1).T)
-    assert_array_equal(edges(areas[0])[0], date2num(RETURNS.index[400:]))
-
-
 @pytest.mark.parametrize("first", [100, 400])
 @pytest.mark.parametrize(
     "model",

@@ -1,0 +1,70 @@
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from matplotlib.dates import date2num
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import skfuzzyvol as sfv
+from skfuzzyvol import plotting as plots
+from tests.model_selection.models import prices, returns
+
+matplotlib.use("Agg")
+pytestmark = pytest.mark.filterwarnings("error")
+RETURNS, PRICES = returns(holidays=[30]), prices()
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def edges(area):
+    """The x, the lower edge and the upper edge of a filled area."""
+    points = pd.DataFrame(area.get_paths()[0].vertices).groupby(0)[1].agg(["min", "max"])
+    return points.index.to_numpy(), points["min"].to_numpy(), points["max"].to_numpy()
+
+
+def curves(ax):
+    return ax.lines[0].get_xdata(), np.array([line.get_ydata() for line in ax.lines]).T
+
+
+def test_gaussian_sets():
+    model = sfv.TSFuzzyGARCH(centers=[-3, 2], variances=[4, 9], memory=1).fit(RETURNS)
+    ax = plots.plot_membership_functions(model)
+    x, drawn = curves(ax)
+    density = stats.norm.pdf(x[:, None], [-3, 2], [2, 3])
+    assert_allclose(drawn, density / density.sum(axis=1, keepdims=True))
+    assert ax.get_xlabel() == "return"
+
+
+def test_a_crisp_switch_is_a_step():
+    model = sfv.FuzzyGJRGARCH("crisp", form="gjr", mean="zero").fit(RETURNS)
+    x, drawn = curves(plots.plot_membership_functions(model))
+    assert_array_equal(drawn[x != 0], np.column_stack([x > 0, x < 0])[x != 0])
+
+
+@pytest.mark.parametrize("n_clusters", [3, (2, 3)])
+def test_tsk_sets_fall_with_the_squared_distance(n_clusters):
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2)) * [1, 50], columns=["a", "b"])
+    model = sfv.TSKRegressor(n_clusters).fit(X, X["a"])
+    x, drawn = curves(plots.plot_membership_functions(model, feature="b"))
+    centers = model.cluster_centers_[-1]
+    distance = ((x[:, None] - centers[:, -1]) / X["b"].std()) ** 2
+    if n_clusters == 3:
+        distance += ((centers[:, 0].mean() - centers[:, 0]) / X["a"].std()) ** 2
+    assert_allclose(drawn, 1 / distance / (1 / distance).sum(axis=1, keepdims=True))
+    assert (x[0], x[-1]) == (X["b"].min(), X["b"].max())
+
+
+@pytest.mark.parametrize(
+    "model", [sfv.TSFuzzyGARCH(), sfv.FuzzyGJRGARCH(), sfv.HaarTSKRegressor(n_clusters=3)], ids=str
+)
+def test_rule_weights_are_stacked(model):
+    weights = model.fit(RETURNS[:400]).memberships(RETURNS[400:])
+    areas = plots.plot_rule_weights(model, RETURNS[400:]).collections
+    assert_allclose([edges(area)[2] for area in areas], weights.cumsum(axis=1).T)
+    assert_array_equal(edges(areas[0])[0], date2num(RETURNS.index[400:]))
