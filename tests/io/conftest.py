@@ -4,12 +4,18 @@ from skfuzzyvol.io import read_prices
 
 
 @pytest.fixture
-def read(tmp_path):
-    """Write text or bytes to a file and read it back."""
+def file(tmp_path):
+    """Write text or bytes to a file and return its path."""
 
-    def read(content, *args, **options):
+    def file(content):
         path = tmp_path / "prices.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_prices(path, *args, **options)
+        return path
 
-    return read
+    return file
+
+
+@pytest.fixture
+def read(file):
+    """Write text or bytes to a file and read it back."""
+    return lambda content, *args, **options: read_prices(file(content), *args, **options)

@@ -9,7 +9,7 @@ import pytest
 from openpyxl import Workbook
 
 from skfuzzyvol.io import read_prices
-from skfuzzyvol.io._prices import grid as _grid
+from skfuzzyvol.io._prices import source
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -73,14 +73,14 @@ def test_one_of_several_sheets_must_be_named(tmp_path):
 
 def test_a_huge_file_is_refused(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(100_000_001)
-    with pytest.raises(ValueError, match="limit of 100 MB"):
+        file.truncate(1_000_000_001)
+    with pytest.raises(ValueError, match="limit of 1 GB"):
         read_prices(tmp_path / "huge.csv")
 
 
 def test_the_limit_holds_for_a_workbook_once_unpacked(tmp_path, monkeypatch):
     path = workbook(tmp_path, prices=sheet_of(1.5))
-    monkeypatch.setattr(_grid, "MAX_BYTES", path.stat().st_size)
+    monkeypatch.setattr(source, "MAX_BYTES", path.stat().st_size)
     with pytest.raises(ValueError, match="unpacked workbook is larger"):
         read_prices(path)
 

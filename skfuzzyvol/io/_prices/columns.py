@@ -1,33 +1,30 @@
-"""Choose the columns of the dates, the times and the prices."""
+"""Choose the columns of the dates, the times, the closes and the rest of the bars."""
 
 from functools import partial
 from itertools import takewhile
 
-from skfuzzyvol.io._prices.dates import is_date, is_time
-from skfuzzyvol.io._prices.names import (
-    DATE,
-    EXTREMES,
-    PRICE_WORDS,
-    QUALIFIERS,
-    TIME,
-    likeliest_prices,
-    words,
-)
-from skfuzzyvol.io._prices.numbers import is_number
+import numpy as np
+
+from skfuzzyvol.io._prices import names
+from skfuzzyvol.io._prices.dates import is_date, is_time, may_be_dates
+from skfuzzyvol.io._prices.names import DATE, PRICE_WORDS, QUALIFIERS, SIDES, TIME, words
+from skfuzzyvol.io._prices.numbers import is_number, rough_value
 from skfuzzyvol.io._prices.table import Table, cell, has_digit
 
 
 def find_date_column(table: Table, wanted: str | int | None, date_format: str | None) -> int | None:
     """Return the column of the dates, or None if there is none."""
-    columns = range(len(table.names))
     if wanted is not None:
         found = table.find("date_column", wanted)
+    elif table.date_parts and not table.has_dates:
+        found = table.date_parts[-1:]
     else:
-        found = [at for at in columns if table.holds(at, partial(is_date, date_format=date_format))]
-        found = [at for at in found if len(set(table.values(at))) > 1] or found
+        dated = partial(is_date, date_format=date_format)
+        found = [at for at in range(len(table.names)) if table.holds(at, dated)]
+        found = [at for at in found if len(set(table.values[at])) > 1] or found
         named = [at for at in found if words(" ".join(table.labels(at))) & DATE]
-        found = named or found or _named_as_dates(table)
-    if len({tuple(table.values(at)) for at in found}) > 1:
+        found = named or found or _terse_dates(table)
+    if len({tuple(table.values[at]) for at in found}) > 1:
         raise ValueError(
             f"Several columns hold dates: {table.listing(found)}. Name one with date_column=."
         )
@@ -37,8 +34,9 @@ def find_date_column(table: Table, wanted: str | int | None, date_format: str | 
 def find_time_column(table: Table, dates: int) -> int | None:
     """Return the column of the times of day, or None if there is none."""
     # The time of the day's high or low is not that of the row.
+    extremes = SIDES["high"] | SIDES["low"]
     others = [
-        at for at, name in enumerate(table.names) if at != dates and not words(name) & EXTREMES
+        at for at, name in enumerate(table.names) if at != dates and not words(name) & extremes
     ]
     named = [
         at
@@ -50,80 +48,177 @@ def find_time_column(table: Table, dates: int) -> int | None:
     return min(found, key=lambda at: abs(at - dates - 0.5), default=None)
 
 
-def find_price_column(table: Table, wanted: str | int | None, taken: set[int | None]) -> int:
-    """Return the column that the caller names, or the only one that can be the price."""
-    columns = list(range(len(table.names))) if wanted is None else table.find("column", wanted)
-    if wanted is None:
-        taken = taken.union(table.date_parts)
-    columns = [at for at in columns if at not in taken]
-    if wanted is not None and len(columns) == 1:
-        return columns[0]
-    if wanted is not None and not columns:
-        raise ValueError(f"column={wanted!r} holds the dates or times, not the prices.")
+class Prices:
+    """The columns beside the dates and times, and what each says that it holds."""
 
-    # A price that is faulty or empty must be reported, not passed over for an unknown column.
-    named = [at for at in columns if words(table.names[at]) & PRICE_WORDS]
-    filled = [at for at in columns if table.holds(at, has_digit)]
-    columns = filled if set(named) & set(filled) else sorted({*filled, *named})
-    found = likeliest_prices({at: _qualified_name(table, at) for at in columns})
-    if len(found) > 1:
-        found = [at for at in found if not _is_label(table, at)] or found
-    if len(found) == 1:
-        return found[0]
-    if not columns:
-        raise ValueError("There is no column of numbers beside the dates.")
-    raise ValueError(
-        f"{'Several columns may be' if found else 'No column is named like'} the price: "
-        f"{table.listing(found or columns)}. Name one with column=."
-    )
+    def __init__(self, table: Table, dates: int | None, times: int | None) -> None:
+        self.table, self.taken = table, {dates, times}
+        every = range(len(table.names))
+        self.columns = [at for at in every if at not in {dates, times, *table.date_parts}]
+        if dates is not None:
+            # Of tables side by side, only one has these dates.
+            name, days = table.main_name(dates), table.values[dates]
+            twins = [at for at in every if table.main_name(at) == name and table.values[at] != days]
+            for twin in (at for at in twins if table.holds(at, is_date) and table.header):
+                self.columns = [
+                    at for at in self.columns if (dates < at < twin) or twin < dates < at
+                ]
+        fields = {at: self._field(at) for at in every}
+        self.fields = names.shield_tickers(fields) | self._unnamed_bars()
+        priced = [table.main_name(at) for at in self.columns if self.is_named(at)]
+        self._is_stacked = len(set(priced)) < len(priced)
+        self._about: dict[str, list[int]] = {}
+        for at in self.columns:
+            self._about.setdefault(self._subject(at), []).append(at)
+
+    def is_named(self, column: int) -> bool:
+        """Tell whether a column is named as a price."""
+        return bool(words(self.fields[column]) & PRICE_WORDS)
+
+    def likeliest(self, columns: list[int]) -> list[int]:
+        """Narrow columns down to those with the best claim to be the close."""
+        table = self.table
+        # A price that is faulty or empty must be reported, not passed over for an unknown column.
+        named = [at for at in columns if words(table.names[at]) & PRICE_WORDS]
+        filled = [at for at in columns if table.holds(at, has_digit)]
+        columns = filled if set(named) & set(filled) else sorted({*filled, *named})
+        # A factor of adjustment stays the same while the price moves.
+        moves = {at: len(set(table.values[at])) for at in columns}
+        most = max((moves.get(at, 0) for at in named), default=0)
+        columns = [
+            at for at in columns if 2 * moves[at] > most or not names.may_be_factor(self.fields[at])
+        ]
+        found = names.likeliest_prices({at: self.fields[at] for at in columns})
+        return found if len(found) < 2 else [at for at in found if not self._is_label(at)] or found
+
+    def closes(self, wanted: str | int | None, several: bool) -> dict[str, int]:
+        """Return the close of each instrument by name, or under '' if the header has just one."""
+        table, columns = self.table, self.columns
+        if wanted is not None:
+            columns = [at for at in table.find("column", wanted) if at not in self.taken]
+            if not columns:
+                raise ValueError(f"column={wanted!r} holds the dates or times, not the prices.")
+        found = columns if wanted is not None and len(columns) == 1 else self.likeliest(columns)
+        if several and (closes := self._by_instrument(columns, found, wanted is not None)):
+            return closes
+        if len(found) == 1:
+            return {"": found[0]}
+        if not (listed := found or [at for at in columns if table.holds(at, has_digit)]):
+            raise ValueError("There is no column of numbers beside the dates.")
+        raise ValueError(
+            f"{'Several columns may be' if found else 'No column is named like'} the price: "
+            f"{table.listing(listed)}. Name one with column=."
+        )
+
+    def runner_up(self, close: int) -> int | None:
+        """Return the column named as a price that would be read without this one, if any."""
+        found = self.likeliest([at for at in self._beside(close) if at != close])
+        return found[0] if len(found) == 1 and self.is_named(found[0]) else None
+
+    def bars(self, close: int) -> dict[str, int]:
+        """Return the open, high and low of a close, and as "raw" the close that they go with."""
+        if not self.is_named(close):
+            return {}
+        beside = [at for at in self._beside(close) if at != close and self.table.values[at]]
+        plain = [at for at in beside if not names.is_adjusted(self.fields[at])]
+        if not names.is_adjusted(self.fields[close]):
+            return self._sides(plain)
+        sides, adjusted = self._sides(plain), self._sides([at for at in beside if at not in plain])
+        if len(adjusted) >= len(sides):
+            return adjusted
+        raw = self.likeliest([at for at in plain if self.is_named(at) and at not in sides.values()])
+        return sides | {"raw": raw[0] if len(raw) == 1 else close}
+
+    def _by_instrument(self, columns: list[int], found: list[int], chosen: bool) -> dict[str, int]:
+        """Return the closes of a wide table, or none if the table is not clearly one."""
+        if not self._is_stacked and len(found) < 2:
+            return {}
+        if not self._is_stacked and not all(map(self.is_named, found)):
+            closes = {self.table.names[at]: at for at in found}
+            has_bars = len(self._sides([at for at in columns if at not in found])) == len(SIDES)
+            return (
+                closes if self.table.header and len(closes) == len(found) and not has_bars else {}
+            )
+        closes, allowed = {}, set(columns)
+        for name, group in self._about.items():
+            group = [at for at in group if at in allowed]
+            picks = group if chosen else self.likeliest([at for at in group if self.is_named(at)])
+            if len(picks) > 1 or (picks and not name):
+                return {}
+            if picks:
+                closes[name] = picks[0]
+        return closes
+
+    def _beside(self, close: int) -> list[int]:
+        about = self._about.get(self._subject(close), [])
+        return about if self._is_stacked else sorted({*about, *self._about.get("", [])})
+
+    def _sides(self, columns: list[int]) -> dict[str, int]:
+        columns = [at for at in columns if "%" not in self.fields[at]]
+        found = {s: [at for at in columns if words(self.fields[at]) & SIDES[s]] for s in SIDES}
+        return {side: each[0] for side, each in found.items() if each}
+
+    def _field(self, column: int) -> str:
+        """Return the name in the main header row, with an "Adjusted" or "Previous" from above."""
+        name = self.table.main_name(column)
+        above = takewhile(name.__ne__, self.table.labels(column))
+        return " ".join([*(label for label in above if words(label) <= QUALIFIERS), name]).strip()
+
+    def _subject(self, column: int) -> str:
+        labels = self.table.labels(column) if self._is_stacked else []
+        if (name := self.table.main_name(column)) in labels:
+            labels.remove(name)
+        labels = [label for label in labels if not words(label) <= QUALIFIERS]
+        return " ".join([*labels, names.subject(self.fields[column])]).strip()
+
+    def _unnamed_bars(self) -> dict[int, str]:
+        """Name the first four numbers of a file without a header, if they behave as bars."""
+        columns = [at for at in self.columns if self.table.holds(at, is_number)][:4]
+        if self.table.header or len(columns) < 4 or self.taken == {None}:
+            return {}
+        bars = np.array(
+            [[rough_value(cell(row, at)) for at in columns] for row in self.table.sample]
+        )
+        bars = bars[~np.isnan(bars).any(axis=1)]
+        sound = (bars[:, 1] == bars.max(axis=1)) & (bars[:, 2] == bars.min(axis=1))
+        # Four instruments may keep their ranks too, but one's range overlaps that of other rows.
+        if len(bars) < 3 or sound.mean() < 0.95 or bars[:, 2].max() < bars[:, 1].min():
+            return {}
+        return dict(zip(columns, [*SIDES, "close"], strict=True))
+
+    def _is_label(self, column: int) -> bool:
+        """Tell a column of codes, of row numbers or of one repeated whole number."""
+        table, values = self.table, self.table.values[column]
+        if not table.holds(column, lambda text: text[0] in "0123456789" or is_number(text)):
+            return not words(table.names[column]) & PRICE_WORDS
+        if table.holds(column, is_date):
+            return True
+        rows = (at - table.start for at in table.grid.spread(table.start))
+        numbers = [(cell(row, column), at) for row, at in zip(table.sample, rows, strict=True)][:50]
+        counts = any(all(text == str(first + at) for text, at in numbers) for first in (0, 1))
+        # Without a header, a repeated 1 may be the front of 1,2345 or 1 234.5, cut in two.
+        may_be_cut = not table.header and table.grid.separator in (",", " ")
+        constant = not may_be_cut and len(set(values)) == 1 and values[0].isdecimal()
+        return len(numbers) > 2 and (counts or constant)
 
 
-def find_runner_up(table: Table, wanted: str | int | None, taken: set[int | None]) -> int | None:
-    """Return the column named as a price that would be read without those `taken`, if any."""
-    try:
-        column = find_price_column(table, wanted, taken)
-    except ValueError:
-        return None
-    return column if words(table.names[column]) & PRICE_WORDS else None
-
-
-def _qualified_name(table: Table, column: int) -> str:
-    """Return the name in the main header row, with an "Adjusted" or "Previous" from above it."""
-    name = table.main_name(column)
-    above = takewhile(name.__ne__, table.labels(column))
-    return " ".join([*(label for label in above if words(label) <= QUALIFIERS), name]).strip()
-
-
-def _named_as_dates(table: Table) -> list[int]:
-    """Return columns, as of day numbers or Unix time, that only their name marks as dates."""
+def _terse_dates(table: Table) -> list[int]:
+    """Return columns, as of day numbers or Unix time, that only their name or place marks."""
     # A "day" or "time" that counts from 0 or 1 is no date.
-    columns = [
-        at
-        for at in range(len(table.names))
-        if table.holds(at, has_digit) and len(table.values(at)[0]) >= 4
-    ]
+    every = range(len(table.names))
+    columns = [at for at in every if table.holds(at, has_digit) and len(table.values[at][0]) >= 4]
     named = [
         at
         for at in columns
-        if any(name & DATE and name <= DATE | TIME for name in map(words, table.labels(at)))
+        if any(
+            name & DATE and name <= DATE | TIME | {"trade"} for name in map(words, table.labels(at))
+        )
     ]
-    return named or [at for at in columns if _is_named_time(table, at)]
+    is_first = len(every) > 1 and not words(table.names[0]) & names.KNOWN
+    is_first = is_first and may_be_dates(table.values[0])
+    return named or [at for at in columns if _is_named_time(table, at)] or [0] * is_first
 
 
 def _is_named_time(table: Table, column: int) -> bool:
     name = words(table.names[column])
     return bool(name & TIME) and name <= TIME | {"trade", "open", "local", "utc", "gmt"}
-
-
-def _is_label(table: Table, column: int) -> bool:
-    """Tell a column of codes, of row numbers or of one repeated whole number."""
-    if not table.holds(column, lambda text: is_number(text) or text[0] in "0123456789"):
-        return not words(table.names[column]) & PRICE_WORDS
-    if table.holds(column, is_date):
-        return True
-    head = [cell(row, column) for row in table.rows[:50]]
-    counts = any(head == [str(first + row) for row in range(len(head))] for first in (0, 1))
-    # Without a header, a repeated 1 may be the front of 1,2345 or 1 234.5, cut at the separator.
-    may_be_cut = not table.header and table.separator in (",", " ")
-    constant = not may_be_cut and len(set(table.values(column))) == 1 and head[0].isdecimal()
-    return len(head) > 2 and (counts or constant)

@@ -9,23 +9,17 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from skfuzzyvol._typing import Array
+from skfuzzyvol.io._prices.cells import Cells
+
 # How each month's name begins in English, Russian, German, French, Spanish, Portuguese,
 # Italian, Polish, Dutch, the Scandinavian languages, Turkish and Ukrainian.
-_MONTHS = (
-    "jan|янв|jän|ene|gen|sty|oca|січ",
-    "feb|фев|f[eé]v|lut|şub|лют",
-    "mar|мар|mär|mrz|mrt|maa|бер",
-    "apr|апр|avr|abr|kwi|nis|кві",
-    "ma[yigj]|ма[йя]|mei|тра",
-    "jun|июн|juin|giu|cze|haz|чер",
-    "jul|июл|juil|lug|lip|tem|лип",
-    "aug|авг|ao[uû]|ago|sie|ağu|сер",
-    "se[pt]|сен|wrz|eyl|вер",
-    "o[ck]t|окт|out|ott|paź|eki|жов",
-    "nov|ноя|lis|kas|лис",
-    "de[csz]|дек|déc|dic|gru|ara|гру",
+_MONTH = re.compile(
+    "(jan|янв|jän|ene|gen|sty|oca|січ)|(feb|фев|f[eé]v|lut|şub|лют)|(mar|мар|mär|mrz|mrt|maa|бер)|"
+    "(apr|апр|avr|abr|kwi|nis|кві)|(ma[yigj]|ма[йя]|mei|тра)|(jun|июн|juin|giu|cze|haz|чер)|"
+    "(jul|июл|juil|lug|lip|tem|лип)|(aug|авг|ao[uû]|ago|sie|ağu|сер)|(se[pt]|сен|wrz|eyl|вер)|"
+    "(o[ck]t|окт|out|ott|paź|eki|жов)|(nov|ноя|lis|kas|лис)|(de[csz]|дек|déc|dic|gru|ara|гру)"
 )
-_MONTH = re.compile("|".join(f"({names})" for names in _MONTHS))
 _WEEKDAY = re.compile(
     r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so|"
     r"(?:diens|donners|frei|sams|sonn)tag|mittwoch|"
@@ -48,6 +42,11 @@ _CLOCK = re.compile(
 # Spellings whose parts are put into the usual order first.
 _YEAR_LAST = re.compile(rf"(.* \d\d?)( \d\d:\d\d:\d\d(?: {_ZONE})?)( \d{{4}})")
 _HALF_FIRST = re.compile(r"(.*?)(?:(上午|午前|오전)|下午|午後|오후) ?(\d[\d:]+)")
+_YEAR_MONTH = re.compile(r"(1[89]\d\d|20\d\d)(0[1-9]|1[0-2])")
+_SHORT_MONTH = re.compile(r"(?=.*\d)(?:(\d\d)[- ])?([^\W\d]{3,9})\.?(?(1)|[- /']{0,2}(\d\d))")
+_TERSE = re.compile(rf"{_YEAR_MONTH.pattern}|\d\d(0[1-9]|1[0-2])[0-3]\d|1\d{{9}}(\d{{3}}){{,3}}")
+_GROUPED = re.compile(r"(\d+|\d{1,3}(?:[.,'\s]\d{3})+)(?:[.,]00?)?")
+_MINUTES = {f"{minute:02}": minute for minute in range(60)}
 _NO_CLOCK = (0.0, 0)
 _ORDERS = ("dmy", "mdy", "ymd")
 
@@ -64,39 +63,65 @@ def is_time(cell: str) -> bool:
     return bool(cell) and not _split_clock(cell)[0]
 
 
+def may_be_dates(sample: list[str]) -> bool:
+    """Tell whether cells such as 200501, Jan-15 or Unix time run as dates would."""
+    texts = [text for text in map(_ungroup, sample) if _TERSE.fullmatch(text)]
+    in_order = sorted(texts) in (texts, texts[::-1]) and len(set(texts)) > 2
+    months = [text for text in sample if _SHORT_MONTH.fullmatch(text) and is_date(f"1 {text}")]
+    return 2 * len(texts if in_order else months) > len(sample)
+
+
+def split_minutes(texts: Array, lines: Array, sample: list[str]) -> tuple[Cells, Array]:
+    """Take the minutes out of dates, which leaves a sixtieth as many to read in any spelling."""
+    minutes = bytearray(len(texts))
+    compact = next(filter(None, map(_COMPACT_STAMP.fullmatch, sample)), None)
+    if compact or any(":" in text and ":" not in _split_clock(text)[0] for text in sample):
+        hours: dict[str, str] = {}
+        otherwise = compact.start(5) if compact else 99
+        for row, text in enumerate(texts):
+            at = text.find(":") + 1 or otherwise
+            # An hour's first row stays whole, so that a message quotes what the file has.
+            if (minute := _MINUTES.get(text[at : at + 2])) is not None:
+                texts[row] = first = hours.setdefault(f"{text[:at]}mm{text[at + 2 :]}", text)
+                minutes[row] = (minute - _MINUTES[first[at : at + 2]]) % 256
+    return Cells.of(texts, lines), np.frombuffer(minutes, np.int8)
+
+
 def parse_dates(
-    cells: Sequence[str], times: Sequence[str] | None, lines: Sequence[int], date_format: str | None
+    cells: Cells, minutes: Array, times: Cells | None, date_format: str | None, spelled: bool
 ) -> pd.DatetimeIndex:
     """Read a column of dates, and add a column of times if the dates have none."""
-    days, clocks = zip(*map(_split_clock, cells), strict=True)
+    clocks = np.zeros((len(cells.texts), 2))
+    if spelled or date_format:
+        days, found = zip(*map(_split_clock, cells.texts), strict=True)
+        clocks = np.array(found)
     if date_format:
-        formatted = [_by_format(cell, date_format) for cell in cells]
-        if None in formatted:
-            row = formatted.index(None)
-            raise ValueError(
-                f"{cells[row]!r} on line {lines[row]} does not fit date_format={date_format!r}."
-            )
-        dates = _as_index(formatted)
-    elif not any(map(_fields, days)):
-        dates = _from_counts(cells, lines)
+        dates = _as_index([_by_format(text, date_format) for text in cells.texts])
+        if dates.hasnans:
+            place = cells.place(dates.isna().argmax())
+            raise ValueError(f"{place} does not fit date_format={date_format!r}.")
     else:
-        dates = _from_fields(days, lines)
-    if times and not any(seconds for seconds, _ in clocks) and dates.is_normalized:
-        clocks = tuple(_read_times(times, lines))
+        dates = _from_fields(list(map(_fields, days)), cells) if spelled else _from_terse(cells)
+    dates, clocks = dates[cells.codes], clocks[cells.codes]
+    clocks[:, 0] += 60.0 * minutes
+    if times and not clocks[:, 0].any() and dates.is_normalized:
+        clocks = _read_times(times)
 
-    seconds, offsets = np.array(clocks).T
+    seconds, offsets = clocks.T
     dates += np.round(seconds * 1e6).astype("timedelta64[us]")
     # The clock as written names the trading day best, but intraday rows would repeat or skip an
     # hour where the offset changes.
     if np.ptp(offsets) and not dates.normalize().is_unique:
-        dates = (dates - offsets.astype("timedelta64[m]")).tz_localize("UTC")
+        steps = np.diff(np.unique(dates))
+        if not len(steps) or steps.min() < np.timedelta64(22, "h"):
+            dates = (dates - offsets.astype("timedelta64[m]")).tz_localize("UTC")
     return dates.as_unit("us")
 
 
 def is_sorted(dates: pd.DatetimeIndex) -> bool:
     """Tell whether dates run one way, leaving repeats aside."""
-    distinct = dates.unique()
-    return bool(distinct.is_monotonic_increasing or distinct.is_monotonic_decreasing)
+    dates = dates if dates.is_monotonic_increasing else dates.unique()
+    return bool(dates.is_monotonic_increasing or dates.is_monotonic_decreasing)
 
 
 def _split_clock(cell: str) -> tuple[str, tuple[float, int]]:
@@ -121,19 +146,18 @@ def _split_clock(cell: str) -> tuple[str, tuple[float, int]]:
     return text[: match.start()].rstrip(", "), (3600 * hour + 60 * int(minutes) + second, offset)
 
 
-def _read_times(cells: Sequence[str], lines: Sequence[int]) -> list[tuple[float, int]]:
+def _read_times(cells: Cells) -> Array:
     # A spreadsheet drops the leading zeros of 093000 and 0930.
-    width = 6 if max(map(len, cells)) > 4 else 4
+    width = 6 if max(map(len, cells.texts)) > 4 else 4
     clocks = []
-    for cell, line in zip(cells, lines, strict=True):
-        text = cell or "0"
-        if text.isdecimal():
+    for code, text in enumerate(cells.texts):
+        if not text or text.isdecimal():
             text = ":".join(re.findall("..?", text.zfill(width)))
         rest, clock = _split_clock(text)
         if rest:
-            raise ValueError(f"{cell!r} on line {line} is not a time of day.")
+            raise ValueError(f"{cells.place(code)} is not a time of day.")
         clocks.append(clock)
-    return clocks
+    return np.array(clocks)[cells.codes]
 
 
 @lru_cache(maxsize=4096)
@@ -142,7 +166,7 @@ def _fields(day: str) -> dict[str, tuple[int, int, int]]:
     if compact := _COMPACT.fullmatch(day):
         day = "-".join(compact.groups())
     # Two fields with a point, a comma or a space between them are a number.
-    if len(day) > 40 or re.fullmatch(r"[-+(]?[\d ]*[.,]?\d*|.*\d,\d+|[-+].*", day):
+    if len(day) > 40 or re.fullmatch(r"[-+(]?[\d ]*[.,]?\d*,?|.*\d,\d+|[-+].*", day):
         return {}
     text = _DECORATION.sub("", day.lower())
     if period := _PERIOD.fullmatch(re.sub(r"^(q\d)[- ](\d{4})$", r"\2\1", text)):
@@ -155,9 +179,7 @@ def _fields(day: str) -> dict[str, tuple[int, int, int]]:
         # Monthly data: the first day stands for the month.
         first_is_year = len(parts[0]) == 4 and parts[0].isdecimal()
         return _in_orders([*(parts if first_is_year else parts[::-1]), "1"], ["ymd"])
-    if len(parts) != 3:
-        return {}
-    return _in_orders(parts, _ORDERS)
+    return _in_orders(parts, _ORDERS) if len(parts) == 3 else {}
 
 
 def _in_orders(parts: list[str], orders: Sequence[str]) -> dict[str, tuple[int, int, int]]:
@@ -178,21 +200,17 @@ def _full_year(year: int) -> int:
     return year if year > 99 else latest - (latest - year) % 100
 
 
-def _from_fields(days: Sequence[str], lines: Sequence[int]) -> pd.DatetimeIndex:
-    codes, distinct = pd.factorize(np.array(days, dtype=object))
-    fields = [_fields(day) for day in distinct]
-
-    def place(code: int) -> str:
-        return f"{distinct[code]!r} on line {lines[days.index(distinct[code])]}"
-
+def _from_fields(fields: list[dict[str, tuple[int, int, int]]], cells: Cells) -> pd.DatetimeIndex:
+    """Return the date of each text, in the one order of the fields that suits them all."""
+    place = cells.place
     readings = {
         order: _as_index([_day(*each.get(order, (0, 0, 0))) for each in fields])
-        for order in _ORDERS
+        for order in (*_ORDERS, "ym")
     }
     years = [year for each in fields for year, _, _ in each.values()]
-    if max(years) < 1500 or min(years) > 2400:
+    if years and (max(years) < 1500 or min(years) > 2400):
         raise ValueError(f"{place(0)} seems to be of another calendar. Use Gregorian dates.")
-    valid = [dates for dates in readings.values() if not dates.hasnans]
+    valid = {order: dates for order, dates in readings.items() if not dates.hasnans}
     if not valid:
         bad = min(readings.values(), key=lambda dates: dates.isna().sum()).isna().argmax()
         if all(pd.isna(dates[bad]) for dates in readings.values()):
@@ -201,14 +219,13 @@ def _from_fields(days: Sequence[str], lines: Sequence[int]) -> pd.DatetimeIndex:
             f"{place(bad)} has its day and month in another order than the other rows. "
             "Use one order throughout."
         )
-    dates, *rivals = [dates for dates in valid if is_sorted(dates)] or valid
-    for rival in rivals:
-        if (rival != dates).any():
-            code = (rival != dates).argmax()
-            raise ValueError(
-                f"{place(code)} may be {dates[code]:%d %B %Y} or {rival[code]:%d %B %Y}. Pass "
-                f"date_format=, such as {_example_formats(distinct[code])}."
-            )
+    valid = {order: dates for order, dates in valid.items() if is_sorted(dates)} or valid
+    dates, *rivals = valid.values()
+    if doubts := [(rival != dates).argmax() for rival in rivals if (rival != dates).any()]:
+        code = doubts[0]
+        meant = " or ".join(dict.fromkeys(f"{each[code]:%d %B %Y}" for each in valid.values()))
+        formats = " or ".join(_format_of(cells.texts[code], order) for order in valid)
+        raise ValueError(f"{place(code)} may be {meant}. Pass date_format=, such as {formats}.")
     if not is_sorted(dates):
         swapped = _as_index([_day(d.year, d.day, d.month) or d for d in dates])
         if is_sorted(swapped) and (dates.day > 12).any():
@@ -217,7 +234,7 @@ def _from_fields(days: Sequence[str], lines: Sequence[int]) -> pd.DatetimeIndex:
                 f"{place((swapped != dates).argmax())}. A spreadsheet does that to dates of "
                 "another region. Export the file again."
             )
-    return dates[codes]
+    return dates
 
 
 def _day(year: int, month: int, day: int) -> datetime | None:
@@ -232,14 +249,19 @@ def _as_index(moments: Sequence[datetime | None]) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(moments, dtype="datetime64[us]")
 
 
-def _example_formats(day: str) -> str:
-    match = re.fullmatch(r"\d+(\W+)(\w+)(\W+)(\d+)", day)
-    if not match:
-        return "'%d/%m/%Y'"
-    month, year = "%m" if match[2].isdecimal() else "%b", "%Y" if len(match[4]) == 4 else "%y"
-    orders = [("%d", month, year)]
-    orders += [(month, "%d", year)] * (month == "%m") + [(year, month, "%d")] * (year == "%y")
-    return " or ".join(f"'{a}{match[1]}{b}{match[3]}{c}'" for a, b, c in orders)
+def _format_of(text: str, order: str) -> str:
+    """Return the `strptime` codes that read a date's fields in an order."""
+    day, fields = _split_clock(text)[0], iter(order)
+
+    def code(part: re.Match[str]) -> str:
+        if part[0].isdecimal():
+            return "%" + next(fields, "d").replace("y", "Y" if len(part[0]) == 4 else "y")
+        if not _MONTH.match(part[0].lower()):
+            return "%A" if len(part[0]) > 3 else "%a"
+        return "%" + next(fields, "m").replace("m", "B" if len(part[0]) > 3 else "b")
+
+    parts = r"\d{4}|\d\d" if order == "ym" else r"\d\d" if day.isdecimal() else r"\d+|[A-Za-z]{3,}"
+    return repr(re.sub(parts, code, day))
 
 
 def _by_format(cell: str, date_format: str) -> datetime | None:
@@ -254,12 +276,35 @@ def _by_format(cell: str, date_format: str) -> datetime | None:
     return None
 
 
-def _from_counts(cells: Sequence[str], lines: Sequence[int]) -> pd.DatetimeIndex:
-    """Read a spreadsheet's day numbers, Unix time, or 20240131 formatted as a number."""
-    digits = [re.sub(r"[.,]00?$|[.,'\s](?=\d{3})", "", cell) for cell in cells]
-    if all(map(_COMPACT.fullmatch, digits)):
-        return _from_fields(digits, lines)
-    counts = pd.to_numeric(np.array(cells, dtype=object), errors="coerce").astype(float)
+def _ungroup(text: str) -> str:
+    """Undo a spreadsheet's formatting of a whole number."""
+    match = not text.isdecimal() and _GROUPED.fullmatch(text)
+    return re.sub(r"\D", "", match[1]) if match else text
+
+
+def _from_terse(cells: Cells) -> pd.DatetimeIndex:
+    """Read Jan-15, six digits, 20240131 formatted as a number, day numbers or Unix time."""
+    texts = list(map(_ungroup, cells.texts))
+    if all(map(_SHORT_MONTH.fullmatch, texts)):
+        parts = (_SHORT_MONTH.findall(text.lower())[0] for text in texts)
+        dates = _from_fields([_in_orders([a or b, m, "1"], ["ymd"]) for a, m, b in parts], cells)
+        if 2 * np.count_nonzero(np.diff(dates.month)) < len(dates):
+            raise ValueError(f"{cells.place(0)} may be a day without a year. Write years in full.")
+        return dates
+    if (
+        all(len(text) in (5, 6) and text.isdecimal() for text in texts)
+        and len(max(texts, key=len)) > 5
+    ):
+        fields = [_in_orders(re.findall("..", text.zfill(6)), _ORDERS) for text in texts]
+        if all(map(_YEAR_MONTH.fullmatch, texts)):
+            months = [(int(text[:4]), int(text[4:]), 1) for text in texts]
+            # Days would not stop at the 12th of one month to go on in the next.
+            sure = all(len({month[part] for month in months}) > 1 for part in (0, 1))
+            fields = [{**({} if sure else f), "ym": m} for f, m in zip(fields, months, strict=True)]
+        return _from_fields(fields, cells)
+    if all(map(_COMPACT.fullmatch, texts)):
+        return _from_fields(list(map(_fields, texts)), cells)
+    counts = pd.to_numeric(np.array(texts, dtype=object), errors="coerce").astype(float)
     # Smaller counts of days may as well start in 1960 or 1970, as those of Stata and R do.
     if counts.min() >= 10_000 and 30_000 <= counts.max() < 60_000:
         days = pd.to_timedelta(np.round(counts * 86_400), unit="s")
@@ -268,8 +313,7 @@ def _from_counts(cells: Sequence[str], lines: Sequence[int]) -> pd.DatetimeIndex
     for unit, per_second in ("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9):
         if counts.min() >= 1e8 * per_second and counts.max() <= latest * per_second:
             return pd.to_datetime(counts, unit=unit)
-    row = np.isnan(counts).argmax()
     raise ValueError(
-        f"{cells[row]!r} on line {lines[row]} is not a date in a spelling that can be told. "
-        "Pass date_format=, such as '%y%m%d'."
+        f"{cells.place(int(np.isnan(counts).argmax()))} is not a date in a spelling that can be "
+        "told. Pass date_format= with its strptime codes, or write the dates like 2024-01-31."
     )

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 # The words below as they are spelled, where that is not ASCII. They tell code pages apart.
 FOREIGN_SPELLINGS: set[str] = set()
@@ -22,9 +23,16 @@ DATE = _vocabulary(
     "дата 日期 日付 날짜 일자"
 )
 TIME = _vocabulary("time tradetime zeit uhrzeit heure hora czas godzina время час 时间 時刻")
+TICKER = _vocabulary(
+    "ticker tickers symbol symbols tic secid isin cusip sedol ric permno gvkey instrument "
+    "тикер 代码"
+)
 # A change in one of these columns means that the rows are not all quotes of the same thing.
-IDENTITY = _vocabulary("ticker symbol secid isin currency nominal тикер валюта номинал")
-TOTAL = _vocabulary("total totals sum average mean summe gesamt razem итого всего среднее")
+UNIT = _vocabulary("currency nominal валюта номинал")
+TOTAL = _vocabulary(
+    "total totals sum average avg mean median min max minimum maximum highest lowest count rows "
+    "std summe gesamt razem итого всего среднее"
+)
 _DATE_PARTS = (
     _vocabulary("year yyyy jahr année año ano anno rok год 年"),
     _vocabulary("month mm monat mois mes mese miesiąc месяц 月"),
@@ -55,41 +63,73 @@ _PRICE = _vocabulary(
     "latest şimdi terakhir"
 )
 _FILLER = _vocabulary("de di and per share split dividend daily usd eur gbp jpy rub руб")
-_HIGH = _vocabulary("high max hoch haut máximo máxima massimo najwyższy макс максимум")
-_LOW = _vocabulary("low min tief bas mínimo mínima minimo najniższy мин минимум")
-_OPEN = _vocabulary(
-    "open opening eröffnung ouverture apertura abertura otwarcie откр открытие открытия"
+_HIGH = _vocabulary(
+    "high max hoch haut máximo máxima massimo najwyższy макс максимум highest hoog högsta yüksek "
+    "最高 最高价 最高價 高値 고가"
 )
+_LOW = _vocabulary(
+    "low min tief bas mínimo mínima minimo najniższy мин минимум lowest laag lägsta düşük "
+    "最低 最低价 最低價 安値 저가"
+)
+_OPEN = _vocabulary(
+    "open opening eröffnung ouverture apertura abertura otwarcie откр открытие открытия erster "
+    "eröffnungskurs ouv öppning açılış 开盘 开盘价 開盤價 始値 시가"
+)
+SIDES = {"open": _OPEN, "high": _HIGH, "low": _LOW}
 _OTHER = (_PREVIOUS | _CHANGE).union(
     _vocabulary("volume vol volumen wolumen turnover umsatz объём оборот %"),
-    _vocabulary("dividends splits openint nominal номинал id"),
+    _vocabulary("dividends splits openint nominal номинал id permno permco gvkey"),
 )
 # What makes another thing of a close, also from a bracket or from the header row above.
 QUALIFIERS = _ADJUSTED | _PREVIOUS | _CHANGE | {"%"}
-EXTREMES = _HIGH | _LOW
 PRICE_WORDS = _ADJUSTED | _CLOSE | _PRICE
-KNOWN = DATE | TIME | IDENTITY | PRICE_WORDS | _HIGH | _LOW | _OPEN | _OTHER
+KNOWN = DATE | TIME | TICKER | UNIT | PRICE_WORDS | _HIGH | _LOW | _OPEN | _OTHER
+_SHIELD = "ǃ"  # A letter that no name has.
+TICKER_LIKE = re.compile(r"\^?[A-Z\d]{1,6}(?:[-.=/][A-Z]{1,4})?")
 
 
-def _split(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+|%", _fold(name))
-
-
+@lru_cache(maxsize=4096)
 def words(name: str) -> frozenset[str]:
     """Split a name into words without case or accents."""
     text = _fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
-    found = frozenset(_split(_ADJUSTED_FORMS.sub(" adj ", text)))
+    found = frozenset(essence(_ADJUSTED_FORMS.sub(" adj ", text)).split())
     return found - _ADJUSTED if found & _NEGATION else found
 
 
-def same_name(a: str, b: str) -> bool:
-    """Compare names but for case, accents and punctuation."""
-    return _split(a) == _split(b)
+def essence(name: str) -> str:
+    """Return a name but for case, accents and punctuation."""
+    return " ".join(re.findall(r"[^\W_]+|%", _fold(name)))
+
+
+def shield_tickers(names: dict[int, str]) -> dict[int, str]:
+    """Make another word of the ticker LOW or OPEN, given a name such as "LOW.Close"."""
+    for name in [name for name in names.values() if words(name) & _CLOSE and not name.isupper()]:
+        for ticker in re.findall(r"(?<![A-Z])(?:LOW|OPEN|MAX|MIN|VOL)(?![A-Z])", name):
+            names = {at: each.replace(ticker, ticker + _SHIELD, 1) for at, each in names.items()}
+    return names
+
+
+def subject(name: str) -> str:
+    """Return what a name is about: "AAPL" of "AAPL.Close", and nothing of "2. Adj High (USD)"."""
+    fields = PRICE_WORDS.union(*SIDES.values(), _FILLER, {"day", "plus", "en"})
+    parts = re.split(r"([\W_]+)", re.sub(r"^\d[ab]?\. ", "", name))
+    kept = "".join(part for part in parts if not words(part) or words(part) - fields)
+    return kept.replace(_SHIELD, "").strip(" ._-/:*,'()[]<>")
+
+
+def is_adjusted(name: str) -> bool:
+    """Tell whether a name says that its prices are adjusted."""
+    return bool(words(name) & _ADJUSTED)
+
+
+def may_be_factor(name: str) -> bool:
+    """Tell a name such as "Split Adj", which does not say that it is a price."""
+    return is_adjusted(name) and not words(name) & (_CLOSE | _PRICE)
 
 
 def date_parts(names: dict[int, str]) -> list[int]:
     """Return the columns of the year, the month and the day, or none unless each has one."""
-    found = [[at for at in names if " ".join(_split(names[at])) in part] for part in _DATE_PARTS]
+    found = [[at for at in names if essence(names[at]) in part] for part in _DATE_PARTS]
     return [each[0] for each in found] if all(len(each) == 1 for each in found) else []
 
 
@@ -99,7 +139,12 @@ def likeliest_prices(names: dict[int, str]) -> list[int]:
         at: words(re.sub(r"(?<=.)[(\[].*[)\]]", "", name)) | (words(name) & QUALIFIERS)
         for at, name in names.items()
     }
-    # Alone, LOW or OPEN may be a ticker.
+    # Among tickers, LOW, MAX, NAV and PX are tickers too.
+    tickers = [name for name in names.values() if TICKER_LIKE.fullmatch(name)]
+    if len(tickers) == len(names) > 4 * sum(
+        bool(part & KNOWN) for part in parts.values()
+    ) and not any(part & (_CLOSE | {"price", "last"}) for part in parts.values()):
+        return list(names)
     has_bars = all(any(part & side for part in parts.values()) for side in (_HIGH, _LOW))
     other = _OTHER | _HIGH | _LOW | _OPEN if has_bars else _OTHER
     # Alone, "per" is the period of the bars. In "NAV per share" it says nothing.

@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from skfuzzyvol._typing import Array
+from skfuzzyvol.io._prices.cells import Cells, StoredNumber
 
 _MISSING = re.compile(
     r"[-–—.]*|:|nan|nat|null|none|<na>|\\n|missing|(bank )?holiday|"
@@ -23,23 +24,12 @@ _NUMBER = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>{_UNIT})? *(?P<inner>[-(]?)"
     rf"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<power>[eE][-+]?\d+)? *(?P<after>{_UNIT})?"
 )
-_PLAIN = str.maketrans("０−–－．，’\u00a0\u202f\u2009", "0---.,'   ")
-_PLAIN |= str.maketrans("￥＄％", "¥$%")
-
-
-def _digits_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    # The optional pairs are Indian grouping, as in 1,23,456.
-    groups = rf"(?!0)\d{{1,3}}(?:,\d\d)*(?:[{thousands}' ]\d{{3}})+"
-    return re.compile(rf"(?:\d*|{groups})(?:[{decimal}]\d*)?")
-
-
-_DIGITS = {".": _digits_pattern(".", ","), ",": _digits_pattern(",", ".")}
-
-
-class StoredNumber(str):
-    """A number that a workbook holds as such, so that its decimal mark is not in doubt."""
-
-    __slots__ = ()
+_PLAIN = str.maketrans("０−–－．，’\u00a0\u202f\u2009￥＄％", "0---.,'   ¥$%")
+# The optional pairs are Indian grouping, as in 1,23,456.
+_DIGITS = {
+    mark: re.compile(rf"(?:\d*|(?!0)\d{{1,3}}(?:,\d\d)*(?:[{group}' ]\d{{3}})+)(?:[{mark}]\d*)?")
+    for mark, group in (".,", ",.")
+}
 
 
 def is_missing(cell: str) -> bool:
@@ -52,47 +42,50 @@ def is_number(cell: str) -> bool:
     return bool(_readings(cell)[0])
 
 
-def parse_numbers(
-    cells: Sequence[str],
-    lines: Sequence[int],
-    *,
-    decimal: str | None,
-    neighbours: Iterable[str],
-    comma_separated: bool,
-) -> Array:
-    """Read a column with one decimal mark. The table's other cells may tell which."""
-    readings, units = zip(*map(_readings, cells), strict=True)
+def rough_value(cell: str) -> float:
+    """Return a cell's value under the first decimal mark that fits it, or NaN."""
+    return next(iter(_readings(cell)[0].values()), math.nan)
 
-    def place(row: int) -> str:
-        return f"{cells[row]!r} on line {lines[row]}"
 
+def marks_shown_by(cells: Iterable[str]) -> set[str]:
+    """Return the decimal marks of those cells that can be read in one way only."""
+    # A volume such as 1,5M is no price, but it shows the mark.
+    fits = (_readings(cell[:-1] if cell.endswith(("K", "M", "B")) else cell)[0] for cell in cells)
+    return {mark for fit in fits if len(fit) == 1 for mark in fit}
+
+
+def parse_numbers(cells: Cells, decimal: str | None, shown: set[str], by_commas: bool) -> Array:
+    """Read a column with one decimal mark. The marks `shown` by other cells may tell which."""
+    values, present = np.full(len(cells.codes), np.nan), ~cells.map(is_missing)
+    if not present.any():
+        return values
+    cells = cells[present]
+    readings, units = zip(*map(_readings, cells.texts), strict=True)
     if not all(readings):
-        raise ValueError(
-            f"{place(readings.index({}))} is not a number. Correct or empty that cell, or name "
-            "another column with column=."
-        )
-    _check_units(units, place)
-
-    misfit = {
-        mark: next((row for row, reading in enumerate(readings) if mark not in reading), None)
-        for mark in ([decimal] if decimal else ".,")
-    }
-    marks = [mark for mark, row in misfit.items() if row is None]
+        raise ValueError(f"{cells.place(readings.index({}))} is not a number. Correct or empty it.")
+    # A currency sign on some rows only is harmless. A percent sign changes the value.
+    kinds = [unit for unit in dict.fromkeys(units) if unit or "%" in units]
+    if len(kinds) > 1:
+        places = " and ".join(cells.place(units.index(kind)) for kind in kinds[:2])
+        raise ValueError(f"{places} have different units. Use one throughout.")
+    fits = {mark: [mark in reading for reading in readings] for mark in decimal or ".,"}
+    marks = {mark for mark in fits if all(fits[mark])}
     if not marks:
-        places = " and ".join(place(row) for row in misfit.values() if row is not None)
+        places = " and ".join(cells.place(fit.index(False)) for fit in fits.values())
         if decimal:
             raise ValueError(f"{places} is not a number with decimal={decimal!r}.")
         raise ValueError(f"{places} have different decimal marks. Use one throughout.")
-    if len(marks) == 2:
-        doubt = next((row for row, each in enumerate(readings) if each["."] != each[","]), None)
-        if doubt is not None:
-            marks = _marks_shown_by(neighbours) or _marks_by_custom(cells, comma_separated)
-            if len(marks) != 1:
-                raise ValueError(
-                    f"{place(doubt)} may be {readings[doubt]['.']:g} or {readings[doubt][',']:g}. "
-                    "Pass decimal='.' or decimal=','."
-                )
-    return np.array([reading[marks[0]] for reading in readings])
+    if len(marks) == 2 and (doubt := next((r for r in readings if r["."] != r[","]), None)):
+        # Commas between fields go with decimal points, unless 998 stands next to 1.002.
+        odd = any("," in text or re.fullmatch(r"\d{3}", text) for text in cells.texts)
+        marks = shown or ({"."} if by_commas and not odd else set())
+        if len(marks) != 1:
+            raise ValueError(
+                f"{cells.place(readings.index(doubt))} may be {doubt['.']:g} or {doubt[',']:g}. "
+                "Pass decimal='.' or decimal=','."
+            )
+    values[present] = np.array([reading[min(marks)] for reading in readings])[cells.codes]
+    return values
 
 
 def _readings(cell: str) -> tuple[dict[str, float], str]:
@@ -110,30 +103,8 @@ def _readings(cell: str) -> tuple[dict[str, float], str]:
     for mark, pattern in _DIGITS.items():
         if pattern.fullmatch(digits):
             whole, _, fraction = digits.partition(mark)
-            whole = whole if whole.isdigit() else re.sub(r"\D", "", whole)
-            value = float(
-                f"{match['sign']}{match['inner']}{whole}.{fraction}{match['power'] or ''}"
-            )
+            whole = match["sign"] + match["inner"] + re.sub(r"\D", "", whole)
+            value = float(f"{whole}.{fraction}{match['power'] or ''}")
             if math.isfinite(value):
                 values[mark] = value / 100 if unit == "%" else value
     return values, unit
-
-
-def _check_units(units: Sequence[str], place: Callable[[int], str]) -> None:
-    # A currency sign on some rows only is harmless. A percent sign changes the value.
-    kinds = [unit for unit in dict.fromkeys(units) if unit or "%" in units]
-    if len(kinds) > 1:
-        first, second = (place(units.index(kind)) for kind in kinds[:2])
-        raise ValueError(f"{first} and {second} have different units. Use one throughout.")
-
-
-def _marks_shown_by(cells: Iterable[str]) -> list[str]:
-    # A volume such as 1,5M is no price, but it shows the mark.
-    fits = (_readings(cell[:-1] if cell.endswith(("K", "M", "B")) else cell)[0] for cell in cells)
-    return list({mark for fit in fits if len(fit) == 1 for mark in fit})
-
-
-def _marks_by_custom(cells: Sequence[str], comma_separated: bool) -> list[str]:
-    # Commas between fields go with decimal points, unless 998 stands next to 1.002.
-    doubtful = any("," in cell or re.fullmatch(r"\d{3}", cell) for cell in cells)
-    return ["."] if comma_separated and not doubtful else []

@@ -2,13 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import islice
 
+import numpy as np
+
+from skfuzzyvol._typing import Array
 from skfuzzyvol.io._prices.dates import is_date
-from skfuzzyvol.io._prices.grid import SAMPLE_ROWS, Grid, holds_record
-from skfuzzyvol.io._prices.names import DATE, KNOWN, QUALIFIERS, TIME, date_parts, same_name, words
+from skfuzzyvol.io._prices.grid import BREAK, Grid, holds_record
+from skfuzzyvol.io._prices.names import DATE, KNOWN, QUALIFIERS, TIME, date_parts, essence, words
 from skfuzzyvol.io._prices.numbers import is_missing, is_number
 
 # What stands where a number went wrong: infinity, a spreadsheet's error, or a word beside it.
@@ -27,11 +31,10 @@ def has_digit(text: str) -> bool:
 
 @dataclass(frozen=True)
 class Table:
-    """The rows from the first datum on, under the header rows, of which `header` is the main."""
+    """A grid from row `start` on, under the header rows, of which `header` is the main."""
 
-    rows: list[list[str]]
-    lines: list[int]
-    separator: str | None
+    grid: Grid
+    start: int
     headers: list[list[str]]
     header: list[str]
     has_dates: bool
@@ -39,14 +42,15 @@ class Table:
     @cached_property
     def sample(self) -> list[list[str]]:
         """Rows spread over the whole table."""
-        return self.rows[:: 1 + len(self.rows) // SAMPLE_ROWS]
+        return [self.grid[at] for at in self.grid.spread(self.start)]
 
     @cached_property
     def names(self) -> list[str]:
         """A name for each column, from several header rows where one does not tell them apart."""
-        widths = sorted(map(len, self.sample))
-        # A sheet's rows end at their last value. In a text file, a long row is a fault.
-        width = max(len(self.header), widths[len(widths) // 2 if self.separator else -1])
+        if self.grid.separator:  # A long row of a text file is a fault.
+            width = max(len(self.header), sorted(map(len, self.sample))[len(self.sample) // 2])
+        else:
+            width = max(map(_filled_width, [self.header, *self.sample]))
         main = [self.main_name(column) for column in range(width)]
         counts = Counter(main)
         names = [
@@ -81,17 +85,21 @@ class Table:
         """Return what the header rows say above a column."""
         return [cell(row, column) for row in self._merged_headers if cell(row, column)]
 
-    def values(self, column: int) -> list[str]:
-        """Return a sample of the cells of a column that are not missing."""
-        for rows in self.sample, self.rows:
-            if found := [text for row in rows if not is_missing(text := cell(row, column))]:
-                break
+    @cached_property
+    def values(self) -> list[list[str]]:
+        """For each column, a sample of the cells that are not missing."""
+        columns = range(len(self.names))
+        found = [[t for row in self.sample if not is_missing(t := cell(row, at))] for at in columns]
+        empty = [at for at in columns if not found[at]]
+        rows = np.arange(self.start, len(self.grid))
+        for at, cells in zip(empty, self.grid.cells(rows, empty), strict=True):
+            found[at] = [text for text in cells.texts[:200] if not is_missing(text)]
         return found
 
-    def holds(self, column: int, test: Callable[[str], bool]) -> bool:
+    def holds(self, column: int, test: Callable[[str], object]) -> bool:
         """Tell whether a column has values, and half of them or more pass a test."""
-        values = self.values(column)
-        return 2 * sum(map(test, values)) >= len(values) > 0
+        values = self.values[column][:: 1 + len(self.values[column]) // 50]
+        return 2 * sum(bool(test(text)) for text in values) >= len(values) > 0
 
     def find(self, option: str, wanted: str | int) -> list[int]:
         """Return the columns that the caller may mean by a name or a position."""
@@ -101,7 +109,7 @@ class Table:
             found = [at for at in columns if self.names[at] == wanted] or [
                 at
                 for at in columns
-                if any(same_name(wanted, name) for name in [self.names[at], *self.labels(at)])
+                if essence(wanted) in map(essence, [self.names[at], *self.labels(at)])
             ]
         if not found and str(wanted).isdecimal() and int(wanted) in columns:
             found = [int(wanted)]
@@ -118,37 +126,44 @@ class Table:
         ]
         return ", ".join(shown) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
 
-    def check_widths(self, rows: list[int]) -> None:
+    def check_widths(self, rows: Array) -> None:
         """Refuse rows of a text file whose cells may have slipped into other columns."""
-        if self.separator is None or not rows:
+        if self.grid.separator is None or not len(rows):
             return
-        usual = Counter(len(self.rows[at]) for at in rows).most_common(1)[0][0]
-        named = max((at + 1 for at, name in enumerate(self.header) if name), default=0)
-        for at in rows:
-            row = self.rows[at]
-            if self.header and (len(row) < named or any(row[len(self.header) :])):
-                expected = f"the header has {len(self.header)}"
-            elif len(row) != usual:
-                expected = f"most rows have {usual}"
-            else:
-                continue
+        widths = self.grid.widths[rows]
+        usual = Counter(widths.tolist()).most_common(1)[0][0]
+        misfit = widths < _filled_width(self.header)
+        if self.header:
+            longer = np.flatnonzero(widths > len(self.header))
+            beyond = list(range(len(self.header), max(usual, len(self.header) + 1)))
+            for cells in self.grid.cells(rows[longer], beyond):
+                misfit[longer] |= cells.map(bool)
+        if (faulty := misfit | (widths != usual)).any():
+            at = faulty.argmax()
+            norm = f"the header has {len(self.header)}" if misfit[at] else f"most rows have {usual}"
             raise ValueError(
-                f"Line {self.lines[at]} has {len(row)} fields where {expected}. It may be cut "
-                f"short, or have a {self.separator!r} inside a value that is not in quotes."
+                f"Line {self.grid.lines[rows[at]]} has {widths[at]} fields where {norm}. It may be "
+                f"cut short, or have a {self.grid.separator!r} inside a value that is not quoted."
             )
+
+
+def check_split(row: list[str], line: int) -> None:
+    """Refuse a row of data that the separator has left in one piece."""
+    if len(row) - row.count("") == 1 and holds_record(text := max(row)) and not is_date(text):
+        raise ValueError(
+            f"Line {line} has a date and a number in one cell: {text[:60]!r}. "
+            "Use one separator throughout, and no quotes around whole lines."
+        )
 
 
 def find_table(grid: Grid, date_format: str | None) -> Table | None:
     """Return the table in a grid, or None if it holds no numbers."""
-    for row, line in zip(grid.rows, grid.lines, strict=True):
-        if len(row) - row.count("") == 1 and holds_record(text := max(row)) and not is_date(text):
-            raise ValueError(
-                f"Line {line} has a date and a number in one cell: {text[:60]!r}. "
-                "Use one separator throughout, and no quotes around whole lines."
-            )
+    sample = {at: grid[at] for at in sorted({*range(min(20, len(grid))), *grid.spread()})}
+    for at, row in sample.items():
+        check_split(row, grid.lines[at])
     # One column anchors the search: that of the dates, or else the first one of numbers.
-    sample = grid.rows[:SAMPLE_ROWS] + grid.rows[SAMPLE_ROWS:][-SAMPLE_ROWS:]
-    numeric = [row for row in sample if any(map(is_number, row))]
+    numeric = [row for row in sample.values() if _has_number(row)]
+    numeric = numeric or list(islice(filter(_has_number, _rows(grid)), 200))
     dated = partial(is_date, date_format=date_format)
     for test in dated, is_number:
         counts = Counter(at for row in numeric for at, text in enumerate(row) if test(text))
@@ -157,12 +172,9 @@ def find_table(grid: Grid, date_format: str | None) -> Table | None:
     else:
         return None
     anchor = min(anchors)
-    start = next(
-        at
-        for at, row in enumerate(grid.rows)
-        if test(cell(row, anchor)) and any(map(is_number, row))
-    )
-    while start and _is_data(grid.rows[start - 1], anchor, test, topmost=start == 1):
+    rows = enumerate(_rows(grid))
+    start = next(at for at, row in rows if test(cell(row, anchor)) and _has_number(row))
+    while start and _is_data(grid[start - 1], anchor, test, topmost=start == 1):
         start -= 1
 
     headers = _header_rows(grid, start)
@@ -172,12 +184,21 @@ def find_table(grid: Grid, date_format: str | None) -> Table | None:
         key=lambda row: (sum(bool(words(name) & KNOWN) for name in row), len({*row} - {""})),
         default=[],
     )
-    rows, lines = grid.rows[start:], grid.lines[start:]
-    if grid.separator and test is dated and _lacks_first_name(header, rows[0], anchor):
-        header = ["", *header]
-        headers = [["", *row] for row in headers]
-    table = Table(rows, lines, grid.separator, headers, header, has_dates=test is dated)
-    return table if table.has_dates else _join_date_parts(table)
+    if grid.separator and test is dated and _lacks_first_name(header, grid[start], anchor):
+        header, headers = ["", *header], [["", *row] for row in headers]
+    return Table(grid, start, headers, header, has_dates=test is dated)
+
+
+def _rows(grid: Grid) -> Iterator[list[str]]:
+    return map(grid.__getitem__, range(len(grid)))
+
+
+def _has_number(row: list[str]) -> bool:
+    return any(map(is_number, row))
+
+
+def _filled_width(row: list[str]) -> int:
+    return max((at + 1 for at, text in enumerate(row) if text), default=0)
 
 
 def _spread(row: list[str], below: list[str]) -> list[str]:
@@ -200,20 +221,6 @@ def _lacks_first_name(header: list[str], row: list[str], dates: int) -> bool:
     return all(name & KNOWN and not name & (DATE | TIME) for name in map(words, header))
 
 
-def _join_date_parts(table: Table) -> Table:
-    """Put the whole date into the column of the day, if year, month and day have one each."""
-    if not (columns := table.date_parts):
-        return table
-    day = columns[-1]
-    rows = [
-        [*row[:day], "-".join(row[at] for at in columns), *row[day + 1 :]]
-        if len(row) > max(columns) and row[day].isdecimal()
-        else row
-        for row in table.rows
-    ]
-    return replace(table, rows=rows, has_dates=True)
-
-
 def _is_data(row: list[str], anchor: int, test: Callable[[str], bool], topmost: bool) -> bool:
     """Tell an empty or faulty row of data from a header, so that it is not passed over."""
     key = cell(row, anchor)
@@ -223,18 +230,16 @@ def _is_data(row: list[str], anchor: int, test: Callable[[str], bool], topmost: 
         return True
     if is_missing(key) and topmost:
         return False  # pandas leaves the index unnamed, and tickers can be numbers.
-    return (is_missing(key) or has_digit(key) or key[0] == "#" == key[-1]) and any(
-        map(is_number, row)
-    )
+    return (is_missing(key) or has_digit(key) or key[0] == "#" == key[-1]) and _has_number(row)
 
 
 def _header_rows(grid: Grid, start: int) -> list[list[str]]:
     """Return the rows above the data, up to a blank line or a title."""
-    is_narrow = not any(any(row[1:]) for row in grid.rows[start:])
+    is_narrow = not any(any(grid[at][1:]) for at in grid.spread(start))
     headers: list[list[str]] = []
     for at in reversed(range(max(0, start - 20), start)):
-        row = grid.rows[at]
-        blank_below = grid.lines[at + 1] - grid.lines[at] > 1 + "".join(row).count("\n")
+        row = grid[at]
+        blank_below = grid.lines[at + 1] - grid.lines[at] > 1 + "".join(row).count(BREAK)
         if blank_below and any(any(header[1:]) for header in headers):
             break
         if any(row[1:]) or (not headers and (is_narrow or words(row[0]) <= DATE)):
