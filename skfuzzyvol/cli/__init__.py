@@ -41,7 +41,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         tell("error", "Interrupted.")
         return 130
-    except (ValueError, OSError, ImportError, MemoryError) as error:
+    except MemoryError:
+        tell("error", "Out of memory. Try a shorter file, or fewer instruments or steps ahead.")
+        return 1
+    except (ValueError, OSError, ImportError) as error:
         tell("error", error)
         return 1
     return 0

@@ -22,7 +22,16 @@ MODELS = (*COMPARED, "TGARCH", "VSGARCH")
 MAX_HORIZON = 1000
 N_REFITS = 100
 # The flags that are options of read_prices under the same name.
-READING = ("column", "date_column", "date_format", "decimal", "duplicates", "sheet", "encoding")
+READING = (
+    "column",
+    "instrument",
+    "date_column",
+    "date_format",
+    "decimal",
+    "duplicates",
+    "sheet",
+    "encoding",
+)
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -124,7 +133,7 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
         "file",
         nargs="?",
         metavar="FILE",
-        help="a text or .xlsx file of prices (default: the bundled WTI oil prices)",
+        help="prices as text, a workbook or Parquet (default: the bundled WTI oil prices)",
     )
     add(
         "--horizon",
@@ -139,6 +148,13 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
         default="normal",
         help="of the shocks (default: %(default)s)",
     )
+    add(
+        "--changes",
+        choices=("log", "simple", "difference"),
+        default="log",
+        help="what to model: log or simple returns in percent, or the differences of rates, "
+        "spreads and other prices that may be zero or less (default: %(default)s)",
+    )
     add("--format", choices=("table", "csv", "json"), default="table", help="default: %(default)s")
     add("--plot", type=_picture, metavar="PATH", help="also draw a .png, .svg or .pdf file")
 
@@ -146,6 +162,7 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
 def _add_reading(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading the file").add_argument
     add("--column", metavar="NAME", help="the column to read, by name or by position from 0")
+    add("--instrument", metavar="NAME", help="the one to read, of several in the file")
     add("--returns", action="store_true", help="the file holds returns, with or without dates")
     add("--date-column", metavar="NAME", help="the column of the dates")
     add("--date-format", metavar="CODES", help="the spelling of the dates, such as %%d/%%m/%%Y")
@@ -158,7 +175,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1251")
     add("--allow-undated", action="store_true", help="accept prices without dates, oldest first")
-    add("--skip-nonpositive", action="store_true", help="leave out prices of zero or less")
+    add("--skip-nonpositive", action="store_true", help="leave out stray prices of zero or less")
 
 
 def _model(text: str) -> str:

@@ -47,7 +47,7 @@ def _forecast(source: Input, options: Namespace) -> tuple[Result, _pictures.Draw
         "value_at_risk": f"VaR {100 * options.level:g}%",
         "expected_shortfall": f"ES {100 * options.level:g}%",
     }
-    sign = "" if source.holds_returns else "%"
+    sign = "%" if source.in_percent else ""
     shown = steps[list(headers)].map(lambda value: f"{value:#.4g}".removesuffix(".") + sign)
     shown.insert(0, period, steps.index.astype(str))
     settings = {

@@ -1,5 +1,6 @@
 """The returns that a command works on, and how many of them make a year."""
 
+import warnings
 from argparse import Namespace
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,19 +11,39 @@ import pandas as pd
 
 import skfuzzyvol
 from skfuzzyvol.cli._arguments import READING, UsageError, flag_of
+from skfuzzyvol.exceptions import DataWarning
 
 TRADING_DAYS = 252
 MIN_RETURNS = 10
 PERIOD_NAMES: dict[float, str] = {252: "day", 365: "day", 52: "week", 12: "month", 4: "quarter"}
+# So many prices of zero or less may be faults. More are how the series behaves.
+_MAX_STRAYS = 2
+_UNITS = {
+    "log": "log returns in percent",
+    "simple": "simple returns in percent",
+    "difference": "differences, in the unit of the prices",
+    None: "that of the returns as read",
+}
 
 
 @dataclass(frozen=True)
 class Input:
-    """What was read. `file` is None for the bundled prices."""
+    """What was read. `file` is None for the bundled prices, and `changes` for returns."""
 
     file: str | None
     series: pd.Series
-    holds_returns: bool
+    changes: str | None
+    instrument: str | None = None
+
+    @property
+    def holds_returns(self) -> bool:
+        """Whether the series is modelled as it was read."""
+        return self.changes is None
+
+    @property
+    def in_percent(self) -> bool:
+        """Whether the results are percentages of the price."""
+        return self.changes in ("log", "simple")
 
     @property
     def dates(self) -> pd.DatetimeIndex | None:
@@ -30,9 +51,13 @@ class Input:
         return self.series.index if isinstance(self.series.index, pd.DatetimeIndex) else None
 
     def returns(self) -> pd.Series:
-        """Return the returns as they were read, or the log returns of the prices in percent."""
+        """Return the returns as they were read, or the changes of the prices."""
         if self.holds_returns:
             return self.series
+        if self.changes == "difference":
+            return self.series.diff().iloc[1:]
+        if self.changes == "simple":
+            return 100 * self.series.pct_change().iloc[1:]
         return skfuzzyvol.LogReturns().fit_transform(self.series).iloc[1:, 0]
 
     def facts(self) -> dict[str, Any]:
@@ -45,8 +70,12 @@ class Input:
             "rows": len(self.series),
             "first_date": first,
             "last_date": last,
-            "unit": "as_read" if self.holds_returns else "percent",
+            "unit": "percent" if self.in_percent else "as_read",
         }
+
+    def choices(self) -> dict[str, Any]:
+        """Return the settings that decide what is modelled."""
+        return {"changes": self.changes, "instrument": self.instrument}
 
     def in_words(self) -> list[tuple[str, str]]:
         """Describe the input for a reader."""
@@ -54,12 +83,16 @@ class Input:
         span = "without dates, taken as oldest first"
         if self.dates is not None:
             span = f"from {facts['first_date']} to {facts['last_date']}"
-        unit = "that of the returns as read" if self.holds_returns else "log returns in percent"
+        data = [
+            self.file or "the bundled oil prices",
+            self.instrument,
+            f"column {facts['column']!r}",
+        ]
         return [
-            ("Data", f"{self.file or 'the bundled oil prices'}, column {facts['column']!r}"),
+            ("Data", ", ".join(filter(None, data))),
             ("Rows", f"{facts['rows']:,} {facts['holds']} {span}"),
             ("Last", f"{self.series.iloc[-1]:.10g}"),
-            ("Unit", unit),
+            ("Unit", _UNITS[self.changes]),
         ]
 
     def _ends(self) -> list[str | None]:
@@ -75,19 +108,22 @@ def read_input(options: Namespace) -> Input:
     if options.file is None:
         if flags := [*given, *["returns"] * options.returns]:
             raise UsageError(f"{flag_of(flags[0])} needs a FILE to read.")
-        return Input(None, skfuzzyvol.datasets.load_wti(), holds_returns=False)
+        return Input(None, skfuzzyvol.datasets.load_wti(), options.changes)
+    if options.returns and options.changes != "log":
+        raise UsageError("--changes is for prices. Leave out --returns or --changes.")
     undated = options.returns or options.allow_undated
     series = skfuzzyvol.io.read_prices(options.file, require_dates=not undated, **given)
     name = Path(options.file).name
     if not options.returns:
-        series = _positive(series, name, options.skip_nonpositive)
+        series = _usable_prices(series, name, options)
     n_returns = max(len(series) - (not options.returns), 0)
     if n_returns < MIN_RETURNS:
         raise ValueError(
             f"{name}: Column {series.name!r} gives {n_returns} returns. A model needs at least "
             f"{MIN_RETURNS}, and some hundreds to be of use."
         )
-    return Input(options.file, series, options.returns)
+    changes = None if options.returns else options.changes
+    return Input(options.file, series, changes, options.instrument)
 
 
 def periods_per_year(dates: pd.DatetimeIndex) -> float:
@@ -111,14 +147,47 @@ def periods_per_year(dates: pd.DatetimeIndex) -> float:
     return float(days_per_year * rows_per_day.median())
 
 
-def _positive(prices: pd.Series, name: str, skip: bool) -> pd.Series:
+def _usable_prices(prices: pd.Series, name: str, options: Namespace) -> pd.Series:
+    """Refuse or drop prices of zero or less, unless their differences are wanted."""
     faulty = prices[prices <= 0]
-    if len(faulty) and not skip:
-        label = faulty.index[0]
-        place = f"on {label}" if isinstance(label, pd.Timestamp) else f"as value {label + 1}"
-        raise ValueError(
-            f"{name}: Prices must be positive, but column {prices.name!r} has {faulty.iloc[0]:g} "
-            f"{place.removesuffix(' 00:00:00')}. Pass --returns if it holds returns, or "
-            "--skip-nonpositive to leave out such prices."
-        )
-    return prices[prices > 0]
+    if faulty.empty:
+        return prices
+    label = faulty.index[0]
+    place = f"on {label}" if isinstance(label, pd.Timestamp) else f"as value {label + 1}"
+    found = f"column {prices.name!r} has {faulty.iloc[0]:g} {place.removesuffix(' 00:00:00')}"
+    found += f", and {len(faulty) - 1:,} more values of zero or less" * (len(faulty) > 1)
+    # A level is near the one before it. A return is no nearer to that than to zero.
+    like_returns = prices.diff().abs().mean() > prices.abs().mean()
+    are_stray = len(faulty) <= _MAX_STRAYS
+    # Zeros far from every other price stand for missing ones.
+    are_blanks = not faulty.any() and prices[prices > 0].min() > 5 * prices.diff().abs().median()
+
+    if options.skip_nonpositive:
+        if not (are_stray or are_blanks):
+            remedy = "--returns" if like_returns else "--changes difference"
+            _warn(
+                f"{name}: The series passes through zero: {found}. Leaving them out distorts the "
+                f"results. Pass {remedy} in place of --skip-nonpositive."
+            )
+        elif not are_stray:
+            _warn(f"{name}: Rows were left out as missing: {found}. Check that they are.")
+        return prices[prices > 0]
+    if options.changes == "difference":
+        if like_returns:
+            _warn(f"{name}: Column {prices.name!r} looks like returns. If so, pass --returns.")
+        elif are_blanks:
+            _warn(f"{name}: If 0 means missing, pass --skip-nonpositive: {found}.")
+        return prices
+    remedies = ["--changes difference if it is a price, rate or spread that can be zero or less"]
+    if like_returns:
+        remedies.insert(0, "--returns if it holds returns")
+    elif are_stray or are_blanks:
+        remedies.append("--skip-nonpositive to leave out stray values")
+    raise ValueError(
+        f"{name}: {options.changes.capitalize()} returns need positive prices, but {found}. "
+        f"Pass {', or '.join(remedies)}."
+    )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=2)

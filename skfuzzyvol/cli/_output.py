@@ -53,8 +53,8 @@ def _table(result: Result) -> str:
 
 def _csv(result: Result) -> str:
     # Each row says where it came from, so that the output of several runs can be stacked.
-    facts = result.source.facts()
-    facts |= {name: _as_text(facts[name] or "") for name in ("file", "column")}
+    facts = result.source.facts() | result.source.choices()
+    facts |= {name: _as_text(facts[name] or "") for name in ("file", "column", "instrument")}
     rows = [row | result.settings | facts for row in _rows(result)]
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
@@ -64,7 +64,8 @@ def _csv(result: Result) -> str:
 
 
 def _json(result: Result) -> str:
-    parts = {"input": result.source.facts(), "settings": result.settings, "results": _rows(result)}
+    settings = result.settings | result.source.choices()
+    parts = {"input": result.source.facts(), "settings": settings, "results": _rows(result)}
     return json.dumps(parts, indent=2, allow_nan=False)
 
 

@@ -33,7 +33,8 @@ def save(draw: Draw, source: Input, path: Path) -> None:
 
     figure = Figure(layout="constrained")
     draw(figure)
-    title = f"{Path(source.file).name}: {source.series.name}" if source.file else "WTI crude oil"
+    name = source.instrument or source.series.name
+    title = f"{Path(source.file).name}: {name}" if source.file else "WTI crude oil"
     figure.suptitle(printable(title), parse_math=False)
     content = io.BytesIO()
     figure.savefig(content, format=path.suffix[1:].lower(), dpi=120)

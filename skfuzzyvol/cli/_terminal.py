@@ -14,6 +14,7 @@ _VERBATIM = r"""^[^:]*\.\w+: |(?<!\w)(?:'[^']*'|"[^"]*")"""
 # The library speaks of its arguments. These put its messages in terms of flags.
 _REWORDINGS = {
     r"require_dates=False": "--allow-undated",
+    r", or use read_panel for all": "",
     r"Column 0 of X|\bX(?= (is|has|holds) )": "The series",
     r"put LogReturns before it in a Pipeline": (
         "name their column with --column, or leave out --returns"
