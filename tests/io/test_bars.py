@@ -25,6 +25,7 @@ def text(header, row):
         ("Open,High,Low,Close,Volume", "{o},{h},{l},{c},7"),
         ("Close/Last,Volume,Open,High,Low", "${c},7,${o},${h},${l}"),
         ("1. open,2. high,3. low,4. close", "{o},{h},{l},{c}"),
+        ("1. open,2. high,3. low,4. close,5. adjusted close", "{o},{h},{l},{c},{c}"),
         ("PX_LAST,PX_LOW,PX_HIGH,PX_OPEN", "{c},{l},{h},{o}"),
         ("X.Open,X.High,X.Low,X.Close", "{o},{h},{l},{c}"),
         ("Open,High,Low,Close (CHF)", "{o},{h},{l},{c}"),

@@ -22,6 +22,11 @@ def test_a_factor_of_adjustment_is_not_the_price(read, factor):
     assert read("\n".join([f"Date,Close,{factor}", *rows])).name == "Close"
 
 
+def test_a_coarse_adjusted_close_is_no_factor(read):
+    rows = [f"{day:%Y-%m-%d},{at}.25,0.2{at % 3}" for at, day in enumerate(DAYS)]
+    assert read("\n".join(["Date,Close,Adjusted", *rows])).name == "Adjusted"
+
+
 @pytest.mark.parametrize("header", ["date,price", ",Food", "Month,Food"])
 @pytest.mark.parametrize(
     ("dates", "spelling"), [(MONTHS, "%Y%m"), (MONTHS, "%b-%y"), (DAYS, "%y%m%d")]

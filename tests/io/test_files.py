@@ -62,6 +62,11 @@ def test_a_workbook_with_notes_and_numbers_stored_as_text(tmp_path):
     }
 
 
+def test_an_error_in_a_workbook_is_not_taken_for_a_gap(tmp_path):
+    with pytest.raises(ValueError, match="'#DIV/0!' on line 5 is not a number"):
+        read_prices(workbook(tmp_path, prices=sheet_of(1.5, "#DIV/0!", "#N/A", 2.5)))
+
+
 def test_one_of_several_sheets_must_be_named(tmp_path):
     path = workbook(tmp_path, a=sheet_of(1.125), b=sheet_of(2.125))
     with pytest.raises(ValueError, match=r"'a', 'b'\. Name one with sheet="):

@@ -77,6 +77,23 @@ def test_tickers_that_are_also_words_are_not_lost(file):
     )
 
 
+def test_a_column_left_out_of_a_wide_table_is_reported(file):
+    with pytest.warns(DataWarning, match="'Min Vol ETF' are not prices"):
+        assert read_panel(file(CLOSES.assign(**{"Min Vol ETF": 1.5}).to_csv())).shape == (20, 2)
+
+
+def test_a_ticker_names_the_instruments_rather_than_a_number(file):
+    long = LONG.assign(permno=LONG["ticker"].map({"NA": 10107, "LOW": 14593}))
+    path = file(long.iloc[:, ::-1].to_csv(index=False))
+    assert list(read_panel(path)) == ["NA", "LOW"]
+    assert list(read_prices(path, instrument="14593")) == list(CLOSES["LOW"])
+
+
+def test_trades_in_one_second_are_not_instruments(file):
+    trades = pd.concat([BARS["NA"].assign(size=1), (BARS["NA"] + 0.01).assign(size=200)])
+    assert len(read_prices(file(trades.sort_index().to_csv()), duplicates="last")) == 20
+
+
 @pytest.mark.parametrize(
     ("header", "name"),
     [

@@ -41,11 +41,23 @@ class Cells:
     lines: Array
 
     @classmethod
-    def of(cls, cells: Array, lines: Array) -> "Cells":
-        codes, texts = pd.factorize(cells)
-        return cls(list(map(clean, texts)), codes, lines)
+    def of(cls, blocks: list[Array], lines: Array, keys: list[Array] | None = None) -> "Cells":
+        """Decode blocks of bytes. Of the rows that share a key, the first stands for all."""
+        seen: dict[bytes, int] = {}
+        texts, codes = list[str](), [np.zeros(0, np.int32)]
+        for block, key in zip(blocks, keys or blocks, strict=True):
+            heads = np.flatnonzero(np.r_[True, key[1:] != key[:-1]])
+            local, distinct = pd.factorize(key[heads].astype(object))
+            known = np.array([seen.setdefault(each, len(seen)) for each in distinct], np.int32)
+            firsts = heads[np.diff(np.maximum.accumulate(local), prepend=-1) > 0]
+            new = block[firsts[known >= len(texts)]].tolist()
+            texts += (clean(text.decode(errors="ignore")) for text in new)
+            codes.append(np.repeat(known[local], np.diff(heads, append=len(key))))
+        return cls(texts, np.concatenate(codes), lines)
 
     def __getitem__(self, rows: Array) -> "Cells":
+        if rows.all():
+            return self
         codes, kept = pd.factorize(self.codes[rows])
         return Cells([self.texts[code] for code in kept], codes, self.lines[rows])
 

@@ -82,12 +82,8 @@ class Prices:
         named = [at for at in columns if words(table.names[at]) & PRICE_WORDS]
         filled = [at for at in columns if table.holds(at, has_digit)]
         columns = filled if set(named) & set(filled) else sorted({*filled, *named})
-        # A factor of adjustment stays the same while the price moves.
-        moves = {at: len(set(table.values[at])) for at in columns}
-        most = max((moves.get(at, 0) for at in named), default=0)
-        columns = [
-            at for at in columns if 2 * moves[at] > most or not names.may_be_factor(self.fields[at])
-        ]
+        most = max((len(set(table.values[at])) for at in named), default=0)
+        columns = [at for at in columns if not self._is_factor(at, most)]
         found = names.likeliest_prices({at: self.fields[at] for at in columns})
         return found if len(found) < 2 else [at for at in found if not self._is_label(at)] or found
 
@@ -103,12 +99,24 @@ class Prices:
             return closes
         if len(found) == 1:
             return {"": found[0]}
-        if not (listed := found or [at for at in columns if table.holds(at, has_digit)]):
-            raise ValueError("There is no column of numbers beside the dates.")
-        raise ValueError(
-            f"{'Several columns may be' if found else 'No column is named like'} the price: "
-            f"{table.listing(listed)}. Name one with column=."
+        if found:
+            raise self.doubt(found)
+        if listed := [at for at in columns if table.holds(at, has_digit)]:
+            raise self.doubt(listed, "No column is named like")
+        raise ValueError("There is no column of numbers beside the dates.")
+
+    def doubt(self, columns: list[int], cause: str = "Several columns may be") -> ValueError:
+        """Return the error that asks the caller for the column."""
+        return ValueError(
+            f"{cause} the price: {self.table.listing(columns)}. Name one with column=."
         )
+
+    def passed_over(self, closes: list[int]) -> list[str]:
+        """Return the columns of a wide table that may be instruments, but for their names."""
+        if len(closes) < 2 or all(map(self.is_named, closes)) or self._is_stacked:
+            return []
+        others = [at for at in set(self.columns) - set(closes) if self.table.holds(at, is_number)]
+        return [self.table.names[at] for at in sorted(others) if not self._is_label(at)]
 
     def runner_up(self, close: int) -> int | None:
         """Return the column named as a price that would be read without this one, if any."""
@@ -185,6 +193,14 @@ class Prices:
         if len(bars) < 3 or sound.mean() < 0.95 or bars[:, 2].max() < bars[:, 1].min():
             return {}
         return dict(zip(columns, [*SIDES, "close"], strict=True))
+
+    def _is_factor(self, column: int, n_prices: int) -> bool:
+        """Tell a column such as "Split Adj", which takes a few steps while the price moves."""
+        values, name = self.table.values[column], self.fields[column]
+        if not names.may_be_factor(name) or 2 * len(set(values)) > n_prices:
+            return False
+        steps = np.sign(np.diff([rough_value(text) for text in values]))
+        return bool(np.count_nonzero(np.diff(steps[steps != 0])) < 5)
 
     def _is_label(self, column: int) -> bool:
         """Tell a column of codes, of row numbers or of one repeated whole number."""

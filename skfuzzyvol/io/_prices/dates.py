@@ -46,7 +46,6 @@ _YEAR_MONTH = re.compile(r"(1[89]\d\d|20\d\d)(0[1-9]|1[0-2])")
 _SHORT_MONTH = re.compile(r"(?=.*\d)(?:(\d\d)[- ])?([^\W\d]{3,9})\.?(?(1)|[- /']{0,2}(\d\d))")
 _TERSE = re.compile(rf"{_YEAR_MONTH.pattern}|\d\d(0[1-9]|1[0-2])[0-3]\d|1\d{{9}}(\d{{3}}){{,3}}")
 _GROUPED = re.compile(r"(\d+|\d{1,3}(?:[.,'\s]\d{3})+)(?:[.,]00?)?")
-_MINUTES = {f"{minute:02}": minute for minute in range(60)}
 _NO_CLOCK = (0.0, 0)
 _ORDERS = ("dmy", "mdy", "ymd")
 
@@ -71,20 +70,29 @@ def may_be_dates(sample: list[str]) -> bool:
     return 2 * len(texts if in_order else months) > len(sample)
 
 
-def split_minutes(texts: Array, lines: Array, sample: list[str]) -> tuple[Cells, Array]:
-    """Take the minutes out of dates, which leaves a sixtieth as many to read in any spelling."""
-    minutes = bytearray(len(texts))
+def split_minutes(blocks: list[Array], lines: Array, sample: list[str]) -> tuple[Cells, Array]:
+    """Return a few dates of each day, and the minutes by which each row is later than its own.
+
+    Only those few then need to be read, whatever their spelling.
+    """
     compact = next(filter(None, map(_COMPACT_STAMP.fullmatch, sample)), None)
-    if compact or any(":" in text and ":" not in _split_clock(text)[0] for text in sample):
-        hours: dict[str, str] = {}
-        otherwise = compact.start(5) if compact else 99
-        for row, text in enumerate(texts):
-            at = text.find(":") + 1 or otherwise
-            # An hour's first row stays whole, so that a message quotes what the file has.
-            if (minute := _MINUTES.get(text[at : at + 2])) is not None:
-                texts[row] = first = hours.setdefault(f"{text[:at]}mm{text[at + 2 :]}", text)
-                minutes[row] = (minute - _MINUTES[first[at : at + 2]]) % 256
-    return Cells.of(texts, lines), np.frombuffer(minutes, np.int8)
+    if not compact and not any(":" in text and ":" not in _split_clock(text)[0] for text in sample):
+        return Cells.of(blocks, lines), np.zeros(len(lines), np.int16)
+    keys, found = [block.copy() for block in blocks], []
+    for key in keys:
+        text, starts = key.view(np.uint8), np.arange(len(key)) * key.itemsize
+        at = np.full(len(key), compact.start(5)) if compact else np.strings.find(key, b":")
+        places = [starts + at + shift for shift in ((-2, -1, 0, 1) if compact else (-2, -1, 1, 2))]
+        tens, *digits = (text.take(place, mode="clip") - ord("0") for place in places)
+        hour = 10 * np.where(tens < 10, tens, 0) + digits[0]
+        fits = (np.maximum.reduce(digits) < 10) & (digits[1] < 6) & (hour < 24)
+        fits &= (at > 1) & (places[-1] < starts + key.itemsize)
+        text[places[1][fits]] = 2 + np.sign(hour[fits].astype(int) - 12)  # 12 AM precedes 11 AM.
+        text[places[2][fits]] = text[places[3][fits]] = 1
+        found.append(fits * (60 * hour.astype(np.int16) + 10 * digits[1] + digits[2]))
+    cells, minutes = Cells.of(blocks, lines, keys), np.concatenate(found)
+    firsts = np.diff(np.maximum.accumulate(cells.codes), prepend=-1) > 0
+    return cells, minutes - minutes[firsts][cells.codes]
 
 
 def parse_dates(
@@ -102,19 +110,17 @@ def parse_dates(
             raise ValueError(f"{place} does not fit date_format={date_format!r}.")
     else:
         dates = _from_fields(list(map(_fields, days)), cells) if spelled else _from_terse(cells)
-    dates, clocks = dates[cells.codes], clocks[cells.codes]
-    clocks[:, 0] += 60.0 * minutes
-    if times and not clocks[:, 0].any() and dates.is_normalized:
-        clocks = _read_times(times)
-
-    seconds, offsets = clocks.T
-    dates += np.round(seconds * 1e6).astype("timedelta64[us]")
+    codes = cells.codes
+    if times and not clocks[:, 0].any() and not minutes.any() and dates.is_normalized:
+        clocks, codes = _read_times(times), times.codes
+    micros = np.round(clocks[:, 0] * 1e6).astype(np.int64)[codes] + minutes * np.int64(60_000_000)
+    dates = dates.as_unit("us")[cells.codes] + micros.view("timedelta64[us]")
     # The clock as written names the trading day best, but intraday rows would repeat or skip an
     # hour where the offset changes.
-    if np.ptp(offsets) and not dates.normalize().is_unique:
+    if np.ptp(clocks[:, 1]) and not dates.normalize().is_unique:
         steps = np.diff(np.unique(dates))
         if not len(steps) or steps.min() < np.timedelta64(22, "h"):
-            dates = (dates - offsets.astype("timedelta64[m]")).tz_localize("UTC")
+            dates = (dates - clocks[codes, 1].astype("timedelta64[m]")).tz_localize("UTC")
     return dates.as_unit("us")
 
 
@@ -157,7 +163,7 @@ def _read_times(cells: Cells) -> Array:
         if rest:
             raise ValueError(f"{cells.place(code)} is not a time of day.")
         clocks.append(clock)
-    return np.array(clocks)[cells.codes]
+    return np.array(clocks)
 
 
 @lru_cache(maxsize=4096)

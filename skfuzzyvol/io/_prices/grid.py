@@ -1,15 +1,14 @@
-"""Split text into cells: single rows in Python, and whole columns by pandas' C parser."""
+"""Split text into cells: single rows in Python, and whole columns by NumPy and pandas."""
 
 import csv
 import io
 import re
-import warnings
 from collections.abc import Iterable, Iterator
-from itertools import islice
-from typing import Any
+from itertools import islice, pairwise
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from skfuzzyvol._typing import Array
 from skfuzzyvol.io._prices.cells import Cells, clean
@@ -22,8 +21,12 @@ SAMPLE_ROWS = 200
 _SEPARATORS = "\t;|, "
 # What stands between cells and for a line break within one, once the quotation marks are gone.
 _BETWEEN, BREAK = "\x1f", "\v"
+_BLOCK = 2**21  # Bytes at a time, which bounds the memory for work in between.
 # Before version 3.1, pandas gets the last digit of a float right only on request.
-_EXACT = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
+_PARSING = {
+    "low_memory": False,
+    "float_precision": "round_trip" if pd.__version__ < "3.1" else None,
+}
 
 
 class Grid:
@@ -33,12 +36,21 @@ class Grid:
     """
 
     def __init__(self, content: bytes, mark: str, separator: str | None) -> None:
+        content += b"" if content.endswith(b"\n") else b"\n"
         self.content, self.mark, self.separator = content, mark, separator
-        byte, blank = mark.encode(), f"{mark} \t\n\f\xa0".encode()
-        counts = (line.count(byte) + 1 if line.strip(blank) else 0 for line in io.BytesIO(content))
-        widths = np.fromiter(counts, np.int32)
-        self.lines, self.widths = np.flatnonzero(widths) + 1, widths[widths > 0]
-        self._ends = np.r_[0, np.fromiter(map(len, io.BytesIO(content)), np.int64).cumsum()]
+        self._bytes = np.frombuffer(content, np.uint8)
+        ends, widths, seen = [np.zeros(1, int)], [np.zeros(0, int)], -1
+        for start in range(0, len(content), _BLOCK):
+            borders = self._borders(start, start + _BLOCK)
+            last = np.flatnonzero(self._bytes[borders] == ord("\n"))
+            ends.append(borders[last] + 1)
+            widths.append(np.diff(last, prepend=seen))
+            seen = (last[-1] if len(last) else seen) - len(borders)
+        self._ends, width = np.concatenate(ends), np.concatenate(widths, dtype=np.int32)
+        blank = f"{mark} \t\n\f\xa0".encode()
+        for at in np.flatnonzero(np.isin(self._bytes[self._ends[:-1]], list(blank))):
+            width[at] *= bool(content[self._ends[at] : self._ends[at + 1]].strip(blank))
+        self.lines, self.widths = np.flatnonzero(width) + 1, width[width > 0]
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -52,36 +64,65 @@ class Grid:
         size = np.clip(100 * SAMPLE_ROWS // self.widths.max(initial=1), 20, SAMPLE_ROWS)
         return np.linspace(start, len(self) - 1, min(size, len(self) - start), dtype=int).tolist()
 
-    def texts(self, rows: Array, columns: list[int]) -> Array:
-        """Return cells as they are written, and '' where a row is too short."""
-        found, widths = np.full((len(rows), len(columns)), "", object), self.widths[rows]
-        for width in np.unique(widths):  # pandas is reliable only on rows of one width.
-            if present := [at for at, column in enumerate(columns) if column < width]:
-                wanted, alike = [columns[at] for at in present], np.flatnonzero(widths == width)
-                frame = self.parse(rows[alike], wanted, dtype=object, na_filter=False)
-                found[alike[:, None], present] = frame[wanted]
+    def texts(self, rows: Array, columns: list[int]) -> list[list[Array]]:
+        """Return each column as blocks of bytes, with long cells cut and absent ones empty."""
+        found: list[list[Array]] = [[] for _ in columns]
+        for block in self._blocks(rows) if columns else []:
+            lines, widths = self.lines[rows[block]], self.widths[rows[block]]
+            start, stop = self._ends[lines[0] - 1], self._ends[lines[-1]]
+            borders = np.r_[start - 1, self._borders(start, stop)]
+            first = borders.searchsorted(self._ends[lines - 1] - 1)
+            padded = np.r_[self._bytes[start:stop], np.zeros(256, np.uint8)]
+            for column, blocks in zip(columns, found, strict=True):
+                before = first + np.minimum(column, widths - 1)
+                lengths = (borders[before + 1] - borders[before] - 1) * (column < widths)
+                size = np.clip(lengths.max(), 1, 256)
+                cells = sliding_window_view(padded, size)[borders[before] + 1 - start]
+                short = np.flatnonzero(lengths < size)
+                cells[short] *= np.arange(size) < lengths[short, None]
+                blocks.append(cells.view(f"S{size}")[:, 0])
         return found
 
     def cells(self, rows: Array, columns: list[int]) -> Iterator[Cells]:
         """Return some columns, to be looked at."""
-        return (Cells.of(texts, self.lines[rows]) for texts in self.texts(rows, columns).T)
+        return (Cells.of(blocks, self.lines[rows]) for blocks in self.texts(rows, columns))
 
-    def parse(
-        self, rows: Array, columns: list[int], swap: str = "", **options: Any
-    ) -> pd.DataFrame:
-        """Hand rows of one width to pandas, with the two characters of `swap` exchanged."""
-        runs = np.split(self.lines[rows], np.flatnonzero(np.diff(self.lines[rows]) > 1) + 1)
-        view = memoryview(self.content)
-        text = b"".join(view[self._ends[run[0] - 1] : self._ends[run[-1]]] for run in runs)
-        swapped = bytes.maketrans(swap.encode(), swap[::-1].encode())
-        options |= {"sep": self.mark.translate(swapped), "quoting": csv.QUOTE_NONE, "header": None}
-        options |= _EXACT
-        try:
-            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-                source = io.BytesIO(text.translate(swapped) if swap else text)
-                return pd.read_csv(source, usecols=columns, skip_blank_lines=False, **options)
-        except pd.errors.ParserError as error:
-            raise MemoryError if "out of memory" in str(error) else error from None
+    def numbers(
+        self, rows: Array, columns: list[int], mark: str, gaps: set[str]
+    ) -> dict[int, Array]:
+        """Return those columns that hold only `gaps` and plain numbers with this decimal mark."""
+        found = {column: np.full(len(rows), np.nan) for column in columns}
+        # Told of a decimal comma, pandas would still accept a point.
+        swap = bytes.maketrans(f".{mark}".encode(), f"{mark}.".encode())
+        options = {"sep": self.mark.translate(swap), "header": None, "quoting": csv.QUOTE_NONE}
+        missing = {"na_values": {gap.translate(swap) for gap in gaps}, "keep_default_na": False}
+        full = np.flatnonzero(self.widths[rows] > max(columns))
+        for block in self._blocks(rows[full]):
+            lines = self.lines[rows[full[block]]]
+            runs = np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1)
+            text = b"".join(self.content[self._ends[r[0] - 1] : self._ends[r[-1]]] for r in runs)
+            source = io.BytesIO(text if mark == "." else text.translate(swap))
+            try:
+                frame = pd.read_csv(source, usecols=[*found], **options, **missing, **_PARSING)
+            except pd.errors.ParserError as error:
+                raise MemoryError if "out of memory" in str(error) else error from None
+            for column, values in frame.items():
+                if values.dtype.kind in "if" and not np.isinf(values.to_numpy()).any():
+                    found[column][full[block]] = values
+                else:
+                    del found[column]
+            if not found:
+                break
+        return found
+
+    def _borders(self, start: int, stop: int) -> Array:
+        """Return the positions at which cells end."""
+        part = self._bytes[start:stop]
+        return start + np.flatnonzero((part == ord(self.mark)) | (part == ord("\n")))
+
+    def _blocks(self, rows: Array) -> list[slice]:
+        cuts = np.flatnonzero(np.diff(self._ends[self.lines[rows]] // _BLOCK, prepend=-1))
+        return [slice(*ends) for ends in pairwise([*cuts, len(rows)])]
 
 
 def split_text(content: bytes, date_format: str | None) -> Grid:

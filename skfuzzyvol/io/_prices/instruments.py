@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,8 @@ import pandas as pd
 from skfuzzyvol._checks import check_choice, check_flag, check_integer
 from skfuzzyvol._typing import Array
 from skfuzzyvol.io._prices.columns import Prices, find_date_column, find_time_column
-from skfuzzyvol.io._prices.labels import Labels, find_labels
-from skfuzzyvol.io._prices.names import TICKER, essence, words
+from skfuzzyvol.io._prices.labels import group_rows
+from skfuzzyvol.io._prices.names import TICKER, listing, match, words
 from skfuzzyvol.io._prices.numbers import is_number
 from skfuzzyvol.io._prices.rows import dated_rows, put_in_order, read_numbers, undated_rows
 from skfuzzyvol.io._prices.source import read_grids
@@ -68,59 +69,53 @@ def read_instruments(
     times = None if dates is None else find_time_column(table, dates)
     prices = Prices(table, dates, times)
     closes = prices.closes(options.column, several or wanted is not None)
-    if wanted is not None and (name := _match(wanted, list(closes))):
+    if wanted is not None and (name := match(wanted, list(closes))):
         closes, wanted = {name: closes[name]}, None
-    first, *_ = columns = list(closes.values())
+    columns = list(closes.values())
+    if others := prices.passed_over(columns):
+        remarks.append(f"By their names, {listing(others)} are not prices. Rename any that are.")
     if dates is None:
-        index = pd.RangeIndex(len(rows := undated_rows(table, first)))
+        index = pd.RangeIndex(len(rows := undated_rows(table, columns[0])))
     else:
         rows, index = dated_rows(table, dates, times, columns, options.date_format, remarks)
     sides = {close: prices.bars(close) if bars else {} for close in columns}
     used = sorted({*columns, *(at for each in sides.values() for at in each.values())})
     numbers = read_numbers(table, rows, used, options.decimal, remarks)
+    if all(np.isnan(numbers[close]).all() for close in columns):
+        raise ValueError(f"Column {table.names[columns[0]]!r} is empty.")
 
     spare = sorted(set(prices.columns) - set(used))
-    priced = np.any([~np.isnan(numbers[close]) for close in columns], axis=0)
-    if not priced.any():
-        raise ValueError(f"Column {table.names[first]!r} is empty.")
-    labels = find_labels(table, rows[priced], spare, pd.Series(numbers[first], index)[priced])
-    groups, change = _group(labels, table.grid.lines[rows[priced]], wanted, several)
-    if "" not in closes and len(groups) > 1 and len(closes) > 1:
-        raise ValueError(
-            f"Several columns may be the price: {table.listing(columns)}. Name one with column=."
-        )
-    remarks += [f"{change} If these are different instruments, split the file."] * bool(change)
-
-    if several and not wanted and labels and (labels[0].divides or labels[0].is_ticker):
-        idle = next(table.grid.cells(rows[~priced], [labels[0].position])).texts
-        groups = {
-            name: np.arange(0) for name in idle if name and not _match(name, [*groups])
-        } | groups
-
-    found, priced_rows = [], np.flatnonzero(priced)
-    for heading, close in closes.items():
-        present = ~np.isnan(numbers[close])
-        if options.column is None and not present.all():
-            remarks += _gaps(prices, close, rows[~present])
-        frame = _bars(numbers, close, sides[close], remarks).set_axis(index)
-        for label, members in groups.items():
-            name = heading or label or _own_name(prices, close) or file_stem(path)
-            kept = priced_rows[members]
-            if len(kept := kept[present[kept]]):
-                part, lines = frame.iloc[kept], table.grid.lines[rows[kept]]
-                part = (
-                    part.reset_index(drop=True)
-                    if dates is None
-                    else put_in_order(part, lines, options.duplicates, change, remarks)
-                )
-                found.append((name, table.names[close], part))
-            else:
-                remarks.append(f"{name!r} has no prices, and was left out.")
+    guide = pd.Series(reduce(np.fmax, (numbers[close] for close in columns)), index, copy=False)
+    groups, change = group_rows(table, rows, spare, guide, wanted, several)
+    if len(groups) > 1 and len(closes) > 1:
+        raise prices.doubt(columns)
+    if change:
+        remarks.append(f"{change} If these are different instruments, split the file.")
+    own_name = _own_name(prices, columns[0]) or file_stem(path)
+    parts = {a or b or own_name: (closes[a], groups[b]) for a in closes for b in groups}
     if wanted is not None:
-        names = [name for name, _, _ in found]
-        if not (name := _match(wanted, names)):
-            raise ValueError(f"instrument={wanted!r} is not among {_listing(names)}.")
-        return [found[names.index(name)]]
+        if not (name := match(wanted, list(parts))):
+            raise ValueError(f"instrument={wanted!r} is not among {listing(list(parts))}.")
+        parts = {name: parts[name]}
+
+    found = []
+    for name, (close, members) in parts.items():
+        priced = ~np.isnan(numbers[close][members])
+        if options.column is None and not priced.all():
+            remarks += _gaps(prices, close, rows[members[~priced]])
+        if not (kept := members[priced]).size:
+            remarks.append(f"{name!r} has no prices, and was left out.")
+            continue
+        fields = sides[close] | {"close": close}
+        frame = pd.DataFrame({side: numbers[at][kept] for side, at in fields.items()}, copy=False)
+        if "raw" in fields:
+            frame = _adjust(frame, fields["raw"] != close, remarks)
+        if dates is not None:
+            frame.index, lines = index[kept], table.grid.lines[rows[kept]]
+            frame = put_in_order(frame, lines, options.duplicates, change, remarks)
+        found.append((name, table.names[close], frame))
+    if not found:
+        raise ValueError(f"{name!r} has no prices.")
     return found
 
 
@@ -144,7 +139,7 @@ def _choose_table(path: Path, options: Options) -> Table:
     tables = {name: t for name, t in tables.items() if t.has_dates or t.date_parts} or tables
     if len(tables) > 1:
         raise ValueError(
-            f"Several sheets hold a table: {_listing([*tables])}. Name one with sheet=."
+            f"Several sheets hold a table: {listing([*tables])}. Name one with sheet=."
         )
     if tables:
         return tables.popitem()[1]
@@ -154,42 +149,10 @@ def _choose_table(path: Path, options: Options) -> Table:
     raise ValueError("The file is empty.")
 
 
-def _group(
-    found: list[Labels], lines: Array, wanted: str | None, several: bool
-) -> tuple[dict[str, Array | slice], str]:
-    """Return the rows of each instrument, or of the only one with any change in what it quotes."""
-    matches = [each for each in found if wanted is not None and _match(wanted, each.names)]
-    # A ticker that changes without a jump or an overlap was most likely renamed.
-    asked = [each for each in found if each.divides or (each.is_ticker and (several or wanted))]
-    for labels in (matches or asked)[:1]:
-        if len(names := [name for name in labels.names if name]) < 2:
-            break
-        if not several and wanted is None:
-            raise ValueError(
-                f"{labels.change()} It holds {len(names)} instruments: {_listing(names)}. "
-                "Name one with instrument=, or use read_panel for all."
-            )
-        members = pd.RangeIndex(len(lines)).groupby(labels.codes)
-        groups = {name: np.asarray(members[code]) for code, name in enumerate(labels.names)}
-        if "" in groups:
-            raise ValueError(f"Line {lines[groups[''][0]]} has no {labels.column!r}. Fill it in.")
-        name = wanted and _match(wanted, names)
-        return {name: groups[name]} if name else dict(groups), ""
-    changes = [each.change() for each in found if len(set(each.names) - {""}) > 1]
-    tickers = [max(each.names) for each in matches + found if each.is_ticker]
-    return {tickers[0] if tickers else "": slice(None)}, changes[0] if changes else ""
-
-
-def _bars(
-    numbers: dict[int, Array], close: int, sides: dict[str, int], remarks: list[str]
-) -> pd.DataFrame:
-    """Return the bars of a close, adjusted as it is."""
-    frame = pd.DataFrame({side: numbers[at] for side, at in (sides | {"close": close}).items()})
-    if "raw" not in frame:
-        return frame
+def _adjust(frame: pd.DataFrame, has_raw_close: bool, remarks: list[str]) -> pd.DataFrame:
+    """Adjust the open, high and low as the close is."""
     raw, closes = frame.pop("raw"), frame["close"]
-    if sides["raw"] != close:
-        # Dividing first keeps a high that equals the close equal to it.
+    if has_raw_close:  # Dividing first keeps a high that equals the close equal to it.
         return frame.div(raw.where(raw != 0), axis=0).mul(closes, axis=0).assign(close=closes)
     if ((closes < frame.get("low", np.inf)) | (closes > frame.get("high", -np.inf))).mean() < 0.01:
         return frame
@@ -205,11 +168,8 @@ def _gaps(prices: Prices, close: int, empty: Array) -> list[str]:
     if (rival := prices.runner_up(close)) is None:
         return []
     cells = next(prices.table.grid.cells(empty, [rival]))
-    lost, name, other = (
-        cells.lines[cells.map(is_number)],
-        prices.table.names[close],
-        prices.table.names[rival],
-    )
+    lost = cells.lines[cells.map(is_number)]
+    name, other = prices.table.names[close], prices.table.names[rival]
     return [
         f"{name!r} is empty in {len(lost)} of the rows where {other!r} has a price, first on line "
         f"{line}. They were left out. Pass column={other!r} to read that instead, or "
@@ -225,12 +185,3 @@ def _own_name(prices: Prices, close: int) -> str:
     return (
         cell(rows[0], close) if rows else "" if prices.is_named(close) else table.main_name(close)
     )
-
-
-def _match(wanted: str, names: list[str]) -> str | None:
-    alike = [name for name in names if name and essence(name) == essence(wanted)]
-    return wanted if wanted in names else alike[0] if len(alike) == 1 else None
-
-
-def _listing(names: list[str]) -> str:
-    return ", ".join(map(repr, names[:30])) + f" and {len(names) - 30} more" * (len(names) > 30)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from functools import lru_cache
 
 # The words below as they are spelled, where that is not ASCII. They tell code pages apart.
@@ -33,7 +34,7 @@ TOTAL = _vocabulary(
     "total totals sum average avg mean median min max minimum maximum highest lowest count rows "
     "std summe gesamt razem итого всего среднее"
 )
-_DATE_PARTS = (
+DATE_PARTS = (
     _vocabulary("year yyyy jahr année año ano anno rok год 年"),
     _vocabulary("month mm monat mois mes mese miesiąc месяц 月"),
     _vocabulary("day dd tag jour día giorno dzień день 日"),
@@ -101,6 +102,17 @@ def essence(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|%", _fold(name)))
 
 
+def match(wanted: str, names: list[str]) -> str | None:
+    """Return the one name that the caller can mean, if any."""
+    alike = [name for name in names if name and essence(name) == essence(wanted)]
+    return wanted if wanted in names else alike[0] if len(alike) == 1 else None
+
+
+def listing(names: list[str], show: Callable[[str], str] = repr) -> str:
+    """Quote the first of some names for a message."""
+    return ", ".join(map(show, names[:30])) + f" and {len(names) - 30} more" * (len(names) > 30)
+
+
 def shield_tickers(names: dict[int, str]) -> dict[int, str]:
     """Make another word of the ticker LOW or OPEN, given a name such as "LOW.Close"."""
     for name in [name for name in names.values() if words(name) & _CLOSE and not name.isupper()]:
@@ -127,23 +139,17 @@ def may_be_factor(name: str) -> bool:
     return is_adjusted(name) and not words(name) & (_CLOSE | _PRICE)
 
 
-def date_parts(names: dict[int, str]) -> list[int]:
-    """Return the columns of the year, the month and the day, or none unless each has one."""
-    found = [[at for at in names if essence(names[at]) in part] for part in _DATE_PARTS]
-    return [each[0] for each in found] if all(len(each) == 1 for each in found) else []
-
-
 def likeliest_prices(names: dict[int, str]) -> list[int]:
     """Narrow named columns down to those with the best claim to be the price."""
     parts = {
-        at: words(re.sub(r"(?<=.)[(\[].*[)\]]", "", name)) | (words(name) & QUALIFIERS)
+        at: words(re.sub(r"(?<=.)[(\[].*[)\]]|^\d\. ", "", name)) | (words(name) & QUALIFIERS)
         for at, name in names.items()
     }
-    # Among tickers, LOW, MAX, NAV and PX are tickers too.
-    tickers = [name for name in names.values() if TICKER_LIKE.fullmatch(name)]
-    if len(tickers) == len(names) > 4 * sum(
-        bool(part & KNOWN) for part in parts.values()
-    ) and not any(part & (_CLOSE | {"price", "last"}) for part in parts.values()):
+    # Among tickers, LOW, VOL and PX are tickers too, and among many so is NAV.
+    known = [part & KNOWN for part in parts.values() if part & KNOWN]
+    telling = _CLOSE | {"price", "last"} if len(names) > 12 else PRICE_WORDS - {"px"} | {"high"}
+    are_tickers = len(names) > 2 * len(known) and not any(part & telling for part in known)
+    if are_tickers and all(map(TICKER_LIKE.fullmatch, names.values())):
         return list(names)
     has_bars = all(any(part & side for part in parts.values()) for side in (_HIGH, _LOW))
     other = _OTHER | _HIGH | _LOW | _OPEN if has_bars else _OTHER

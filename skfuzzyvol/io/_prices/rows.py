@@ -35,11 +35,12 @@ def dated_rows(
     grid, sample = table.grid, table.values[dates]
     rows = np.arange(table.start, len(grid))
     if in_parts := not table.has_dates and table.date_parts[-1:] == [dates]:
-        year, month, day = (each.map(str, object) for each in grid.cells(rows, table.date_parts))
-        texts = np.where([text.isdecimal() for text in day], year + "-" + month + "-" + day, day)
+        year, month, day = (each.map(str, str) for each in grid.cells(rows, table.date_parts))
+        joined = np.where(np.strings.isdecimal(day), year + "-" + month + "-" + day, day)
+        blocks = [np.strings.encode(joined, "utf-8")]
     else:
-        texts = grid.texts(rows, [dates])[:, 0]
-    cells, minutes = split_minutes(texts, grid.lines[rows], sample)
+        [blocks] = grid.texts(rows, [dates])
+    cells, minutes = split_minutes(blocks, grid.lines[rows], sample)
     spelled = in_parts or any(is_date(text, date_format) for text in sample)
     dated = cells.map(lambda text: is_date(text, date_format)) if spelled else cells.map(has_digit)
     if not spelled and any(len(text) == 6 for text in sample):  # Years may follow the months.
@@ -99,22 +100,17 @@ def read_numbers(
     grid, found = table.grid, {}
     shown = marks_shown_by({text for row in table.sample for text in row})
     marks = {decimal} if decimal else shown or ({"."} if grid.separator == "," else set())
-    full = grid.widths[rows] > max(columns)
-    if len(marks) == 1 and grid.separator and full.any():
+    if len(marks) == 1 and grid.separator:
         gaps = {"", *(text for row in table.sample for text in row if is_missing(text))}
-        swap = ".," if marks == {","} else ""
-        frame = grid.parse(rows[full], columns, swap, na_values=gaps, keep_default_na=False)
-        for at, numbers in frame.select_dtypes(["float", "int64"]).items():
-            # With no cell to show the mark, 998 beside 1.002 needs a closer look.
-            is_sure = decimal or shown or numbers.max() < 100 * numbers.min()
-            if is_sure and not np.isinf(numbers).any():
-                found[at] = np.full(len(rows), np.nan)
-                found[at][full] = numbers
+        found = grid.numbers(rows, columns, min(marks), gaps)
+    if not decimal and not shown:  # Then 998 beside 1.002 needs a closer look.
+        found = {at: v for at, v in found.items() if np.fmax.reduce(v) < 100 * np.fmin.reduce(v)}
     rest = [at for at in columns if at not in found]
     for at, cells in zip(rest, grid.cells(rows, rest), strict=True):
         found[at] = parse_numbers(cells, decimal, shown, grid.separator == ",")
     for at, values in found.items():
-        coded = np.isin(values, _MISSING_CODES)
+        coded = values <= max(_MISSING_CODES)
+        coded[coded] = np.isin(values[coded], _MISSING_CODES)
         # A power price or a loss may truly be that low, but then others come near it.
         if coded.any() and not (values[~coded] < 0.8 * values[coded].max()).any():
             remarks.append(

@@ -42,6 +42,9 @@ def read_grids(path: Path, encoding: str | None, date_format: str | None) -> dic
         grids = _read_workbook(content)
     else:
         content = _read_parquet(content) if content[:4] == b"PAR1" else _as_utf8(content, encoding)
+        if b"\r" in content:
+            content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        content = content.rstrip(b"\x1a")
         grids = {"": split_text(content, date_format)}
     return {name: unwrap(grid, date_format) for name, grid in grids.items()}
 
@@ -76,15 +79,18 @@ def _read(what: str, file: IO[bytes] | gzip.GzipFile) -> bytes:
 
 
 def _unzip(content: bytes, is_inner: bool = False) -> bytes:
-    """Return the one table in an archive, or the archive itself if it is a workbook."""
+    """Return the one table in an archive, or the workbook that it is."""
     with _reporting_damage(".zip file or workbook"), zipfile.ZipFile(io.BytesIO(content)) as packed:
         if any(part.compress_type > zipfile.ZIP_DEFLATED for part in packed.infolist()):
             raise _Refusal("The archive has an unusual kind of compression. Unpack it first.")
         if {"[Content_Types].xml", "mimetype"} & set(packed.namelist()):
             _check_bytes("The unpacked workbook", sum(part.file_size for part in packed.infolist()))
-            if damaged := packed.testzip():  # Such as a part that is larger than it claims.
-                raise zipfile.BadZipFile(damaged)
-            return content
+            with zipfile.ZipFile(book := io.BytesIO(), "w") as copy:
+                for name in set(packed.namelist()):
+                    # As text, an error such as #DIV/0! is reported. calamine would drop it.
+                    part = _read("The unpacked workbook", packed.open(name))
+                    copy.writestr(name, part.replace(b' t="e"', b' t="str"'))
+            return book.getvalue()
         names = [name for name in packed.namelist() if not _NO_TABLE.search(name)]
         if len(names) != 1 or is_inner:
             raise _Refusal(
@@ -130,17 +136,19 @@ def _read_parquet(content: bytes) -> bytes:
 
 
 def _as_utf8(content: bytes, encoding: str | None) -> bytes:
+    if not encoding and content.isascii() and b"\0" not in content:
+        return content
     marked = next((name for marks, name in _MARKS.items() if content.startswith(marks)), None)
     encoding = encoding or marked or _guess_encoding(content)
     try:
-        content = content.decode(encoding).replace("\ufeff", "").rstrip("\x1a").encode()
+        content = content.decode(encoding).replace("\ufeff", "").encode()
     except LookupError:
         raise ValueError(f"encoding={encoding!r} is not the name of an encoding.") from None
     except UnicodeError as error:
         raise ValueError(f"The text is not {encoding} ({error}). Pass encoding=.") from None
     if b"\0" in content:
         raise ValueError("This is neither text nor a workbook or Parquet. Save it as CSV.")
-    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content
 
 
 def _guess_encoding(content: bytes) -> str:

@@ -12,7 +12,16 @@ import numpy as np
 from skfuzzyvol._typing import Array
 from skfuzzyvol.io._prices.dates import is_date
 from skfuzzyvol.io._prices.grid import BREAK, Grid, holds_record
-from skfuzzyvol.io._prices.names import DATE, KNOWN, QUALIFIERS, TIME, date_parts, essence, words
+from skfuzzyvol.io._prices.names import (
+    DATE,
+    DATE_PARTS,
+    KNOWN,
+    QUALIFIERS,
+    TIME,
+    essence,
+    listing,
+    words,
+)
 from skfuzzyvol.io._prices.numbers import is_missing, is_number
 
 # What stands where a number went wrong: infinity, a spreadsheet's error, or a word beside it.
@@ -62,7 +71,9 @@ class Table:
     @cached_property
     def date_parts(self) -> list[int]:
         """The columns of the year, the month and the day, if each has one."""
-        return date_parts(dict(enumerate(self.header)))
+        names = list(map(essence, self.header))
+        found = [[at for at, name in enumerate(names) if name in part] for part in DATE_PARTS]
+        return [each[0] for each in found] if all(len(each) == 1 for each in found) else []
 
     @cached_property
     def _merged_headers(self) -> list[list[str]]:
@@ -119,19 +130,16 @@ class Table:
 
     def listing(self, columns: list[int]) -> str:
         """Name columns for a message, with positions where names repeat."""
-        names = [self.names[at] for at in columns]
-        shown = [
-            f"{name!r} (position {at})" if names.count(name) > 1 else repr(name)
-            for at, name in zip(columns[:30], names, strict=False)
-        ]
-        return ", ".join(shown) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
+        counts = Counter(self.names[at] for at in columns)
+        places = {at: f" (position {at})" * (counts[self.names[at]] > 1) for at in columns}
+        return listing([repr(self.names[at]) + places[at] for at in columns], str)
 
     def check_widths(self, rows: Array) -> None:
         """Refuse rows of a text file whose cells may have slipped into other columns."""
         if self.grid.separator is None or not len(rows):
             return
         widths = self.grid.widths[rows]
-        usual = Counter(widths.tolist()).most_common(1)[0][0]
+        usual = int(widths[np.bincount(widths)[widths].argmax()])
         misfit = widths < _filled_width(self.header)
         if self.header:
             longer = np.flatnonzero(widths > len(self.header))
