@@ -133,6 +133,13 @@ def test_a_renamed_ticker_is_read_with_a_warning(file):
     path = file(BARS["NA"].assign(ticker=["FB"] * 10 + ["META"] * 10).to_csv())
     with pytest.warns(DataWarning, match="'ticker' changes from 'FB' to 'META'"):
         assert len(read_prices(path)) == 20
+    with pytest.warns(DataWarning, match="If that is only a new name"):
+        assert read_panel(path).count().to_dict() == {"FB": 10, "META": 10}
+
+
+def test_the_same_prices_from_two_sources_count_once(file):
+    twice = pd.concat([BARS["NA"].assign(source=source) for source in "ab"])
+    assert len(read_prices(file(twice.to_csv()))) == 20
 
 
 def test_other_text_is_no_instrument(file):

@@ -15,6 +15,7 @@ from pandas.testing import assert_frame_equal
 
 from skfuzzyvol.exceptions import DataWarning
 from skfuzzyvol.io import read_bars, read_panel, read_prices
+from skfuzzyvol.io._prices import grid
 from tests.io.formats import WRITERS, edited
 
 HEADINGS = [
@@ -79,8 +80,9 @@ def files(draw):
     return content, panel
 
 
-@given(files(), st.booleans())
-def test_bars_come_back(tmp_path, written, packed):
+@given(files(), st.booleans(), st.sampled_from([grid._BLOCK, 997, 9973]))
+def test_bars_come_back(tmp_path, monkeypatch, written, packed, block):
+    monkeypatch.setattr(grid, "_BLOCK", block)
     content, panel = written
     (path := tmp_path / "prices").write_bytes(gzip.compress(content) if packed else content)
     with warnings.catch_warnings(action="error"):

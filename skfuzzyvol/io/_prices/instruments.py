@@ -86,11 +86,9 @@ def read_instruments(
 
     spare = sorted(set(prices.columns) - set(used))
     guide = pd.Series(reduce(np.fmax, (numbers[close] for close in columns)), index, copy=False)
-    groups, change = group_rows(table, rows, spare, guide, wanted, several)
+    groups, change = group_rows(table, rows, spare, guide, wanted, several, remarks)
     if len(groups) > 1 and len(closes) > 1:
         raise prices.doubt(columns)
-    if change:
-        remarks.append(f"{change} If these are different instruments, split the file.")
     own_name = _own_name(prices, columns[0]) or file_stem(path)
     parts = {a or b or own_name: (closes[a], groups[b]) for a in closes for b in groups}
     if wanted is not None:
@@ -152,8 +150,10 @@ def _choose_table(path: Path, options: Options) -> Table:
 def _adjust(frame: pd.DataFrame, has_raw_close: bool, remarks: list[str]) -> pd.DataFrame:
     """Adjust the open, high and low as the close is."""
     raw, closes = frame.pop("raw"), frame["close"]
-    if has_raw_close:  # Dividing first keeps a high that equals the close equal to it.
-        return frame.div(raw.where(raw != 0), axis=0).mul(closes, axis=0).assign(close=closes)
+    if has_raw_close:
+        scaled = frame.mul(closes / raw.where(raw != 0), axis=0)
+        # Rounding must not put the close outside the range that it touches.
+        return scaled.mask(frame.eq(raw, axis=0), closes, axis=0).assign(close=closes)
     if ((closes < frame.get("low", np.inf)) | (closes > frame.get("high", -np.inf))).mean() < 0.01:
         return frame
     remarks.append(

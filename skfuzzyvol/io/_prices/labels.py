@@ -37,7 +37,13 @@ class _Labels:
 
 
 def group_rows(
-    table: Table, rows: Array, spare: list[int], closes: pd.Series, wanted: str | None, every: bool
+    table: Table,
+    rows: Array,
+    spare: list[int],
+    closes: pd.Series,
+    wanted: str | None,
+    every: bool,
+    remarks: list[str],
 ) -> tuple[dict[str, Array], str]:
     """Return each instrument's places among the rows, and any change that divides nothing."""
     named = [at for at in spare if words(table.names[at]) & TICKER or _is_unit(table.names[at])]
@@ -52,12 +58,17 @@ def group_rows(
     if labels is None or len(labels.names) < 2:
         changes = [each.change() for each in found if len(each.names) > 1]
         tickers = [each.names[-1] for each in matches + found if each.is_ticker]
+        remarks += [
+            f"{it} If these are different instruments, split the file." for it in changes[:1]
+        ]
         return {next(iter(tickers), ""): np.arange(len(rows))}, next(iter(changes), "")
     if not every and wanted is None:
         raise ValueError(
             f"{labels.change()} It holds {len(labels.names)} instruments: "
             f"{listing(labels.names)}. Name one with instrument=, or use read_panel for all."
         )
+    if not labels.divides:
+        remarks.append(f"{labels.change()} If that is only a new name, use one throughout.")
     cells = labels.cells
     if (nameless := cells.lines[~cells.map(bool) & closes.notna().to_numpy()]).size:
         raise ValueError(f"Line {nameless[0]} has no {labels.heading!r}. Fill it in.")
@@ -66,10 +77,14 @@ def group_rows(
 
 
 def _find_labels(table: Table, rows: Array, columns: list[int], closes: pd.Series) -> list[_Labels]:
-    priced = closes.notna().to_numpy()
+    priced = closes.notna().to_numpy(copy=True)
     closes = closes[priced]
     days = pd.factorize(closes.index)[0] if not closes.index.is_unique else None
     n_repeats = 0 if days is None else len(days) - days.max() - 1
+    if n_repeats and (closes == closes.groupby(days).transform("first")).all():
+        days, n_repeats = None, 0  # Rows that repeat both date and price count once.
+        firsts = ~closes.index.duplicated()
+        priced[np.flatnonzero(priced)[~firsts]], closes = False, closes[firsts]
     columns = [at for at in columns if _may_label(table, at, n_repeats > 0)]
     found = []
     for at, cells in zip(columns, table.grid.cells(rows, columns), strict=True):
@@ -85,8 +100,7 @@ def _find_labels(table: Table, rows: Array, columns: list[int], closes: pd.Serie
         left = 0 if days is None else len(days) - len(pd.unique(days * len(texts) + codes))
         # Under another heading, a few repeats may be corrections, and short numbers trade sizes.
         are_codes = all(len(name) == len(names[0]) > 3 for name in names if name.isdecimal())
-        is_plain = not is_named and are_codes and n_repeats > max(100 * left, len(codes) / 10)
-        is_plain = is_plain and closes.groupby(days).nunique().max() > 1
+        is_plain = are_codes and n_repeats > max(100 * left, len(codes) / 10)
         in_runs = np.count_nonzero(np.diff(codes)) < n_kinds
         divides = n_kinds > 1 and (
             (n_repeats > left if is_named else is_plain)
