@@ -32,6 +32,11 @@ def clean(cell: str) -> str:
     return "".join(guarded.groups("")) if guarded else cell
 
 
+def first_rows(codes: Array) -> Array:
+    """Return where each code first stands, given that they are numbered in that order."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+
+
 @dataclass(frozen=True)
 class Cells:
     """Row i stands on ``lines[i]`` and holds ``texts[codes[i]]``."""
@@ -47,9 +52,14 @@ class Cells:
         texts, codes = list[str](), [np.zeros(0, np.int32)]
         for block, key in zip(blocks, keys or blocks, strict=True):
             heads = np.flatnonzero(np.r_[True, key[1:] != key[:-1]])
-            local, distinct = pd.factorize(key[heads].astype(object))
-            known = np.array([seen.setdefault(each, len(seen)) for each in distinct], np.int32)
-            firsts = heads[np.diff(np.maximum.accumulate(local), prepend=-1) > 0]
+            runs = key[heads]
+            # Eight bytes pass for a number, which is much quicker to look up.
+            hashable = runs.astype("S8").view("i8") if key.itemsize <= 8 else runs.astype(object)
+            local = pd.factorize(hashable)[0]
+            firsts = heads[first_rows(local)]
+            known = np.array(
+                [seen.setdefault(k, len(seen)) for k in key[firsts].tolist()], np.int32
+            )
             new = block[firsts[known >= len(texts)]].tolist()
             texts += (clean(text.decode(errors="ignore")) for text in new)
             codes.append(np.repeat(known[local], np.diff(heads, append=len(key))))

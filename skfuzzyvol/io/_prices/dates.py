@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.io._prices.cells import Cells
+from skfuzzyvol.io._prices.cells import Cells, first_rows
 
 # How each month's name begins in English, Russian, German, French, Spanish, Portuguese,
 # Italian, Polish, Dutch, the Scandinavian languages, Turkish and Ukrainian.
@@ -91,8 +91,7 @@ def split_minutes(blocks: list[Array], lines: Array, sample: list[str]) -> tuple
         text[places[2][fits]] = text[places[3][fits]] = 1
         found.append(fits * (60 * hour.astype(np.int16) + 10 * digits[1] + digits[2]))
     cells, minutes = Cells.of(blocks, lines, keys), np.concatenate(found)
-    firsts = np.diff(np.maximum.accumulate(cells.codes), prepend=-1) > 0
-    return cells, minutes - minutes[firsts][cells.codes]
+    return cells, minutes - minutes[first_rows(cells.codes)][cells.codes]
 
 
 def parse_dates(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.io._prices.cells import Cells
+from skfuzzyvol.io._prices.cells import Cells, first_rows
 from skfuzzyvol.io._prices.dates import is_date, is_time
 from skfuzzyvol.io._prices.names import TICKER, TICKER_LIKE, UNIT, essence, listing, match, words
 from skfuzzyvol.io._prices.table import Table, cell
@@ -79,25 +79,26 @@ def group_rows(
 def _find_labels(table: Table, rows: Array, columns: list[int], closes: pd.Series) -> list[_Labels]:
     priced = closes.notna().to_numpy(copy=True)
     closes = closes[priced]
-    days = pd.factorize(closes.index)[0] if not closes.index.is_unique else None
-    n_repeats = 0 if days is None else len(days) - days.max() - 1
-    if n_repeats and (closes == closes.groupby(days).transform("first")).all():
-        days, n_repeats = None, 0  # Rows that repeat both date and price count once.
-        firsts = ~closes.index.duplicated()
-        priced[np.flatnonzero(priced)[~firsts]], closes = False, closes[firsts]
+    days, n_repeats = np.arange(len(closes)), 0
+    if not (closes.index.is_monotonic_increasing and closes.index.is_unique):
+        days = pd.factorize(closes.index)[0]
+        firsts, values = first_rows(days), closes.to_numpy()
+        if (values == values[firsts][days]).all():  # Rows that repeat date and price count once.
+            priced[np.delete(np.flatnonzero(priced), firsts)], closes = False, closes.iloc[firsts]
+        n_repeats = len(closes) - len(firsts)
     columns = [at for at in columns if _may_label(table, at, n_repeats > 0)]
     found = []
     for at, cells in zip(columns, table.grid.cells(rows, columns), strict=True):
         keys = ["^" * ("^" in text) + essence(text) or text for text in cells.texts]  # ^N is not N.
         merged, _ = pd.factorize(np.array(keys, object))
-        texts = [cells.texts[first] for first in np.unique(merged, return_index=True)[1]]
+        texts = [cells.texts[first] for first in first_rows(merged)]
         cells = Cells(texts, merged[cells.codes], cells.lines)
         heading, names, used = table.names[at], list(filter(None, texts)), cells[priced]
         is_ticker, is_unit = bool(words(heading) & TICKER), _is_unit(heading)
         is_named, codes, n_kinds = is_ticker or is_unit, used.codes, sum(map(bool, used.texts))
         if not names or not (is_named or (all(used.texts) and 1 < n_kinds <= len(codes) / 2)):
             continue
-        left = 0 if days is None else len(days) - len(pd.unique(days * len(texts) + codes))
+        left = n_repeats and len(days) - len(pd.unique(days * len(texts) + codes))
         # Under another heading, a few repeats may be corrections, and short numbers trade sizes.
         are_codes = all(len(name) == len(names[0]) > 3 for name in names if name.isdecimal())
         is_plain = are_codes and n_repeats > max(100 * left, len(codes) / 10)
