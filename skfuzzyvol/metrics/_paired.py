@@ -1,5 +1,6 @@
-"""Read two series that must describe the same rows."""
+"""Read series that must describe the same rows."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,15 @@ from skfuzzyvol._typing import Array
 
 
 def check_aligned(**series: Rows) -> None:
-    """Refuse two series, passed under their names, unless they are one column of the same rows."""
+    """Refuse series, passed under their names, unless each is one column of the same rows."""
     for name, rows in series.items():
         if rows.values.shape[1] != 1:
             raise ValueError(f"{name} must be one column; got shape {rows.values.shape}.")
-    a, b = series.values()
-    both = " and ".join(series)
+    for first, second in combinations(series, 2):
+        _check_pair(series[first], series[second], f"{first} and {second}")
+
+
+def _check_pair(a: Rows, b: Rows, both: str) -> None:
     if len(a) != len(b):
         raise ValueError(f"{both} must have the same length; got {len(a)} and {len(b)} rows.")
     if a.index is not None and b.index is not None:
@@ -30,13 +34,13 @@ def check_aligned(**series: Rows) -> None:
             )
 
 
-def read_paired(**series: Any) -> tuple[Array, Array]:
-    """Return the rows where neither of two series, passed under their names, is missing."""
+def read_paired(**series: Any) -> tuple[Array, ...]:
+    """Return the rows where none of the series, passed under their names, is missing."""
     read = {name: read_rows(values, name) for name, values in series.items()}
     check_aligned(**read)
-    pairs = np.hstack([rows.values for rows in read.values()])
-    pairs = pairs[~np.isnan(pairs).any(axis=1)]
-    if len(pairs) < 2:
-        both = " and ".join(series)
-        raise ValueError(f"{both} need at least 2 rows where neither is NaN; got {len(pairs)}.")
-    return pairs[:, 0], pairs[:, 1]
+    table = np.hstack([rows.values for rows in read.values()])
+    table = table[~np.isnan(table).any(axis=1)]
+    if len(table) < 2:
+        names, none = " and ".join(series), "neither" if len(series) == 2 else "none"
+        raise ValueError(f"{names} need at least 2 rows where {none} is NaN; got {len(table)}.")
+    return tuple(table.T)

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, rel_entr
 
-from skfuzzyvol._checks import check_level
 from skfuzzyvol._typing import Array
-from skfuzzyvol.metrics._paired import read_paired
+from skfuzzyvol.metrics._risk_rows import read_risk
+from skfuzzyvol.metrics._table import Table, probability
 
 
 class VaRBacktestResult(NamedTuple):
@@ -24,9 +24,31 @@ class VaRBacktestResult(NamedTuple):
     n_breaches: int
     n_rows: int
 
+    def _table(self) -> Table:
+        tests = {
+            "rate (Kupiec)": (self.kupiec_statistic, self.kupiec_p_value),
+            "independence (Christoffersen)": (
+                self.independence_statistic,
+                self.independence_p_value,
+            ),
+            "both": (self.statistic, self.p_value),
+        }
+        return Table(
+            f"Value at risk: {self.n_breaches:,} of {self.n_rows:,} rows breached "
+            f"({self.breach_rate:.2%})",
+            [(name, f"{value:.2f}", probability(p)) for name, (value, p) in tests.items()],
+            header=("test", "statistic", "p-value"),
+        )
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
 
 def var_backtest(
-    returns: ArrayLike, value_at_risk: ArrayLike, level: float = 0.01
+    returns: ArrayLike, value_at_risk: ArrayLike, level: float = 0.01, *, horizon: int | None = None
 ) -> VaRBacktestResult:
     """Test whether a value at risk is breached as often as it should be, and at random times.
 
@@ -45,17 +67,22 @@ def var_backtest(
     returns : array-like of shape (n_rows,)
         The returns that came about, oldest first.
     value_at_risk : array-like of shape (n_rows,)
-        The one-step forecast for each row, with losses positive, in the unit of `returns`.
+        The forecast for each row, with losses positive, in the unit of `returns`.
         A row where either is NaN is dropped.
     level : float, default=0.01
         The probability of a breach that the forecasts were made for.
+    horizon : int, optional
+        The periods that each row spans. Rows that overlap are not independent, so only the
+        first and each next one that starts after it ends are tested. By default it is read from
+        the columns of `walk_forward`, which carry it. Other returns that are evidently
+        overlapping sums give it away, with a ``DataWarning``. Pass 1 to test every row.
 
     Returns
     -------
     VaRBacktestResult
-        A named tuple. `statistic` and `p_value` are those of conditional coverage, and its two
-        parts are `kupiec_statistic`, `kupiec_p_value`, `independence_statistic` and
-        `independence_p_value`. `breach_rate` is `n_breaches` over the `n_rows` used.
+        A named tuple that prints as a table. `statistic` and `p_value` are those of conditional
+        coverage, and its parts are `kupiec_statistic`, `kupiec_p_value`, `independence_statistic`
+        and `independence_p_value`. `breach_rate` is `n_breaches` over the `n_rows` tested.
 
     Notes
     -----
@@ -72,18 +99,8 @@ def var_backtest(
     >>> result.n_breaches, round(result.kupiec_p_value, 3), round(result.p_value, 3)
     (10, 1.0, 0.0)
     """
-    check_level(level)
-    outcome, limit = read_paired(returns=returns, value_at_risk=value_at_risk)
-    breach = outcome < -limit
+    breach = read_risk(level, horizon, returns=returns, value_at_risk=value_at_risk).breach
     n, n_breaches = len(breach), int(breach.sum())
-    # A strong drift can make a true value at risk negative; a wrong sign is also nearly always
-    # breached.
-    if (limit < 0).all() and n_breaches / n > (1 + level) / 2:
-        raise ValueError(
-            "value_at_risk is negative in every row, but losses must be positive. "
-            "If it holds quantiles of the returns, change its sign."
-        )
-
     counts = np.array([n - n_breaches, n_breaches])
     kupiec = _likelihood_ratio(counts, n * np.array([1 - level, level]))
     pairs = np.bincount(2 * breach[:-1] + breach[1:], minlength=4).reshape(2, 2)
