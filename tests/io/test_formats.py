@@ -37,7 +37,7 @@ def test_parquet(file):
 def test_parquet_names_the_package_that_it_needs(file, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(ImportError, match="pip install pyarrow"):
-        read_bars(file(b"PAR1"))
+        read_bars(file(b"PAR1\0PAR1"))
 
 
 def test_an_archive_of_several_tables_is_refused(file):

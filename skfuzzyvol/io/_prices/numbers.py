@@ -27,8 +27,8 @@ _NUMBER = re.compile(
 _PLAIN = str.maketrans("０−–－．，’\u00a0\u202f\u2009￥＄％", "0---.,'   ¥$%")
 # The optional pairs are Indian grouping, as in 1,23,456.
 _DIGITS = {
-    mark: re.compile(rf"(?:\d*|(?!0)\d{{1,3}}(?:,\d\d)*(?:[{group}' ]\d{{3}})+)(?:[{mark}]\d*)?")
-    for mark, group in (".,", ",.")
+    mark: re.compile(rf"(?:\d*|(?!0)\d{{1,3}}{pairs}(?:[{group}' ]\d{{3}})+)(?:[{mark}]\d*)?")
+    for mark, group, pairs in ((".", ",", r"(?:,\d\d)*"), (",", ".", ""))
 }
 
 

@@ -41,7 +41,8 @@ def read_grids(path: Path, encoding: str | None, date_format: str | None) -> dic
     if content.startswith((_ZIP, _XLS)):
         grids = _read_workbook(content)
     else:
-        content = _read_parquet(content) if content[:4] == b"PAR1" else _as_utf8(content, encoding)
+        is_parquet = content[:4] == content[-4:] == b"PAR1" and b"\0" in content
+        content = _read_parquet(content) if is_parquet else _as_utf8(content, encoding)
         if b"\r" in content:
             content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         content = content.rstrip(b"\x1a")
