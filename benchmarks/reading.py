@@ -33,7 +33,7 @@ def minute_bars(n_rows):
         "close": close,
         "volume": random.integers(1, 10_000, n_rows),
     }
-    dates = pd.date_range("2020-01-01", periods=n_rows, freq="min", name="date")
+    dates = pd.date_range("2020-01-13", periods=n_rows, freq="min", name="date")
     return pd.DataFrame(bars, dates).round(4)
 
 

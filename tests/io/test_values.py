@@ -68,7 +68,7 @@ def test_commas_between_fields_imply_a_decimal_point_unless_the_values_object(re
     [
         *((["1.5", bad], "on line 3 is not a number") for bad in ["inf", "1e999", "#REF!", "2K"]),
         *((["1.5", bad], "on line 3 is not a number") for bad in ["1,2,3", "12 5", "10²", "(1"]),
-        (["1,5", "35,90.315"], "different decimal marks"),
+        (["1,5", "35,90.315"], "on line 3 is not a number"),
         (["1.5", "1,5"], "different decimal marks"),
         (["$1.5", "€1.5"], "different units"),
         (["1.5", "1.5%"], "different units"),
