@@ -1,0 +1,1 @@
+"""Variance models that are made of other variance models."""

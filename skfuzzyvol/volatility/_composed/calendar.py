@@ -1,0 +1,320 @@
+"""A variance model times a factor that the date decides."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from skfuzzyvol._timeline import Rows, Start
+from skfuzzyvol._timeline.calendar import zone_of
+from skfuzzyvol._typing import Array, Dates
+from skfuzzyvol.exceptions import DataWarning
+from skfuzzyvol.volatility._common.fit import MEAN, MEMBERSHIPS, VARIANCE, VarianceFit, Walk
+from skfuzzyvol.volatility._common.summary import Report
+from skfuzzyvol.volatility._common.training import Training
+from skfuzzyvol.volatility._composed.effects import EVENT_LABELS, LABELS
+from skfuzzyvol.volatility._composed.members import (
+    Wrapper,
+    check_members,
+    distribution_of,
+    joined,
+    trained_until,
+)
+from skfuzzyvol.volatility._composed.seasons import Recent, Seasons
+from skfuzzyvol.volatility._model import VarianceModel
+
+# The results are the mean, the variance and then the calendar's factor.
+FACTOR = MEMBERSHIPS
+# `params_` would drown in these; `factor_table` has them.
+_TIMES = ("half hour", "time")
+
+
+class CalendarFit(Wrapper):
+    """The calendar, and a fit to the rows without it. The state is theirs, the fit's first."""
+
+    seasons: Seasons | None  # None for undated rows
+
+    @classmethod
+    def of(
+        cls,
+        training: Training,
+        events: dict[str, Dates],
+        estimate: Callable[[Training], VarianceFit],
+    ) -> Self:
+        """Estimate the calendar and then the inner model, leaving the density to `shaped`."""
+
+        def attempt(scales_columns: bool) -> tuple[Seasons | None, VarianceFit]:
+            if training.dates is None:
+                return None, estimate(training)
+            seasons = Seasons.of(training, events, scales_columns)
+            return seasons, estimate(_adjusted(training, seasons, scales_columns))
+
+        # Only the fitted model can tell whether it reads further columns as variances.
+        guess = training.rows.shape[1] > 1 and not (training.rows[:, 1] < 0).any()
+        seasons, inner = attempt(guess)
+        if seasons is not None and inner.columns_measure_variance != guess:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # The first attempt has given them.
+                seasons, inner = attempt(not guess)
+        return cls(inner=inner, seasons=seasons, n_iter=inner.n_iter, converged=inner.converged)
+
+    def handed(self, training: Training) -> Training:
+        if self.seasons is None:
+            return training
+        if training.dates is None or (self.seasons.root_ratio and training.rows.shape[1] == 1):
+            raise ValueError("the calendar does not go with the rows")
+        return _adjusted(training, self.seasons, self.columns_measure_variance)
+
+    def check_parts(self, state: tuple, template: tuple) -> None:
+        self.inner.check_state(state[0], template[0])
+
+    @property
+    def reads_dates(self) -> bool:
+        return self.seasons is not None
+
+    def check_rows(self, rows: Rows) -> None:
+        self.inner.check_rows(rows)
+        if self.reads_dates and rows.dates is None:
+            warnings.warn(
+                "X has no dates, though the rows of fit had, so its rows are taken for average "
+                "ones, whatever their weekday or time. Give X its dates.",
+                DataWarning,
+                stacklevel=5,
+            )
+
+    def start(self, n_columns: int) -> tuple[Any, Recent | None]:
+        return self.inner.start(n_columns), self.seasons.start() if self.seasons else None
+
+    def filter(self, state: tuple, observed: Array, dates: Dates | None) -> tuple[Array, tuple]:
+        factors, recent = self._factors(state[1], observed, dates, len(observed) + 1)
+        plain = _divided(observed, factors[:-1, None], self.columns_measure_variance)
+        results, after = self.inner.filter(state[0], plain, self._inner_dates(dates))
+        moments = results[:, MEAN] * np.sqrt(factors), results[:, VARIANCE] * factors
+        return np.column_stack([*moments, factors]), (after, recent)
+
+    def walk(self, state: tuple, n_paths: int, n_columns: int, dates: Dates | None) -> Walk:
+        inner = self.inner.walk(state[0], n_paths, n_columns, self._inner_dates(dates))
+        if dates is None:
+            yield from inner
+            return
+        mean, variance = next(inner)
+        for factor in self._factors(state[1], np.empty((0, n_columns)), dates, len(dates))[0]:
+            rows = yield mean * math.sqrt(factor), variance * factor
+            mean, variance = inner.send(_divided(rows, factor, self.columns_measure_variance))
+
+    def expected_variances(self, state: tuple, horizon: int, dates: Dates | None) -> Array | None:
+        plain = self.inner.expected_variances(state[0], horizon, self._inner_dates(dates))
+        if plain is None:
+            return None
+        return plain * self._factors(state[1], np.empty((0, 2)), dates, horizon)[0]
+
+    def params(self, state: tuple) -> dict[str, float]:
+        return self.inner.params(state[0]) | self._own_params() | self.shape_params()
+
+    def standard_errors(self, training: Training, kind: str) -> dict[str, float]:
+        errors = self.inner.standard_errors(self.handed(training), kind)
+        own = self._own_params() | self.shape_params()
+        return errors | {name: math.nan for name in own if name not in errors}
+
+    def report(self, state: tuple, training: Training) -> Report:
+        inner = self.inner.report(state[0], self.handed(training))
+        # Each class that has rows counts, but for one in each group. Shrinkage makes that generous.
+        table = self.factor_table(training)
+        n_own = len(table) - table.index.get_level_values(0).nunique()
+        return joined(self, state, {"": inner}, n_own + bool(self.seasons and self.seasons.echo))
+
+    def factor_table(self, training: Training) -> pd.DataFrame:
+        """Return the factor, and the number of training rows, of each class that has any."""
+        rows = []
+        if self.seasons is not None:
+            for group, counts in self.seasons.counts(training).items():
+                labels, table = LABELS.get(group, EVENT_LABELS), self.seasons.tables[group]
+                rows += [(group, labels[at], table[at], counts[at]) for at in counts.nonzero()[0]]
+        columns = ["group", "class", "factor", "rows"]
+        return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
+
+    def _own_params(self) -> dict[str, float]:
+        if self.seasons is None:
+            return {}
+        return {
+            f"{group}[{label}]": factor
+            for group, table in self.seasons.tables.items()
+            if group not in _TIMES
+            for label, factor in zip(LABELS.get(group, EVENT_LABELS), table.tolist(), strict=True)
+        } | ({"echo": self.seasons.echo} if self.seasons.echo else {})
+
+    def _inner_dates(self, dates: Dates | None) -> Dates | None:
+        return dates if self.inner.reads_dates else None
+
+    def _factors(
+        self, recent: Any, rows: Array, dates: Dates | None, count: int
+    ) -> tuple[Array, Recent | None]:
+        if self.seasons is None or dates is None:
+            return np.ones(count), recent
+        return self.seasons.factors(recent, rows, dates)
+
+
+def _divided(rows: Array, factors: Array | float, scales_columns: bool) -> Array:
+    plain = rows / factors if scales_columns else rows.copy()
+    plain[:, :1] = rows[:, :1] / np.sqrt(factors)
+    return plain
+
+
+def _adjusted(training: Training, seasons: Seasons, scales_columns: bool) -> Training:
+    assert training.dates is not None
+    factors = seasons.factors(seasons.start(), training.rows, training.dates)[0]
+    return training._replace(
+        rows=_divided(training.rows, factors[:, None], scales_columns),
+        target=None if training.target is None else training.target / factors,
+    )
+
+
+class DatedModel(VarianceModel):
+    """A model whose fit is a calendar around another, with `events` among its parameters."""
+
+    _fitted: CalendarFit
+    _default_tail = "calibrated"
+    events: Any
+
+    def _member(self) -> Any:
+        """Return the model inside, or of several the one that holds pooled rules."""
+        raise NotImplementedError
+
+    @property
+    def trained_until_(self) -> pd.Timestamp | None:
+        """The last date that pooled rules inside have seen. Earlier rows are not out of sample."""
+        return trained_until(self, [self._member()])
+
+    def factors(self, X: Any, *, start: Start = "auto") -> Array:
+        """Return the calendar's factor in the variance of each row. It averages 1 in training.
+
+        The arguments are as in `predict`.
+        """
+        return self._run(X, start)[1][:, FACTOR].copy()
+
+    def factor_table(self) -> pd.DataFrame:
+        """Return the ``factor`` and training ``rows`` of each weekday, holiday, time and event.
+
+        A row's factor is the product of those of its classes, of the echo's, and of a constant.
+        """
+        training = self._training()
+        return self._fitted.factor_table(training)
+
+    def _events(self) -> dict[str, pd.DatetimeIndex]:
+        if self.events is None:
+            return {}
+        kinds = self.events if isinstance(self.events, Mapping) else {"event": self.events}
+        for name in kinds:
+            if not isinstance(name, str) or name in LABELS:
+                raise ValueError(
+                    f"A kind of event needs a name other than {list(LABELS)}: {name!r}."
+                )
+        return {name: _read_dates(dates) for name, dates in kinds.items()}
+
+    def _check_parameters(self) -> None:
+        check_members(self, [self._member()])
+        self._events()
+
+    def _check_rows(self, rows: Rows) -> None:
+        self._member()._check_rows(rows)
+        for name, dates in self._events().items():
+            if rows.dates is None:
+                raise ValueError("events needs dated rows, but X has no dates in its index.")
+            if zone_of(dates) not in (None, rows.zone):
+                raise ValueError(
+                    f"The dates of {name!r} are in the time zone {dates.tz}, and those of X in "
+                    f"{rows.zone or 'none'}. Give events on the clock of X."
+                )
+
+    def _with_calendar(
+        self, training: Training, estimate: Callable[[Training], VarianceFit]
+    ) -> CalendarFit:
+        events = {
+            name: dates.tz_localize(None).values.astype("M8[us]")
+            for name, dates in self._events().items()
+        }
+        fit = CalendarFit.of(training, events, estimate)
+        counts = fit.seasons.counts(training) if fit.seasons and events else {}
+        for name in events:
+            if not counts[name].all():
+                warnings.warn(
+                    f"The dates of {name!r} mark {'every' if counts[name][1] else 'no'} training "
+                    "row, so its effect cannot be learned. Give past dates with the future ones.",
+                    DataWarning,
+                    stacklevel=4,
+                )
+        return fit
+
+
+def _read_dates(given: Any) -> pd.DatetimeIndex:
+    try:
+        if np.asarray(given).dtype.kind in "biuf" and len(given):
+            raise ValueError("These are numbers.")
+        dates = pd.DatetimeIndex(given)
+        if dates.hasnans:
+            raise ValueError("One of them is missing.")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"events must list dates, or map names to such lists. {error}") from None
+    return dates
+
+
+class CalendarVolatility(DatedModel):
+    """Multiply a variance model by a factor that the date decides, ``h[t] = f[t] · g[t]``.
+
+    The model g is fitted to, and then runs on, the returns over √f. So a busy opening bar or an
+    earnings day is expected beforehand, and is not mistaken for a storm afterwards. f is a product:
+
+    - For daily rows, of the weekday; the length of a holiday before the row; the first row of a
+      month, and the last days of December; and the echo of large surprises whole quarters earlier.
+    - For intraday rows, of the weekday, the time of day, and the night or weekend before the row.
+    - For any rows, of each kind of event.
+
+    Each factor is a posterior mean, which goes to 1 as the rows show no effect. Steps ahead use
+    the dates to come: see `dates` in `forecast`. Their echo is that of the rows seen so far.
+
+    Parameters
+    ----------
+    estimator : variance model
+        It is cloned, not changed. Further columns that it reads as variances are divided by f.
+    events : list of dates, or dict of such lists, optional
+        Dates known in advance, past and future, such as earnings. Each name in a dict gets a
+        factor of its own. An event falls on the first row at or after it, so list a report that
+        comes after the close under the next day. Among intraday rows a date without a time marks
+        the whole day.
+
+    Attributes
+    ----------
+    trained_until_ : Timestamp or None
+        The last date that any pooled rules inside have seen.
+
+    Examples
+    --------
+    >>> from skfuzzyvol import GJRGARCH, CalendarVolatility, LogReturns
+    >>> from skfuzzyvol.datasets import load_wti
+    >>> returns = LogReturns().fit_transform(load_wti())
+    >>> factors = CalendarVolatility(GJRGARCH()).fit(returns).factor_table()["factor"]
+    >>> bool(factors["weekday", "Monday"] > factors["weekday", "Friday"])
+    True
+    """
+
+    def __init__(self, estimator: Any, *, events: Any = None) -> None:
+        self.estimator = estimator
+        self.events = events
+
+    def _member(self) -> Any:
+        return self.estimator
+
+    def _estimate(self, training: Training) -> CalendarFit:
+        if training.dates is None:
+            warnings.warn(
+                "X has no dates, so CalendarVolatility adds nothing to its estimator. Put the "
+                "dates in the index.",
+                DataWarning,
+                stacklevel=3,
+            )
+        fit = self._with_calendar(training, clone(self.estimator)._estimate)
+        return fit.shaped(training, distribution_of(fit.inner), fit.inner.density().shape)

@@ -1,0 +1,102 @@
+"""What models that are made of other models share."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, Self
+
+import pandas as pd
+
+from skfuzzyvol._timeline.history import Block, History
+from skfuzzyvol.volatility._common.densities import DENSITIES
+from skfuzzyvol.volatility._common.fit import VarianceFit
+from skfuzzyvol.volatility._common.summary import Report
+from skfuzzyvol.volatility._common.training import Training
+from skfuzzyvol.volatility._haar.rule_base import last_date
+from skfuzzyvol.volatility._haar.shaped import ShapedFit
+from skfuzzyvol.volatility._model import VarianceModel
+
+
+class Wrapper(ShapedFit):
+    """A fit that changes the rows, and hands them to another. A subclass writes `handed`."""
+
+    inner: VarianceFit
+
+    def handed(self, training: Training) -> Training:
+        """Return the training rows as the inner fit saw them."""
+        raise NotImplementedError
+
+    @property
+    def trained_until(self) -> str | None:
+        """The last date that pooled rules inside this fit have seen."""
+        return getattr(self.inner, "trained_until", None)
+
+    @property
+    def reads_columns(self) -> bool:
+        return self.inner.reads_columns
+
+    @property
+    def columns_measure_variance(self) -> bool:
+        return self.inner.columns_measure_variance
+
+    @property
+    def mean_moves(self) -> bool:
+        return self.inner.mean_moves
+
+    def check_mean_is_known(self) -> None:
+        self.inner.check_mean_is_known()
+
+    def restored(self, history: History, names: tuple[str, ...] | None) -> Self:
+        seen = self.handed(Training.of(replace(history.training, names=names), history.target))
+        block = Block(state=None, values=seen.rows, dates=seen.dates)
+        own = History(blocks=(block,), state=None, n_training=len(seen.rows), target=seen.target)
+        return replace(self, inner=self.inner.restored(own, seen.names))
+
+
+def trained_until(model: VarianceModel, members: Iterable[Any]) -> pd.Timestamp | None:
+    """Return the last date that pooled rules inside `model` have seen, fitted or not."""
+    if model.__sklearn_is_fitted__():
+        return last_date(getattr(model._fitted, "trained_until", None))
+    dates = (getattr(member, "trained_until_", None) for member in members)
+    return max(filter(None, dates), default=None)
+
+
+def check_members(model: VarianceModel, members: Iterable[Any]) -> None:
+    """Refuse anything that `model` cannot hold, and any member's bad parameters."""
+    for member in members:
+        if not isinstance(member, VarianceModel):
+            raise TypeError(
+                f"{type(model).__name__} takes skfuzzyvol's variance models, such as GJRGARCH(); "
+                f"got {member!r}. Put any transformer before it in a Pipeline."
+            )
+        if hasattr(member, "partial_fit"):
+            raise TypeError(
+                f"{type(model).__name__} cannot hold a {type(member).__name__}, which adapts to "
+                "every row and gives its columns a meaning of their own."
+            )
+        member._check_parameters()
+
+
+def distribution_of(fit: VarianceFit) -> str:
+    """Name the density of a fit."""
+    return next(name for name, kind in DENSITIES.items() if type(fit.density()) is kind)
+
+
+def joined(fit: ShapedFit, state: Any, reports: dict[str, Report], n_own: float) -> Report:
+    """Merge the reports of a fit's parts, keyed by the prefix of their names, into its own."""
+    first = next(iter(reports.values()))
+    tables = [report.estimates.add_prefix(prefix, axis=0) for prefix, report in reports.items()]
+    estimates = pd.Series(fit.params(state))
+    table = pd.concat(tables).reindex(estimates.index).assign(estimate=estimates)
+    table["note"] = table["note"].fillna("shrunk, or fitted to the residuals")
+    return first._replace(
+        estimates=table,
+        n_free=round(n_own + sum(report.n_free for report in reports.values())),
+        log_likelihood=fit.log_likelihood,
+        persistence=first.persistence if len(reports) == 1 else float("nan"),
+        converged=fit.converged,
+        rules=[
+            f"{prefix[:-1]}: {rule}" if prefix else rule
+            for prefix, report in reports.items()
+            for rule in report.rules
+        ],
+    )

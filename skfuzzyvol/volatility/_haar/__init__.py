@@ -1,0 +1,1 @@
+"""Fuzzy rules on averages over many time scales: `HaarTSKVariance`."""

@@ -1,0 +1,187 @@
+"""Averages over many time scales, and the fuzzy rules that turn them into a variance.
+
+A state is one vector, laid out by the constants below. `read` makes the rules' inputs from it, and
+`absorb` moves it on by one row, so fitting, filtering and simulation share every formula.
+"""
+
+import math
+
+import numpy as np
+
+from skfuzzyvol._engine.jit import kernel
+from skfuzzyvol._typing import Array
+
+SIZE_MEMORIES = (1, 2, 4, 16, 64, 256, 1024)
+TREND_MEMORIES = (1, 3, 10, 40, 120)
+SCALE_MEMORY = 32
+_N_SIZES, _N_TRENDS = len(SIZE_MEMORIES), len(TREND_MEMORIES)
+
+# The inputs.
+SIZES = 0
+TRENDS = SIZES + _N_SIZES
+LEVERED = TRENDS + _N_TRENDS
+LAST_MOVE, TAILS, ZEROS, ONE, N_INPUTS = range(LEVERED + _N_TRENDS, LEVERED + _N_TRENDS + 5)
+PREMISES = (SIZES + 1, SIZES + 5, TRENDS + 2)
+
+# The state begins with the sizes and the trends, as the inputs do.
+_SCALE, _MOVES, _ROOTS, _SQUARES, _ZEROS, _COUNT, LEVERAGE, N_STATE = range(LEVERED, LEVERED + 8)
+
+_SIZE_RATES = np.array([1 / memory for memory in SIZE_MEMORIES])
+_TREND_RATES = np.array([1 / memory for memory in TREND_MEMORIES])
+# These give every trend a variance of about 1.
+_TREND_UNITS = np.sqrt(2 / _TREND_RATES - 1) / 1.3
+_USUAL_SQUARE = 1.9
+FLOOR = 0.2
+_OUTLIER = 6.0
+# The start counts for this many rows. Until a memory has filled, its average is the plain mean.
+_START_ROWS = 5.0
+
+
+def initial_state(size: float, root: float) -> Array:
+    """Return the state before any row, from the usual |return| and root of the measure."""
+    state = np.zeros(N_STATE)
+    state[SIZES:TRENDS] = state[_SCALE] = state[_ROOTS] = root
+    state[_MOVES], state[LEVERAGE], state[_SQUARES] = size, 0.5, _USUAL_SQUARE
+    return state
+
+
+def is_sound(state: Array) -> bool:
+    """Tell whether a loaded state could have come from rows."""
+    sizes = np.r_[state[SIZES:TRENDS], state[_SCALE:LEVERAGE]]
+    return bool(np.isfinite(state).all() and sizes.min() >= 0 and state[_SCALE:_SQUARES].min() > 0)
+
+
+@kernel
+def read(state: Array, in_returns: bool, inputs: Array) -> float:
+    """Fill `inputs`, and return the scale: in the unit of the returns, or of the measure's root."""
+    scale = state[_SCALE]
+    for at in range(_N_SIZES):
+        inputs[SIZES + at] = math.log((state[SIZES + at] / scale + FLOOR) / (1 + FLOOR))
+    for at in range(_N_TRENDS):
+        inputs[TRENDS + at] = state[TRENDS + at] * _TREND_UNITS[at]
+        inputs[LEVERED + at] = inputs[TRENDS + at] * state[LEVERAGE]
+    inputs[LAST_MOVE] = abs(inputs[TRENDS])
+    inputs[TAILS] = math.log((state[_SQUARES] + FLOOR) / (_USUAL_SQUARE + FLOOR))
+    inputs[ZEROS] = state[_ZEROS]
+    inputs[ONE] = 1.0
+    return scale * state[_MOVES] / state[_ROOTS] if in_returns else scale
+
+
+@kernel
+def _damped(size: float, usual: float) -> float:
+    """Let an outlier count for less, yet let a lasting jump in scale through within days."""
+    limit = _OUTLIER * usual
+    return size if size <= limit else limit * math.sqrt(size / limit)
+
+
+@kernel
+def absorb(state: Array, value: float, measure: float, has_measure: bool) -> None:
+    """Move `state` on by one return, and by the measure of its variance, which may be NaN."""
+    state[_COUNT] += 1
+    young = 1 / (state[_COUNT] + _START_ROWS)
+    scale, ratio = state[_SCALE], state[_MOVES] / state[_ROOTS]
+    surprise = value / (scale * ratio)
+    size = move = _damped(abs(value), scale * ratio)
+    if has_measure and measure > 0:
+        size = _damped(math.sqrt(measure), scale)
+        rate = max(1 / 250, 1 / (state[_COUNT] + 20))
+        state[_MOVES] += rate * (move - state[_MOVES])
+        state[_ROOTS] += rate * (size - state[_ROOTS])
+    elif has_measure:
+        # The rules expect a size that is steadier than one return.
+        size = 0.5 * move / ratio + 0.25 * (state[SIZES + 2] + state[SIZES + 3])
+
+    # Leverage is how far a fall in the last days has gone with a larger size than was due.
+    fall = -(state[TRENDS + 1] * _TREND_UNITS[1] + state[TRENDS + 2] * _TREND_UNITS[2])
+    excess = min(size / scale, 4.0) - 0.7 * state[SIZES + 3] / scale - 0.3
+    evidence = 5 * excess * min(max(fall, -4.0), 4.0)
+    state[LEVERAGE] += max(1 / 1000, 1 / (state[_COUNT] + 200)) * (evidence - state[LEVERAGE])
+    square = min(surprise * surprise, 64.0)
+    state[_SQUARES] += max(1 / 250, 1 / (state[_COUNT] + 60)) * (square - state[_SQUARES])
+    state[_ZEROS] += ((value == 0) - state[_ZEROS]) / 20
+
+    state[_SCALE] += max(1 / SCALE_MEMORY, young) * (size - scale)
+    for at in range(_N_SIZES):
+        state[SIZES + at] += max(_SIZE_RATES[at], young) * (size - state[SIZES + at])
+    surprise = min(max(surprise, -5.0), 5.0)
+    for at in range(_N_TRENDS):
+        state[TRENDS + at] += _TREND_RATES[at] * (surprise - state[TRENDS + at])
+
+
+@kernel
+def fire(inputs: Array, centers: Array, widths: Array, weights: Array) -> None:
+    """Fill `weights` with each rule's Gaussian membership, scaled to sum to 1."""
+    largest = -np.inf
+    for rule in range(len(centers)):
+        distance = 0.0
+        for at in range(len(PREMISES)):
+            distance += ((inputs[PREMISES[at]] - centers[rule, at]) / widths[at]) ** 2
+        weights[rule] = -0.5 * distance
+        largest = max(largest, weights[rule])
+    total = 0.0
+    for rule in range(len(centers)):
+        weights[rule] = math.exp(weights[rule] - largest)
+        total += weights[rule]
+    for rule in range(len(centers)):
+        weights[rule] /= total
+
+
+@kernel
+def conclude(inputs: Array, weights: Array, coefficients: Array) -> float:
+    """Return the weighted mean of the rules' conclusions, which is ln(variance / scale²)."""
+    total = 0.0
+    for rule in range(len(weights)):
+        conclusion = 0.0
+        for at in range(N_INPUTS):
+            conclusion += coefficients[rule, at] * inputs[at]
+        total += weights[rule] * conclusion
+    return total
+
+
+@kernel
+def run_inputs(state: Array, rows: Array, in_returns: bool) -> tuple[Array, Array]:
+    """Return the inputs and the scale before each row and after the last. `state` moves on."""
+    inputs, scales = np.empty((len(rows) + 1, N_INPUTS)), np.empty(len(rows) + 1)
+    for row in range(len(rows) + 1):
+        scales[row] = read(state, in_returns, inputs[row])
+        if row < len(rows):
+            absorb(state, rows[row, 0], rows[row, -1], rows.shape[1] > 1)
+    return inputs, scales
+
+
+@kernel
+def run_weights(inputs: Array, centers: Array, widths: Array) -> Array:
+    """Return the rules' weights for each row of `inputs`."""
+    weights = np.empty((len(inputs), len(centers)))
+    for row in range(len(inputs)):
+        fire(inputs[row], centers, widths, weights[row])
+    return weights
+
+
+@kernel
+def run_rows(
+    state: Array, rows: Array, in_returns: bool, centers: Array, widths: Array, coefficients: Array
+) -> Array:
+    """Return a zero mean, the variance and the weights, before each row and after the last."""
+    results, inputs = np.zeros((len(rows) + 1, 2 + len(centers))), np.empty(N_INPUTS)
+    for row in range(len(rows) + 1):
+        scale, weights = read(state, in_returns, inputs), results[row, 2:]
+        fire(inputs, centers, widths, weights)
+        results[row, 1] = scale * scale * math.exp(conclude(inputs, weights, coefficients))
+        if row < len(rows):
+            absorb(state, rows[row, 0], rows[row, -1], rows.shape[1] > 1)
+    return results
+
+
+@kernel
+def step_paths(
+    states: Array, rows: Array, in_returns: bool, centers: Array, widths: Array, coefficients: Array
+) -> Array:
+    """Move each path's state on by its row, and return the variance that follows."""
+    variances, inputs, weights = np.empty(len(states)), np.empty(N_INPUTS), np.empty(len(centers))
+    for path in range(len(states)):
+        absorb(states[path], rows[path, 0], rows[path, -1], rows.shape[1] > 1)
+        scale = read(states[path], in_returns, inputs)
+        fire(inputs, centers, widths, weights)
+        variances[path] = scale * scale * math.exp(conclude(inputs, weights, coefficients))
+    return variances

@@ -1,0 +1,55 @@
+"""The last step of a fit whose loss is no likelihood: the size and the shape of its shocks."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from skfuzzyvol._checks import check_choice, check_number
+from skfuzzyvol.volatility._common.densities import DENSITIES, Density
+from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, VarianceFit
+from skfuzzyvol.volatility._common.halts import Lull, current
+from skfuzzyvol.volatility._common.training import Training
+from skfuzzyvol.volatility._equation.fitting.inference import fit_shape
+
+
+class ShapedFit(VarianceFit):
+    """A fit whose density is estimated afterwards, from its residuals."""
+
+    distribution: str = "normal"
+    shape: tuple[float, ...] = ()
+
+    def check(self) -> None:
+        super().check()
+        check_choice("distribution", self.distribution, DENSITIES)
+        parameters = DENSITIES[self.distribution].parameters
+        for (name, _, low, high), value in zip(parameters, self.shape, strict=True):
+            check_number(name, value, low, high)
+
+    def density(self) -> Density:
+        return DENSITIES[self.distribution](self.shape)
+
+    def shape_params(self) -> dict[str, float]:
+        """Return the density's parameters by name."""
+        names = (name for name, *_ in DENSITIES[self.distribution].parameters)
+        return dict(zip(names, self.shape, strict=True))
+
+    def check_state(self, state: Any, template: Any) -> None:
+        super().check_state(state, template)
+        for own in (state.now, state.before) if isinstance(state, Lull) else (state,):
+            self.check_parts(own, current(template))
+
+    def check_parts(self, state: Any, template: Any) -> None:
+        """Refuse a loaded state that has the right layout, but values that no rows lead to."""
+
+    def shaped(
+        self, training: Training, distribution: str, shape: tuple[float, ...] | None = None
+    ) -> Self:
+        """Return this fit with its density, its shock scale and its log-likelihood."""
+        results, returns = self.in_sample(training), training.rows[:, 0]
+        z = (returns - results[:, MEAN]) / np.sqrt(results[:, VARIANCE])
+        scale = 1.0 if training.target is None else float(np.sqrt(np.mean(z**2)))
+        if shape is None:
+            shape = tuple(fit_shape(DENSITIES[distribution], {}, z / scale).values())
+        fit = replace(self, distribution=distribution, shape=shape, shock_scale=scale)
+        return replace(fit, log_likelihood=float(fit.log_likelihoods(returns, results).sum()))

@@ -1,0 +1,64 @@
+"""Rules in words and in plain figures."""
+
+import numpy as np
+import pandas as pd
+
+from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._haar import kernels
+from skfuzzyvol.volatility._haar.kernels import LEVERED, N_INPUTS, SIZES, TRENDS
+from skfuzzyvol.volatility._haar.rule_base import HaarRules
+
+# For each premise: its subject, and its words from a low centre to a high one.
+_WORDS = (
+    ("the last rows are", ("calm", "ordinary", "agitated")),
+    ("the level is", ("high", "usual", "low")),
+    ("the trend is", ("down", "flat", "up")),
+)
+_LEGEND = (
+    f"S is the average size of a move over {kernels.SCALE_MEMORY} rows. The last rows are judged "
+    "against S, and the level is S against the last year. share is a rule's mean weight in "
+    "training, weight its weight today, and volatility what it alone forecasts today. multiple is "
+    "its usual forecast over S. after_burst and after_fall are the percent by which that forecast "
+    "changes if the last few moves are a tenth larger, or if the trends over 3 to 40 rows are a "
+    "standard deviation lower."
+)
+
+
+def rule_table(rules: HaarRules, inputs: Array, scales: Array, leverage: float) -> pd.DataFrame:
+    """Describe each rule, from the training rows' `inputs` and `scales`, and last today's."""
+    weights = kernels.run_weights(inputs, rules.centers, rules.widths)
+    multiples = np.exp(inputs @ rules.coefficients.T / 2)
+    grades = np.digitize(rules.centers / rules.widths, [-0.4, 0.4])
+    labels = [[words[at] for (_, words), at in zip(_WORDS, row, strict=True)] for row in grades]
+    burst, fall = np.zeros((2, N_INPUTS))
+    burst[SIZES : SIZES + 3] = np.log((1.1 + kernels.FLOOR) / (1 + kernels.FLOOR))
+    fall[TRENDS + 1 : TRENDS + 4], fall[LEVERED + 1 : LEVERED + 4] = -1.0, -leverage
+    past = weights[:-1] + 1e-300
+    names = [f"{at}: {row[0]}, {row[1]} level, {row[2]}" for at, row in enumerate(labels, 1)]
+    table = pd.DataFrame(
+        {
+            "condition": [
+                " AND ".join(f"{it} {label}" for (it, _), label in zip(_WORDS, row, strict=True))
+                for row in labels
+            ],
+            "share": weights[:-1].mean(axis=0),
+            "weight": weights[-1],
+            "volatility": scales[-1] * multiples[-1],
+            "multiple": np.average(multiples[:-1], axis=0, weights=past),
+            "after_burst": 100 * np.expm1(rules.coefficients @ burst / 2),
+            "after_fall": 100 * np.expm1(rules.coefficients @ fall / 2),
+        },
+        pd.Index(names, name="rule"),
+    )
+    table.attrs["legend"] = _LEGEND
+    return table
+
+
+def sentences(table: pd.DataFrame) -> list[str]:
+    """Return each row of a rule table as an IF-THEN sentence."""
+    return [
+        ("ALWAYS" if len(table) == 1 else f"IF {rule.condition} THEN")
+        + f" σ is about {rule.multiple:.2f}·S, {rule.after_burst:+.1f}% if the last moves are a "
+        f"tenth larger, and {rule.after_fall:+.1f}% in a falling market"
+        for rule in table.itertuples()
+    ]
