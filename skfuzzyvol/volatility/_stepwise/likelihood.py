@@ -1,0 +1,180 @@
+"""A loss made from shocks and variances with their slopes, and its descent."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from skfuzzyvol._engine.densities import BY_TAIL, N_TERMS, NORMAL, SLOPE, VALUE, density_terms
+from skfuzzyvol._engine.solver import descend
+from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._common.densities import Density
+from skfuzzyvol.volatility._equation.terms import Values
+from skfuzzyvol.volatility._stepwise.space import Space
+
+
+class Part(NamedTuple):
+    """One equation of a likelihood: each shock, over the root of its variance, has a density.
+
+    Slopes are by the k free parameters that are not the density's. They have shape (n, k), or (k,)
+    if every row has the same. Least squares is a part whose variance is constant.
+    """
+
+    shocks: Array
+    log_variances: Array | float
+    shock_slopes: Array
+    log_slopes: Array
+    counts: Array | None = None  # 1 for a row that counts, and 0 for one that does not
+
+
+# Returns the parts at some values, with slopes by the named parameters. The first part has the
+# model's density, and any others are normal.
+Parts = Callable[[Values, list[str]], Sequence[Part]]
+
+
+class Optimum(NamedTuple):
+    """Where a descent ended."""
+
+    loss: float
+    values: dict[str, float]
+    n_iter: int
+    converged: bool
+
+
+def best_of(found: Iterable[Optimum]) -> Optimum:
+    """Return the least loss among those that converged, or else among all."""
+    best, *others = found
+    for other in others:
+        if (other.converged, -other.loss - 1e-6) > (best.converged, -best.loss):
+            best = other
+    return best
+
+
+class _Rows(NamedTuple):
+    """A part, with the derivatives of each row's loss."""
+
+    part: Part
+    per_sigma: Array
+    by_shock: Array
+    by_log: Array
+    by_shape: Array
+
+
+class Likelihood:
+    """Minus the log-likelihood, over a space. `means` names the parameters that move the shocks."""
+
+    def __init__(
+        self, parts: Parts, space: Space, density: type[Density], means: Sequence[str]
+    ) -> None:
+        self.parts, self.space, self.density, self.means = parts, space, density, means
+        self.shape = [entry[0] for entry in density.parameters]
+        self.moving = [name for name in space.names if name not in self.shape]
+        self._free_shape = [BY_TAIL + at for at, n in enumerate(self.shape) if n in space.names]
+        self._rows: list[_Rows] = []
+        self._last: tuple[Array, Array, Array] | None = None
+
+    def holding(self, values: Values) -> "Likelihood":
+        """Return this loss with further parameters held."""
+        return Likelihood(self.parts, self.space.holding(values), self.density, self.means)
+
+    def loss(self, x: Array) -> float:
+        """Return the loss, and keep what its derivatives need."""
+        values = self.space.values(x)
+        shape = np.array([values[name] for name in self.shape])
+        shape[:1] = 1 / shape[:1]
+        total, self._rows = 0.0, []
+        for part in self.parts(values, self.moving):
+            per_sigma = np.exp(-0.5 * part.log_variances)
+            z, terms = part.shocks * per_sigma, np.empty((N_TERMS, len(part.shocks)))
+            density_terms(NORMAL if self._rows else self.density.code, shape, z, terms)
+            losses = terms[VALUE] + 0.5 * part.log_variances
+            by_shape = terms[self._free_shape]
+            if self._rows:
+                by_shape[:] = 0.0
+            own = [per_sigma, terms[SLOPE] * per_sigma, 0.5 - 0.5 * z * terms[SLOPE], by_shape]
+            if part.counts is not None:
+                losses, own = losses * part.counts, [each * part.counts for each in own]
+            total += losses.sum()
+            self._rows.append(_Rows(part, *own))
+        return float(total) if math.isfinite(total) else math.inf
+
+    def gradient(self) -> Array:
+        """Return the gradient where `loss` was last called."""
+        total, k = np.zeros(len(self.space.names)), len(self.moving)
+        for part, _, by_shock, by_log, by_shape in self._rows:
+            for factors, slopes in (by_shock, part.shock_slopes), (by_log, part.log_slopes):
+                total[:k] += factors @ slopes if slopes.ndim == 2 else factors.sum() * slopes
+            total[k:] += by_shape.sum(axis=1)
+        return total
+
+    def scores(self) -> Array:
+        """Return each row's share of that gradient."""
+        return np.sum([_scores(rows) for rows in self._rows], axis=0)
+
+    def information(self) -> Array:
+        """Return the expected Hessian there: exact for a normal part, else the outer product."""
+        size, k = len(self.space.names), len(self.moving)
+        total = np.zeros((size, size))
+        for at, rows in enumerate(self._rows):
+            part = rows.part
+            if self.shape and not at:
+                total += (scores := _scores(rows)).T @ scores
+            else:
+                total[:k, :k] += _gram(part.shock_slopes, rows.per_sigma, len(part.shocks))
+                total[:k, :k] += 0.5 * _gram(part.log_slopes, part.counts, len(part.shocks))
+        return total
+
+    def _derivatives(self, x: Array, gradient: Array, hessian: Array, scoring: bool) -> None:
+        """Steer by the information, plus what the changes of the gradient show it to lack."""
+        gradient[:] = self.gradient()
+        hessian[:] = information = self.information()
+        if self._last is not None and not scoring:
+            before, earlier, lack = self._last
+            step, change, guess = x - before, gradient - earlier, information + lack
+            if not 0.1 < step @ guess @ step / (step @ information @ step) < 10:
+                guess = information
+            expected = guess @ step
+            if step @ change > 0.02 * (curvature := step @ expected) > 0:
+                hessian[:] = guess + change[:, None] * (change / (step @ change))
+                hessian -= expected[:, None] * (expected / curvature)
+        self._last = x.copy(), gradient.copy(), hessian - information
+
+    def minimise(self, start: Values, max_iter: int, tol: float) -> Optimum:
+        """Descend from the feasible point that is nearest to `start`."""
+        found = self._descend(start, max_iter, tol)
+        if found.converged or found.n_iter >= max_iter or found.loss == math.inf:
+            return found
+        # The size of a shock has a corner at zero, on which the mean can stall the rest.
+        held = self.holding({name: found.values[name] for name in self.means})
+        rest = held._descend(found.values, max_iter, tol)
+        return rest._replace(n_iter=found.n_iter + rest.n_iter)
+
+    def _descend(self, start: Values, max_iter: int, tol: float) -> Optimum:
+        x, self._last = self.space.nearest(start), None
+        if x is None:
+            return Optimum(math.inf, dict(start), 0, False)
+        with np.errstate(all="ignore"):
+            if not len(x):
+                return Optimum(loss := self.loss(x), self.space.values(x), 0, loss < math.inf)
+            functions, limits = (Likelihood.loss, Likelihood._derivatives), self.space.limits
+            loss, n_iter, converged = descend.py_func(
+                *functions, self, x, limits, max_iter, tol, True
+            )
+        return Optimum(loss, self.space.values(x), n_iter, bool(converged))
+
+
+def _scores(rows: _Rows) -> Array:
+    part = rows.part
+    moving = rows.by_shock[:, None] * part.shock_slopes + rows.by_log[:, None] * part.log_slopes
+    return np.hstack([moving, rows.by_shape.T])
+
+
+def _gram(slopes: Array, factors: Array | None, n: int) -> Array:
+    """Sum the outer products of each row's slopes, times its factor squared."""
+    if factors is not None and factors.ndim == 0:
+        return factors**2 * _gram(slopes, None, n)
+    if slopes.ndim == 1:
+        return slopes[:, None] * slopes * (n if factors is None else factors @ factors)
+    weighted = slopes if factors is None else slopes * factors[:, None]
+    return weighted.T @ weighted

@@ -1,0 +1,120 @@
+"""The base of the models whose variance follows a step function."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skfuzzyvol._checks import check_flag, check_integer, check_number
+from skfuzzyvol._timeline import Rows
+from skfuzzyvol._typing import Array
+from skfuzzyvol.exceptions import DataWarning
+from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE
+from skfuzzyvol.volatility._common.training import Training
+from skfuzzyvol.volatility._equation.fitting.inference import fit_shape
+from skfuzzyvol.volatility._equation.sample import Options
+from skfuzzyvol.volatility._model import VarianceModel
+from skfuzzyvol.volatility._stepwise.dynamics import StepDynamics
+from skfuzzyvol.volatility._stepwise.fitted import StepFit, check_measure
+from skfuzzyvol.volatility._stepwise.objective import StepObjective
+from skfuzzyvol.volatility._stepwise.space import check_values
+
+
+class StepwiseModel(VarianceModel):
+    """A subclass writes a constructor and `_dynamics`."""
+
+    _fitted: StepFit[StepDynamics]
+    _default_tail = "calibrated"
+
+    # What a model is taken to have been given, if its constructor lacks the argument.
+    mean: str
+    distribution: str
+    loss: str = "likelihood"
+    initial_variance: str | float
+    stationary: bool = True
+    exogenous: bool = False
+    fixed: Mapping[str, float] | None
+    warm_start: bool
+    max_iter: int
+    tol: float
+
+    def _keep(self, arguments: dict[str, Any]) -> None:
+        """Store a constructor's arguments, given its `locals()`."""
+        for name, value in arguments.items():
+            if name != "self":
+                setattr(self, name, value)
+
+    def _dynamics(self, training: Training) -> StepDynamics:
+        raise NotImplementedError
+
+    def _options(self) -> Options:
+        if not (self.fixed is None or hasattr(self.fixed, "keys")):
+            raise ValueError(f"fixed must map parameter names to values; got {self.fixed!r}.")
+        return Options(
+            mean=self.mean,
+            distribution=self.distribution,
+            loss=self.loss,
+            initial_variance=self.initial_variance,
+            stationary=self.stationary,
+            exogenous=self.exogenous,
+            fixed={} if self.fixed is None else dict(self.fixed),
+        )
+
+    def _check_parameters(self) -> None:
+        self._options().check()
+        check_flag("warm_start", self.warm_start)
+        check_integer("max_iter", self.max_iter, 1)
+        check_number("tol", self.tol, 0)
+
+    def _check_rows(self, rows: Rows) -> None:
+        if self.exogenous:
+            check_measure(rows)
+
+    def _estimate(self, training: Training) -> StepFit[StepDynamics]:
+        if self.exogenous:
+            _check_scale(training.rows)
+        else:
+            self._warn_unused_columns(training.rows)
+        dynamics, options = self._dynamics(training), self._options()
+        dynamics.check()
+        objective = StepObjective(dynamics, options, training)
+        check_values("fixed", options.fixed, objective.parameters)
+        warm = self._fitted.estimates if self.warm_start and self.__sklearn_is_fitted__() else None
+        found = objective.estimate(warm, int(self.max_iter), float(self.tol))
+        if found.loss == math.inf:
+            raise ValueError(
+                f"{type(self).__name__} found no parameters with fixed={options.fixed} that keep "
+                "the variance finite, positive and, unless stationary=False, stationary."
+            )
+        fit = StepFit.at(objective, found.values, n_iter=found.n_iter, converged=found.converged)
+        if objective.is_likelihood and objective.counts is None and not options.exogenous:
+            return replace(fit, log_likelihood=-found.loss)
+        return _completed(fit, objective)
+
+
+def _check_scale(rows: Array) -> None:
+    if not (rows[:, 1] > 0).any():
+        raise ValueError("Column 1 of X has no positive realized variance in an observed row.")
+    if not 1 / 20 < (ratio := np.nanmean(rows[:, 1]) / rows[:, 0].var()) < 20:
+        warnings.warn(
+            f"On average column 1 of X is {ratio:.3g} times the variance of column 0. A realized "
+            "variance must be in the squared unit of the returns: multiply it by 10,000 if they "
+            "are in percent and it is in fractions.",
+            DataWarning,
+            stacklevel=4,
+        )
+
+
+def _completed(fit: StepFit[StepDynamics], objective: StepObjective) -> StepFit[StepDynamics]:
+    """Add what a loss that is not the likelihood of all the returns did not involve."""
+    results, returns = fit.in_sample(objective.training), objective.training.rows[:, 0]
+    if not objective.is_likelihood:
+        z, scale = (returns - results[:, MEAN]) / np.sqrt(results[:, VARIANCE]), 1.0
+        if objective.sample.target is not None:
+            scale = float(np.sqrt(np.mean(z**2)))
+        shape = fit_shape(type(fit.density()), fit.options.fixed, z / scale)
+        fit = replace(fit, estimates=fit.estimates | shape, shock_scale=scale)
+    return replace(fit, log_likelihood=float(fit.log_likelihoods(returns, results).sum()))

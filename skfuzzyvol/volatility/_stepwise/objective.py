@@ -1,0 +1,166 @@
+"""Join stepwise dynamics to their training rows, and search for the estimates."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from skfuzzyvol._checks import check_size
+from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._common.densities import DENSITIES, Density
+from skfuzzyvol.volatility._common.training import Training
+from skfuzzyvol.volatility._equation.fitting.estimation import MANY_ROWS
+from skfuzzyvol.volatility._equation.sample import Options, sample_of
+from skfuzzyvol.volatility._equation.terms import Parameter, Values
+from skfuzzyvol.volatility._stepwise.dynamics import Pass, StepDynamics
+from skfuzzyvol.volatility._stepwise.likelihood import Likelihood, Optimum, Part, best_of
+from skfuzzyvol.volatility._stepwise.space import Space
+
+
+def inputs_of(rows: Array, mean: float, gain: float, exogenous: bool) -> Array:
+    """Return the shocks of `rows` as a step sees them, above their realized measures."""
+    inputs = np.empty((2, len(rows)))
+    inputs[0], inputs[1] = (rows[:, 0] - mean) * gain, rows[:, 1] if exogenous else np.nan
+    return inputs
+
+
+class StepObjective:
+    """The loss of one model on its training rows."""
+
+    def __init__(self, dynamics: StepDynamics, options: Options, training: Training) -> None:
+        sample, n = sample_of(training, options), len(training.rows)
+        if (target := dynamics.target(sample)) is not sample.target:
+            sample = sample_of(training._replace(target=target), options)
+        self.dynamics, self.options, self.training, self.sample = (
+            dynamics,
+            options,
+            training,
+            sample,
+        )
+        # Only the likelihood of the returns says anything about their mean and their density.
+        self.is_likelihood = target is None and options.loss == "likelihood"
+        # Shocks enter the recursion on the scale of what it forecasts.
+        self.gain = math.sqrt(sample.typical / sample.variance)
+        self.means = ["mu"] if options.mean == "constant" else []
+        self.own = dynamics.parameters(sample)
+        self.shape = [Parameter(*entry) for entry in DENSITIES[options.distribution].parameters]
+        mean = Parameter("mu", sample.mean, unit=math.sqrt(sample.variance))
+        self.parameters = [mean] * len(self.means) + self.own + self.shape
+        check_size("The number of rows × parameters", n, len(self.parameters))
+        self.runner, self.first_variance = dynamics.runner(sample.typical), sample.presample
+        if options.initial_variance == "backcast":
+            self.first_variance = max(sample.presample * self.gain**2, 1e-12 * sample.typical)
+        self.counts = None
+        if (burn_in := dynamics.burn_in(n)) or target is not None:
+            self.counts = (np.arange(n) >= burn_in) * (1.0 if target is None else target >= 0)
+            self.counts = self.counts.astype(float)
+
+    def likelihood(self, held: Values | None = None) -> Likelihood:
+        """Return the loss over the parameters that it involves and that are not fixed."""
+        held, density = {**(held or {}), **self.options.fixed}, DENSITIES[self.options.distribution]
+        if not self.is_likelihood:
+            unused = self.parameters[: len(self.means)] + self.shape
+            held, density = {each.name: float(each.start) for each in unused} | held, Density
+        caps = self.dynamics.caps(self.sample, self.options.stationary, held)
+        space = Space(self.parameters, caps, held, self.shape[0].name if self.shape else None)
+        return Likelihood(self.parts, space, density, self.means)
+
+    def presample(self, values: Values) -> Array:
+        """Return each series' value before the first row."""
+        if not math.isnan(self.first_variance):
+            return np.array(self.dynamics.presample(values, self.first_variance, None))
+        shocks = (self.sample.rows[:, 0] - values.get("mu", 0.0)) * self.gain
+        return np.array(self.dynamics.presample(values, float(np.mean(shocks**2)), shocks))
+
+    def parts(self, values: Values, names: list[str]) -> list[Part]:
+        """Run the training rows, and return the equations of the loss."""
+        vector = np.zeros((1 + len(self.own), 1 + len(names)))
+        for row, parameter in enumerate(self.own, 1):
+            vector[row, 0] = values[parameter.name]
+            if parameter.name in names:
+                vector[row, 1 + names.index(parameter.name)] = 1.0
+        if "mu" in names:
+            vector[0, 1] = -self.gain
+        rows, mean = self.sample.rows, values.get("mu", 0.0)
+        inputs = inputs_of(rows, mean, self.gain, self.options.exogenous)
+        logs, slopes = self.runner.slopes(vector, self._presample_slopes(values, names), inputs)
+        run = Pass(values, names, inputs[0], logs, vector[0, 1:], slopes)
+        return self.dynamics.parts(self._usual_part(run), run, self.sample)
+
+    def _usual_part(self, run: Pass) -> Part:
+        if self.is_likelihood:
+            return Part(*run[2:], self.counts)
+        target, still = self.sample.target, np.zeros(len(run.names))
+        target = run.shocks**2 if target is None else np.nan_to_num(target)
+        if self.options.loss == "likelihood":  # Half of QLIKE.
+            return Part(np.sqrt(target), run.log_variances, still, run.log_slopes, self.counts)
+        variances, spread = np.exp(run.log_variances), math.log(2 * self.sample.typical**2)
+        slopes = variances[:, None] * run.log_slopes
+        return Part(variances - target, spread, slopes, still, self.counts)
+
+    def _presample_slopes(self, values: Values, names: list[str]) -> Array:
+        first = self.presample(values)
+        table = np.zeros((len(first), 1 + len(names)))
+        table[:, 0] = first
+        reads = self.dynamics.presample_reads
+        for column, name in enumerate(names, 1):
+            if name.partition("[")[0] in reads or (
+                name == "mu" and math.isnan(self.first_variance)
+            ):
+                step = 1e-6 * (math.sqrt(self.sample.variance) if name == "mu" else 1.0)
+                up, down = (
+                    self.presample({**values, name: values[name] + s}) for s in (step, -step)
+                )
+                table[:, column] = (up - down) / (2 * step)
+        return table
+
+    def estimate(self, warm: Values | None, max_iter: int, tol: float) -> Optimum:
+        """Search in the unit in which the usual variance is 1, so that no other unit matters."""
+        fixed, factor = self.options.fixed, self.sample.typical
+        if not fixed.keys().isdisjoint(self.dynamics.coupled):
+            return self._search(warm, max_iter, tol)
+        starts = Space(self.parameters, [], {}, None).start(0)
+        scaled = self._rescaled(starts | fixed, 1 / factor)
+        first = self.options.initial_variance
+        options = replace(
+            self.options,
+            fixed={name: scaled[name] for name in fixed},
+            initial_variance=first if isinstance(first, str) else first / factor,
+        )
+        rows, target = self.training.rows / factor, self.training.target
+        rows[:, 0] = self.training.rows[:, 0] / math.sqrt(factor)
+        training = self.training._replace(
+            rows=rows, target=None if target is None else target / factor
+        )
+        warm = warm and self._rescaled(
+            {name: warm.get(name, s) for name, s in starts.items()}, 1 / factor
+        )
+        found = StepObjective(self.dynamics, options, training)._search(warm, max_iter, tol)
+        values = self._rescaled(found.values, factor) | {n: float(v) for n, v in fixed.items()}
+        return found._replace(values=values, loss=found.loss + len(rows) * math.log(factor) / 2)
+
+    def _rescaled(self, values: Values, factor: float) -> dict[str, float]:
+        means = {name: values[name] * math.sqrt(factor) for name in self.means}
+        return {**values, **means, **self.dynamics.rescaled(values, factor)}
+
+    def _search(self, warm: Values | None, max_iter: int, tol: float) -> Optimum:
+        """Descend from one start, and from the others too if one start cannot be trusted."""
+        dynamics, likelihood = self.dynamics, self.likelihood()
+        space = likelihood.space
+        best = likelihood.minimise(space.start(0) | dict(warm or {}), max_iter, tol)
+        is_long = len(self.sample.rows) >= MANY_ROWS
+        if not (best.converged and is_long and dynamics.trusts(best.values)):
+            starts = [space.start(which) for which in range(space.n_starts)]
+            for simpler in map(likelihood.holding, dynamics.nested()):
+                fits = (simpler.minimise(start, max_iter, tol) for start in starts[:2])
+                starts.append(best_of(fits).values)
+            others = starts[0 if warm else 1 :]
+            best = best_of([best, *(likelihood.minimise(start, max_iter, tol) for start in others)])
+        if "mu" in space.names and dynamics.has_cusps(best.values):
+            returns = self.sample.rows[:, 0]
+            cusp = {"mu": float(returns[np.abs(returns - best.values["mu"]).argmin()])}
+            on_cusp = likelihood.holding(cusp).minimise(best.values, max_iter, tol)
+            best = best_of([on_cusp._replace(n_iter=best.n_iter + on_cusp.n_iter), best])
+        if self.options.stationary and (held := dynamics.to_hold(best.values)):
+            return self.likelihood(held).minimise(best.values, max_iter, tol)
+        return best

@@ -1,0 +1,119 @@
+"""Run a step function over observed rows, along simulated paths, or with slopes."""
+
+import zlib
+from collections.abc import Callable, Generator
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+from typing import Any, Protocol
+
+import numpy as np
+
+from skfuzzyvol._checks import check_size
+from skfuzzyvol._engine.jit import kernel
+from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._stepwise.dual import LANES, cursor
+
+# The tape holds this many rows beyond the lags and is then rewound, so it stays in the cache.
+_BLOCK = 64
+_step: Any = None  # Each model's copy of `_drive` has its own.
+
+
+class Runner(Protocol):
+    """A recursion for ln h.
+
+    `vector` is a shift of the shocks, which is 0, and then the parameters. A state has a row per
+    lag, oldest first, and a column per series. `inputs` has the shocks, then the realized measures.
+    """
+
+    def run(self, vector: Array, state: Array, inputs: Array) -> tuple[Array, Array]:
+        """Return ln h of n rows and of the next, and the state after the rows."""
+
+    def walk(self, vector: Array, state: Array, n_paths: int) -> Generator[Array, Array, None]:
+        """Yield ln h of each path's next row, and be sent the inputs of those rows."""
+
+    def slopes(self, vector: Array, presample: Array, inputs: Array) -> tuple[Array, Array]:
+        """Return ln h of n rows, and its slopes, of shape (n, k), until the next call.
+
+        Each row of `vector`, and of `presample`, is here a value followed by its k slopes.
+        """
+
+
+def _drive(
+    vector: Array, constants: Array, inputs: Array, states: Array, tape: Array, out: Array
+) -> None:
+    """Run each path's rows, move its state on, and write ln h of the rows and of the next."""
+    n_paths, width = len(out), tape.shape[1]
+    n, depth = out.shape[1] - 1, len(states) // n_paths
+    shift, parameters = cursor(vector, 0)[0], cursor(vector, 1)
+    for path in range(n_paths):
+        _copy(cursor(states, path * depth), cursor(tape, 0), depth * width)
+        results, now = cursor(out, path), depth
+        for t in range(n + 1):
+            if now == len(tape):
+                _copy(cursor(tape, now - depth), cursor(tape, 0), depth * width)
+                now = depth
+            # The row after the last has no inputs yet, and what its step records is dropped.
+            shock = inputs[0, path * n + t] if t < n else 0.0
+            measure = inputs[1, path * n + t] if t < n else 0.0
+            results[t] = _step(parameters, constants, shock + shift, measure, cursor(tape, now))
+            now += 1
+        _copy(cursor(tape, now - 1 - depth), cursor(states, path * depth), depth * width)
+
+
+@kernel
+def _copy(source: Any, target: Any, count: int) -> None:
+    for cell in range(count):
+        target[cell] = source[cell]
+
+
+@cache
+def _driver(step: Callable[..., Any]) -> Any:
+    """Compile `_drive` around one step. A closure over the step would miss numba's disk cache."""
+    drive = FunctionType(_drive.__code__, globals() | {"_step": kernel(step, inline=True)})
+    source = Path(step.__code__.co_filename)
+    drive.__qualname__ = f"{source.stem}_{step.__name__}_{zlib.crc32(source.read_bytes()):08x}"
+    return kernel(drive)
+
+
+class Compiled:
+    """The `Runner` of a step function."""
+
+    def __init__(self, step: Callable[..., Any], constants: Array, depth: int) -> None:
+        self.drive, self.constants, self.depth = _driver(step), constants, depth
+        self.out: Array = np.empty(0)
+
+    def run(self, vector: Array, state: Array, inputs: Array) -> tuple[Array, Array]:
+        state, out = state.copy(), np.empty((1, inputs.shape[1] + 1))
+        self._drive(vector, inputs, state, out)
+        return out[0], state
+
+    def walk(self, vector: Array, state: Array, n_paths: int) -> Generator[Array, Array, None]:
+        check_size("n_paths × the model's state", n_paths, state.size)
+        inputs = yield self.run(vector, state, np.empty((2, 0)))[0].repeat(n_paths)
+        states, out = np.tile(state, (n_paths, 1)), np.empty((n_paths, 2))
+        while True:
+            self._drive(vector, inputs, states, out)
+            inputs = yield out[:, 1]
+
+    def slopes(self, vector: Array, presample: Array, inputs: Array) -> tuple[Array, Array]:
+        n, k = inputs.shape[1], vector.shape[1] - 1
+        shape = (max(-(-k // LANES), 1), 1, n + 1, 1 + LANES)
+        if self.out.shape != shape:
+            self.out = np.empty(shape)
+        for turn, out in enumerate(self.out):
+            state = _in_lanes(presample, turn)[None].repeat(self.depth, axis=0)
+            self._drive(_in_lanes(vector, turn), inputs, state, out)
+        slopes = self.out[0, 0, :n, 1:] if k <= LANES else np.hstack([*self.out[:, 0, :n, 1:]])
+        return self.out[0, 0, :n, 0].copy(), slopes[:, :k]
+
+    def _drive(self, vector: Array, inputs: Array, states: Array, out: Array) -> None:
+        tape = np.zeros((2 * self.depth + _BLOCK, *states.shape[1:]))
+        self.drive(vector[:, None].copy(), self.constants, inputs, states, tape, out)
+
+
+def _in_lanes(numbers: Array, turn: int) -> Array:
+    """Return the values with the next `LANES` of their slopes."""
+    duals, slopes = np.zeros((len(numbers), 1 + LANES)), numbers[:, 1 + turn * LANES :][:, :LANES]
+    duals[:, 0], duals[:, 1 : 1 + slopes.shape[1]] = numbers[:, 0], slopes
+    return duals
