@@ -9,6 +9,7 @@ from skfuzzyvol._checks import check_flag, check_integer
 from skfuzzyvol._timeline import read_rows
 from skfuzzyvol._typing import Array
 from skfuzzyvol.preprocessing._columnwise import ColumnwiseTransformer, Expansion
+from skfuzzyvol.preprocessing._decimated import HaarCoefficients, decimate, reconstruct
 
 MAX_LEVEL = 20
 
@@ -65,7 +66,7 @@ class HaarDecomposition(ColumnwiseTransformer):
     The parts add up for every row of a series of any length. The causal form takes the series to
     have stood at its first value before it began. Blocks are counted from the first row of
     `fit`, and an unfinished one is averaged over the rows that it has. A missing value gives NaN
-    and is skipped by the other rows.
+    and is skipped by the other rows. `decimate` gives the block transform's own coefficients.
 
     Parameters
     ----------
@@ -95,29 +96,61 @@ class HaarDecomposition(ColumnwiseTransformer):
         self.causal = causal
         self.details = details
 
+    def decimate(self, X: Any) -> HaarCoefficients:
+        """Return the decimated coefficients of Brychykova, Mogilevich and Shvedov (2019).
+
+        Each level turns the pairs of the approximation before it, at first the series, into::
+
+            s[k] = (y[2k] + y[2k+1]) / √2,    d[k] = (y[2k] - y[2k+1]) / √2
+
+        Pairs are counted from the first row of `X`, rows with NaN are left out, and an odd last
+        value is paired with itself, as in PyWavelets' ``wavedec``. `causal` and `details` play
+        no part. A coefficient is known only when its block of rows is over.
+
+        Returns
+        -------
+        HaarCoefficients
+            A named tuple with the arrays ``approximation`` and ``details``, finest first. Change
+            either with ``_replace``, and pass the result to `inverse_transform`.
+
+        Examples
+        --------
+        >>> from skfuzzyvol import HaarDecomposition
+        >>> haar = HaarDecomposition(level=2).fit([2, 4, 8, 6])
+        >>> coefficients = haar.decimate([2, 4, 8, 6])
+        >>> coefficients.approximation.round(6).tolist()
+        [[10.0]]
+        >>> haar.inverse_transform(coefficients._replace(approximation=[0])).round(6).T.tolist()
+        [[-3.0, -1.0, 3.0, 1.0]]
+        """
+        return decimate(self._read_fitted(X), self._fitted.level)
+
     def inverse_transform(self, X: Any) -> Any:
-        """Add up the parts of each column.
+        """Add up the parts of each column, or invert its decimated coefficients.
 
         Parameters
         ----------
-        X : array-like of shape (n_rows, n_outputs)
-            Columns as `transform` gives them.
+        X : array-like of shape (n_rows, n_outputs), or HaarCoefficients
+            Columns as `transform` gives them, or the result of `decimate`.
 
         Returns
         -------
         ndarray or DataFrame of shape (n_rows, n_features_in_)
             The series, or with ``details=False`` their approximations.
         """
-        n_outputs, rows = len(self.get_feature_names_out()), read_rows(X)
-        if rows.values.shape[1] != n_outputs:
-            raise ValueError(
-                f"X must have the {n_outputs} columns that transform gives; "
-                f"got {rows.values.shape[1]}."
-            )
-        series = rows.values.reshape(len(rows), self.n_features_in_, -1).sum(axis=2)
-        if rows.index is None:
-            return series
-        return pd.DataFrame(series, rows.index, self._input_names())
+        n_outputs = len(self.get_feature_names_out())
+        if isinstance(X, HaarCoefficients):
+            series, index = reconstruct(X, self.n_features_in_), X.labels
+        else:
+            rows = read_rows(X)
+            if rows.values.shape[1] != n_outputs:
+                raise ValueError(
+                    f"X must have the {n_outputs} columns that transform gives; "
+                    f"got {rows.values.shape[1]}."
+                )
+            series = rows.values.reshape(len(rows), self.n_features_in_, -1).sum(axis=2)
+            index = rows.index
+        return series if index is None else pd.DataFrame(series, index, self._input_names())
 
     def _expansion(self) -> HaarParts:
         return HaarParts(level=self.level, causal=self.causal, details=self.details)
