@@ -16,6 +16,7 @@ GIVEN = {"mu": 0.19746, "ar[1]": 0.80253} | {f"ma[{i}]": np.exp(-0.02 * i) for i
 PAPER_SIGMA = {"beta[1]": -0.4766, "beta[2]": 0.0213, "beta[3]": -0.1190}
 STOCKS = ("sber", "gazp", "yndx")
 FIRST = 250
+LEANING = MultirateGARCH(asymmetric=True)
 
 
 def qlike(observed, forecast):
@@ -157,6 +158,7 @@ def report_panel():
     for name, returns in panel_returns().items():
         forecasts = {
             "MultirateGARCH": MultirateGARCH().fit(returns).conditional_variance_[FIRST:],
+            "asymmetric": LEANING.fit(returns).conditional_variance_[FIRST:],
             "published": MultirateGARCH.published().fit(returns).conditional_variance_[FIRST:],
             "GARCH": refitted(GARCH(), returns, every=20),
             "GJRGARCH": refitted(GJRGARCH(), returns, every=20),
@@ -165,6 +167,7 @@ def report_panel():
         X = stack_periods(returns, "W")
         forecasts = {
             "MultirateGARCH": MultirateGARCH().fit(X).conditional_variance_[FIRST:],
+            "asymmetric": LEANING.fit(X).conditional_variance_[FIRST:],
             "GARCH": refitted(GARCH(), X["slow"], every=4),
             "GJRGARCH": refitted(GJRGARCH(), X["slow"], every=4),
         }

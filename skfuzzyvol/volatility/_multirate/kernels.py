@@ -20,7 +20,6 @@ from skfuzzyvol.volatility._multirate.state import (
     SUPERVISED,
     UNIT,
     WARM_UP,
-    ZEROS,
     Settings,
     State,
 )
@@ -32,8 +31,6 @@ from skfuzzyvol.volatility._multirate.tracking import (
     track_scale,
 )
 
-# A longer run of zero rows is a halt in trading, which says nothing about the variance after it.
-HALT = 10
 # The paper's least squares can forecast a negative variance. It gets this share of the baseline.
 PAPER_FLOOR = 0.1
 
@@ -70,7 +67,6 @@ def run(
             aim = measure = measure / totals[SCALE]
         elif realized and totals[SUM_DAMPED] > 0:
             measure = damped * (totals[SUM_SQUARES] / totals[SUM_DAMPED])
-        totals[ZEROS] = totals[ZEROS] + 1 if slow == 0 and squares == 0 else 0
         opening = totals[FIRST] == 0
         if opening and measure == 0:
             totals[SCORED] += target != HOLD
@@ -78,8 +74,7 @@ def run(
         if target >= 0:
             totals[SUPERVISED] = 1
         adapt = opening or target >= 0 or (target != HOLD and not totals[SUPERVISED])
-        halted = totals[ZEROS] > HALT and not opening
-        if adapt and not halted:
+        if adapt:
             if totals[ADAPTED] == 0:
                 size = slow * slow + shock * shock + totals[BASELINE]
                 scale_mean_prior(settings, mean_filter, size, squares)
@@ -104,8 +99,7 @@ def run(
         if target != HOLD:
             totals[SCORED] += 1
             totals[LOG_LIKELIHOOD] -= (math.log(2 * math.pi * variance) + shock**2 / variance) / 2
-        if not halted:
-            _move_on(settings, state, slow, period, measure, forecast)
+        _move_on(settings, state, slow, shock, period, measure, forecast)
 
 
 @kernel
@@ -113,6 +107,7 @@ def simulate(
     settings: Settings,
     state: State,
     shocks: Array,
+    shock_scale: float,
     picks: Array,
     periods: Array,
     paths: Array,
@@ -139,7 +134,8 @@ def simulate(
         for step in range(shocks.shape[0]):
             mean, forecast = _mean(settings, state, period, regressors), _forecast(settings, state)
             variance, shock = state.totals[SCALE] * forecast, shocks[step, path]
-            slow, measure = mean + math.sqrt(variance) * shock, forecast * shock * shock
+            slow = mean + math.sqrt(variance) * (shock_scale * shock)
+            measure = forecast * shock * shock
             paths[0, step, path], paths[1, step, path], paths[2, step, path] = slow, variance, mean
             if len(periods):
                 damped = _read_period(periods, picks[step, path], settings.n_fast, period)[2]
@@ -147,7 +143,7 @@ def simulate(
                     period[i] *= math.sqrt(forecast)
                 if settings.realized and damped > 0:
                     measure = forecast * damped / mean_damped
-            _move_on(settings, state, slow, period, measure, forecast)
+            _move_on(settings, state, slow, shock, period, measure, forecast)
 
 
 @kernel
@@ -200,10 +196,21 @@ def _forecast(settings: Settings, state: State) -> float:
 
 @kernel(inline=True)
 def _move_on(
-    settings: Settings, state: State, slow: float, period: Array, measure: float, forecast: float
+    settings: Settings,
+    state: State,
+    slow: float,
+    shock: float,
+    period: Array,
+    measure: float,
+    forecast: float,
 ) -> None:
     _push(state.slow, slow)
-    _push(state.measures, measure)
+    if settings.asymmetric:
+        p = len(state.measures) // 2
+        _push(state.measures[:p], 0.0 if shock < 0 else 2 * measure)
+        _push(state.measures[p:], 2 * measure if shock < 0 else 0.0)
+    else:
+        _push(state.measures, measure)
     _push(state.forecasts, forecast)
     for i in range(len(state.fast) - 1, -1, -1):
         state.fast[i] = period[i] if i < settings.n_fast else state.fast[i - settings.n_fast]
@@ -259,6 +266,11 @@ def _record(settings: Settings, state: State, result: Array) -> None:
     at += state.mean.shape[1]
     for k in range(len(state.equation)):
         result[at + k] = state.equation[k] * (1.0 if k else scale)
+    if settings.asymmetric:
+        p = len(state.measures) // 2
+        for k in range(1, 1 + p):
+            result[at + k] = 2 * state.equation[k]
+            result[at + p + k] = 2 * (state.equation[p + k] - state.equation[k])
     at += len(state.equation)
     result[at] = scale
     if settings.paper:

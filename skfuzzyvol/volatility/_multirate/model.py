@@ -55,7 +55,12 @@ class MultirateGARCH(VarianceModel):
         but the last. Under "within" h is the variance of what those leave unexplained, and there
         is no value at risk and no simulation.
     fixed : dict, optional
-        Coefficients of the mean to hold at given values, such as ``{"ar[1]": 0.8}``.
+        Coefficients of the mean or of the density to hold, such as ``{"ar[1]": 0.8}``.
+    asymmetric : bool, default=False
+        Add the leverage term ``Σ_i γ_i · e[t-i] · 1[u[t-i] < 0]``, as in `GJRGARCH`.
+    distribution : {"normal", "t", "skewt", "ged"}, default="normal"
+        The density behind risk figures, paths and `score`. Its shape is fitted to the latest
+        2,000 standardised residuals, and has no effect on the one-step variances.
     realized : bool, default=True
         Measure the variance by the fast columns, if there are any. `scale` is the running ratio
         of u² to their sum of squares, so h is a variance of column 0 whatever their unit.
@@ -79,7 +84,8 @@ class MultirateGARCH(VarianceModel):
     conditional_variance_ : ndarray
         The forecast for each row of the latest call of `fit` or `partial_fit`.
     log_likelihood_ : float
-        The normal log-likelihood of the forecasts for all rows of `fit` and `partial_fit`.
+        The normal log-likelihood of the forecasts for all rows of `fit` and `partial_fit`,
+        whatever the `distribution`. `score` uses that.
     n_iter_ : int
         The number of rows that the coefficients have adapted to.
     converged_ : bool
@@ -110,6 +116,8 @@ class MultirateGARCH(VarianceModel):
         ma_order: int | None = None,
         conditioning: str = "previous",
         fixed: dict[str, float] | None = None,
+        asymmetric: bool = False,
+        distribution: str = "normal",
         realized: bool = True,
         adapt: str = "all",
         loss: str = "likelihood",
@@ -124,6 +132,8 @@ class MultirateGARCH(VarianceModel):
         self.ma_order = ma_order
         self.conditioning = conditioning
         self.fixed = fixed
+        self.asymmetric = asymmetric
+        self.distribution = distribution
         self.realized = realized
         self.adapt = adapt
         self.loss = loss
@@ -147,6 +157,11 @@ class MultirateGARCH(VarianceModel):
             "forgetting": 1.0,
         }
         return cls(**(paper | overrides))
+
+    @classmethod
+    def published_grid(cls) -> dict[str, list[Any]]:
+        """Return a `param_grid` for `published`. It is ours: the paper fixes μ = 4 and n = 3."""
+        return {"arch_order": [1, 2, 4, 8], "garch_order": [0, 1, 3], "forgetting": [0.995, 1.0]}
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Forget all rows, then do as `partial_fit`. A series with nothing to model is refused."""
@@ -226,6 +241,8 @@ class MultirateGARCH(VarianceModel):
             ma_order=self.ma_order,
             conditioning=self.conditioning,
             fixed={} if self.fixed is None else dict(self.fixed),
+            asymmetric=self.asymmetric,
+            distribution=self.distribution,
             realized=self.realized,
             adapt=self.adapt,
             loss=self.loss,

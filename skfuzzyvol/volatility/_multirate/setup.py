@@ -8,6 +8,7 @@ from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_nu
 from skfuzzyvol._engine.rls import new_filter
 from skfuzzyvol._record import Record
 from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._common.densities import DENSITIES
 from skfuzzyvol.volatility._equation.dynamics import MAX_ORDER, check_orders
 from skfuzzyvol.volatility._multirate import state as at
 from skfuzzyvol.volatility._multirate.state import Settings, State
@@ -41,6 +42,8 @@ class MultirateOptions(Record):
     forgetting: float
     initial_variance: str | float
     keep_history: bool
+    asymmetric: bool = False
+    distribution: str = "normal"
 
     def check(self) -> None:
         check_orders(self.arch_order, self.garch_order)
@@ -52,6 +55,15 @@ class MultirateOptions(Record):
         check_number("forgetting", self.forgetting, 0.5, 1)
         check_flag("realized", self.realized)
         check_flag("keep_history", self.keep_history)
+        check_flag("asymmetric", self.asymmetric)
+        if self.asymmetric and self.adapt == "sigma":
+            raise ValueError(
+                "asymmetric=True needs adapt='all': the paper's ARCH has no such term."
+            )
+        check_choice("distribution", self.distribution, DENSITIES)
+        for name, _, lower, upper in DENSITIES[self.distribution].parameters:
+            if name in self.fixed:
+                check_number(f"fixed[{name!r}]", self.fixed[name], lower, upper)
         if not isinstance(self.initial_variance, str):
             check_number("initial_variance", self.initial_variance, 0, ends="()")
         elif self.initial_variance != "first":
@@ -93,6 +105,7 @@ def set_up(options: MultirateOptions, n_fast: int) -> Setup:
         paper=paper,
         weighted=options.loss == "likelihood",
         forgetting=float(options.forgetting),
+        asymmetric=bool(options.asymmetric),
     )
     p, q = options.arch_order + (options.garch_order if paper else 0), options.garch_order
     if paper:
@@ -100,6 +113,8 @@ def set_up(options: MultirateOptions, n_fast: int) -> Setup:
         variance, equation = new_filter(start, np.full(len(start), DIFFUSE)), np.eye(1 + p + q)[0]
     else:
         equation, spread = _variance_prior(p, q, n_fast if settings.realized else 1)
+        if settings.asymmetric:
+            equation, spread = _by_sign(equation, p), _by_sign(spread, p)
         variance = new_filter(equation, spread)
     baseline = 0.0 if isinstance(options.initial_variance, str) else float(options.initial_variance)
     equation[0] *= baseline
@@ -113,13 +128,14 @@ def set_up(options: MultirateOptions, n_fast: int) -> Setup:
         slow=np.zeros(ar_order),
         fast=np.zeros(max(ma_order + 1 - n_fast, 0) if fast_lags else 0),
         equation=equation,
-        measures=np.full(p, baseline),
+        measures=np.full(len(equation) - 1 - q, baseline),
         forecasts=np.full(q, baseline),
         variance=variance,
-        gradients=np.zeros((q - n_sigma, 1 + p + q)),
+        gradients=np.zeros((q - n_sigma, len(equation))),
         sigma=new_filter(np.zeros(n_sigma), np.full(n_sigma, SIGMA_PRIOR)),
     )
-    names += ["omega", *_numbered("alpha", p), *_numbered("beta", q), "scale"]
+    gammas = _numbered("gamma", p * settings.asymmetric)
+    names += ["omega", *_numbered("alpha", p), *gammas, *_numbered("beta", q), "scale"]
     if paper:
         names += ["arch[0]", *_numbered("arch", options.arch_order)]
     return Setup(settings, state, tuple(names), bool(fast_lags))
@@ -140,11 +156,15 @@ def _mean_prior(options: MultirateOptions, names: list[str]) -> tuple[Array, Arr
     prior = {"zero": 0.0, "constant": 1 / MEAN_PRIOR_ROWS, "arma": ARMA_PRIOR}[options.mean]
     coefficients, priors = np.zeros(len(names)), np.full(len(names), prior)
     free = names if prior else []
+    shape = [entry[0] for entry in DENSITIES[options.distribution].parameters]
     for name, value in options.fixed.items():
+        if name in shape:
+            continue
         if name not in free:
             raise ValueError(
                 f"fixed names {name!r}, but it can hold only coefficients of the mean, and with "
                 f"mean={options.mean!r} and conditioning={options.conditioning!r} those are {free}."
+                + (f" It can also hold the density's {shape}." if shape else "")
             )
         check_number(f"fixed[{name!r}]", value)
         coefficients[names.index(name)], priors[names.index(name)] = value, 0.0
@@ -163,6 +183,12 @@ def _variance_prior(p: int, q: int, n_squares: int) -> tuple[Array, Array]:
         spread = np.array([OMEGA_PRIOR, *[LAG_PRIOR] * (p + q)]) * alpha / ALPHA
     start[0] = 1 - start.sum()
     return start, spread
+
+
+def _by_sign(prior: Array, p: int) -> Array:
+    """Share the prior of each α equally between the rises and the falls."""
+    halves = prior[1 : 1 + p] / 2
+    return np.concatenate([prior[:1], halves, halves, prior[1 + p :]])
 
 
 def _numbered(name: str, count: int) -> list[str]:

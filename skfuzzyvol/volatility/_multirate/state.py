@@ -28,9 +28,9 @@ HOLD = -1.0
     SUM_ROWS,
     SUM_SQUARES,  # Weighted sums of Σ fast² and of its jump-damped stand-in.
     SUM_DAMPED,
-    ADAPTED,  # Counts of rows: adapted to, in the log-likelihood, and in the current run of zeros.
+    ADAPTED,  # Counts of rows: adapted to, and in the log-likelihood.
     SCORED,
-    ZEROS,
+    _SPARE,  # Saved states have this place.
     LOG_LIKELIHOOD,
     SUPERVISED,  # 1 once a row has come with a y.
     N_TOTALS,
@@ -48,6 +48,7 @@ class Settings(NamedTuple):
     paper: bool
     weighted: bool
     forgetting: float
+    asymmetric: bool
 
 
 class State(NamedTuple):
@@ -58,6 +59,8 @@ class State(NamedTuple):
     slow: Array
     fast: Array  # The disturbances of the periods before this one.
     equation: Array  # ω, α and β of the forecast.
+    # If asymmetric: the lags of 2e·1[u ≥ 0], then those of 2e·1[u < 0]. Each half has the mean of
+    # e and a coefficient that cannot be negative, so it adapts as a further lag would.
     measures: Array
     forecasts: Array
     variance: Array  # An RLS filter of ω / baseline, α and β, or of the paper's ARCH.

@@ -5,28 +5,31 @@ each remembered row has one more column, its target: the `y`, NaN, or HOLD.
 """
 
 from dataclasses import field, replace
+from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_integer, check_number, check_numbers
-from skfuzzyvol._engine.recursion import CONSTANT, DISPERSION, N_SOURCES, SHOCK
+from skfuzzyvol._engine.recursion import CONSTANT, DISPERSION, N_SOURCES, NEGATIVE_SHOCK, SHOCK
 from skfuzzyvol._engine.rls import LIMIT
 from skfuzzyvol._record import rebuilt
 from skfuzzyvol._timeline import History, Rows
 from skfuzzyvol._typing import Array, Dates
+from skfuzzyvol.volatility._common.densities import DENSITIES, Density
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, Paths, VarianceFit, Walk
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._equation.closed_forms import linear_variances
+from skfuzzyvol.volatility._equation.fitting.inference import fit_shape
 from skfuzzyvol.volatility._multirate import kernels
 from skfuzzyvol.volatility._multirate import state as at
 from skfuzzyvol.volatility._multirate.setup import MultirateOptions, Setup, set_up
 
 # The fields of `State` by name, which is how they are kept between calls of a kernel.
 Arrays: TypeAlias = dict[str, Array]
-# Empirical tails, the bootstrap and the summary use this many of the latest residuals.
+# The density, empirical tails, the bootstrap and the summary use this many latest residuals.
 KEPT_RESIDUALS = 2000
 
 
@@ -40,6 +43,7 @@ class Stream(VarianceFit):
     # The latest shocks and fast values over their forecast volatility, and how many there were.
     recent: Array
     n_standardised: int = 0
+    sum_of_squares: float = 0.0  # of all those shocks
     # The forecasts for the rows of the latest call.
     variances: Array = field(default_factory=lambda: np.empty(0))
     # With keep_history, the coefficients behind each row, and the rows' dates.
@@ -49,6 +53,7 @@ class Stream(VarianceFit):
         super().check()
         check_number("first_variance", self.first_variance, 0)
         check_integer("n_standardised", self.n_standardised, 0)
+        check_number("sum_of_squares", self.sum_of_squares, 0)
         check_numbers("variances", self.variances, (None,), 0)
 
     def restored(self, history: History, names: tuple[str, ...] | None) -> Self:
@@ -72,16 +77,50 @@ class Stream(VarianceFit):
         coefficients, totals = self.coefficients, state["totals"]
         if self.options.keep_history:
             coefficients = _appended(coefficients, results[:, VARIANCE + 1 :].copy(), rows.dates)
-        return replace(
+        # A file may lack the sum. Added one by one, it rounds alike for any split into chunks.
+        earlier = self.sum_of_squares or np.square(self.recent[:, 0]).sum() * (
+            self.n_standardised / max(len(self.recent), 1)
+        )
+        stream = replace(
             self,
             first_variance=float(totals[at.FIRST]),
             recent=np.concatenate([self.recent, scaled[-KEPT_RESIDUALS:]])[-KEPT_RESIDUALS:],
             n_standardised=self.n_standardised + len(scaled),
+            sum_of_squares=float(np.append(earlier, scaled[:, 0] ** 2).cumsum()[-1]),
             variances=results[:, VARIANCE].copy(),
             coefficients=coefficients,
             log_likelihood=float(totals[at.LOG_LIKELIHOOD]),
             n_iter=int(totals[at.ADAPTED]),
         )
+        return (
+            stream._on_the_scale_of_returns(totals[at.SCORED]) if totals[at.SUPERVISED] else stream
+        )
+
+    def _on_the_scale_of_returns(self, n_rows: float) -> Self:
+        """Measure how much more the returns vary than the forecasts of y say."""
+        squares = self._standardised()[:, 0] ** 2
+        ratio = float(squares.mean()) if squares.any() else 1.0
+        gain = (self.sum_of_squares * (1 - 1 / ratio) - n_rows * np.log(ratio)) / 2
+        return replace(
+            self, shock_scale=ratio**0.5, log_likelihood=float(self.log_likelihood + gain)
+        )
+
+    @cached_property
+    def shape(self) -> dict[str, float]:
+        """The density's parameters. They are fitted when first needed, so a row stays cheap."""
+        kind, z = DENSITIES[self.options.distribution], self._standardised()[:, 0]
+        if len(z) < at.WARM_UP:
+            return {
+                name: self.options.fixed.get(name, start) for name, start, *_ in kind.parameters
+            }
+        return fit_shape(kind, self.options.fixed, z / self.shock_scale)
+
+    def density(self) -> Density:
+        return DENSITIES[self.options.distribution](tuple(self.shape.values()))
+
+    @property
+    def mean_moves(self) -> bool:
+        return self.setup.first.mean.shape[1] > 1
 
     @property
     def reads_columns(self) -> bool:
@@ -133,7 +172,8 @@ class Stream(VarianceFit):
 
     def params(self, state: Arrays) -> dict[str, float]:
         results = self._compute(state, np.empty((0, 1)), record=True)[0]
-        return dict(zip(self.setup.names, results[0, VARIANCE + 1 :].tolist(), strict=True))
+        latest = results[0, VARIANCE + 1 :].tolist()
+        return dict(zip(self.setup.names, latest, strict=True)) | self.shape
 
     def _standardised(self) -> Array:
         # The first forecasts rest on a row or two, and their errors would own the tails.
@@ -146,15 +186,20 @@ class Stream(VarianceFit):
 
     def expected_variances(self, state: Arrays, horizon: int, dates: Dates | None) -> Array | None:
         # The paper's floor is not linear, and a mean with lags moves.
-        if self.setup.settings.paper or state["mean"].shape[1] > 1 or not state["totals"][at.FIRST]:
+        if self.setup.settings.paper or self.mean_moves or not state["totals"][at.FIRST]:
             return None
-        terms, lags = [(0, CONSTANT, 0)], np.zeros((N_SOURCES, len(state["equation"])))
-        for source, latest in (SHOCK, state["measures"]), (DISPERSION, state["forecasts"]):
+        equation, measures = state["equation"].copy(), state["measures"]
+        sources = {SHOCK: measures}
+        if self.options.asymmetric:
+            rises, falls = np.split(measures, 2)
+            sources = {SHOCK: (rises + falls) / 2, NEGATIVE_SHOCK: falls / 2}
+            on_rises, on_falls = np.split(equation[1 : 1 + len(measures)], 2)
+            equation[1 : 1 + len(measures)] = 2 * np.append(on_rises, on_falls - on_rises)
+        terms, lags = [(0, CONSTANT, 0)], np.zeros((N_SOURCES, len(equation)))
+        for source, latest in (sources | {DISPERSION: state["forecasts"]}).items():
             terms += [(0, source, lag) for lag in range(1, len(latest) + 1)]
             lags[source, ::-1][: len(latest)] = latest
-        ahead = linear_variances(
-            np.array(terms), state["equation"], lags, self.density(), 1, horizon
-        )
+        ahead = linear_variances(np.array(terms), equation, lags, self.density(), 1, horizon)
         return state["totals"][at.SCALE] * ahead
 
     def walk(self, state: Any, n_paths: int, n_columns: int, dates: Dates | None) -> Walk:
@@ -187,7 +232,16 @@ class Stream(VarianceFit):
         else:
             periods = self._standardised() * np.sqrt(opened.totals[at.SCALE])
         paths = np.empty((3, *shocks.shape))
-        kernels.simulate(self.setup.settings, opened, shocks, picks, periods, paths, work)
+        kernels.simulate(
+            self.setup.settings,
+            opened,
+            shocks,
+            float(self.shock_scale),
+            picks,
+            periods,
+            paths,
+            work,
+        )
         return Paths(*paths)
 
     def report(self, state: Arrays, training: Training) -> Report:
