@@ -29,6 +29,7 @@ from skfuzzyvol.volatility._spline.basis import control_points, end_value_filter
 
 # How much S(u) / u² is expected to differ between neighbouring knots, at shrinkage=1.
 _PRIOR_SPREAD = 0.015
+_MAX_BETAS = 1 - 1e-7
 
 
 class Spline(Dynamics):
@@ -40,6 +41,8 @@ class Spline(Dynamics):
     shrinkage: float
     knot_spacing: float
     first_variance: float
+    # Whether Σβ < 1 holds by itself, where stationary=False drops the limit that implies it.
+    limits_betas: bool = False
 
     def check(self) -> None:
         super().check()
@@ -66,6 +69,8 @@ class Spline(Dynamics):
                 equation.terms.append(Term(alpha, CONSTANT, 0, lag))
                 persistence[alpha.name] = 1.0
         equation.terms += betas
+        if self.limits_betas and betas:
+            equation.floors.append((total(betas, -1.0), -_MAX_BETAS))
         equation.persistence = [persistence]
         return equation
 

@@ -1,6 +1,7 @@
 """The AR-spline model."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, Self
 
 from skfuzzyvol._typing import Array
@@ -25,7 +26,8 @@ class ARSplineGARCH(RecursiveModel):
     the outer knots. It contains `GARCH`, and a fit never ends below that model's likelihood.
 
     Under ``spline="time"``, S_i is α_i times the end value, at t - i, of a least-squares spline
-    through the last `window` squared shocks, or 0 where that is negative.
+    through the last `window` squared shocks, or 0 where that is negative. Even with
+    ``stationary=False`` its βs sum to less than 1, as the paper asks, unless they are fixed.
 
     Parameters that are not listed below, and the attributes, are those of `GARCH`.
 
@@ -98,12 +100,17 @@ class ARSplineGARCH(RecursiveModel):
 
     @classmethod
     def published(cls, **overrides: Any) -> Self:
-        """Return the paper's model: the spline runs in time, and only β is bounded.
+        """Return the paper's model: the spline runs in time, and only Σβ is kept below 1.
 
         `overrides` replace any parameter.
         """
         paper: dict[str, Any] = {"spline": "time", "stationary": False}
         return cls(**paper | overrides)
+
+    @classmethod
+    def published_grid(cls) -> dict[str, list[Any]]:
+        """Return a `param_grid` for `published`. It is ours, since the paper has no experiment."""
+        return {"n_knots": [3, 5, 9], "window": [10, 20, 40], "garch_order": [1, 2]}
 
     @property
     def knots_(self) -> Array:
@@ -119,6 +126,9 @@ class ARSplineGARCH(RecursiveModel):
 
     def make_dynamics(self, sample: Sample) -> Spline:
         """Return the dynamics to fit, with knots in the unit of `sample`."""
+        fixed = self._options().fixed
+        held = [fixed.get(f"beta[{lag + 1}]", 0.0) for lag in range(self.garch_order)]
+        is_free = all(isinstance(beta, Real) for beta in held) and sum(held) < 1
         return Spline(
             arch_order=self.arch_order,
             garch_order=self.garch_order,
@@ -128,4 +138,5 @@ class ARSplineGARCH(RecursiveModel):
             shrinkage=self.shrinkage,
             knot_spacing=_REACH / (self.n_knots // 2) * sample.variance**0.5,
             first_variance=sample.first_variance,
+            limits_betas=self.spline == "time" and not self.stationary and is_free,
         )
