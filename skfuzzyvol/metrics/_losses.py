@@ -67,11 +67,39 @@ def lafe(observed: Any, forecast: Any) -> float:
     return float(row_losses("mafe", observed, forecast).max())
 
 
+def rmse(observed: Any, forecast: Any) -> float:
+    """Return the root mean squared error, ``√mean((observed - forecast)²)``.
+
+    Examples
+    --------
+    >>> from skfuzzyvol.metrics import rmse
+    >>> rmse([0.0, 8.0], [1.0, 1.0])
+    5.0
+    """
+    return msfe(observed, forecast) ** 0.5
+
+
+def mape(observed: Any, forecast: Any) -> float:
+    """Return the mean absolute percentage error, ``100 · mean(|1 - forecast / observed|)``.
+
+    It is in percent, where scikit-learn's is a fraction. It suits prices, and refuses a zero.
+
+    Examples
+    --------
+    >>> from skfuzzyvol.metrics import mape
+    >>> mape([100.0, 200.0], [75.0, 200.0])
+    12.5
+    """
+    return float(row_losses("mape", observed, forecast).mean())
+
+
+# The columns of `compare`.
 LOSSES = {"qlike": qlike, "msfe": msfe, "mafe": mafe, "lafe": lafe}
+SCORED_LOSSES = LOSSES | {"rmse": rmse, "mape": mape}
 
 
 def row_losses(name: str, observed: Any, forecast: Any) -> Array:
-    """Return the loss of each observed row, under "qlike", "msfe" or "mafe"."""
+    """Return the loss of each observed row, under "qlike", "msfe", "mafe" or "mape"."""
     actual, predicted = read_rows(observed, "observed"), read_rows(forecast, "forecast")
     check_aligned(observed=actual, forecast=predicted)
     truth, guess = actual.values[:, 0], predicted.values[:, 0]
@@ -82,10 +110,14 @@ def row_losses(name: str, observed: Any, forecast: Any) -> Array:
     if name == "qlike":
         faults["qlike compares variances, but forecast is not positive"] = guess <= 0
         faults["qlike takes squared returns or variances, but observed is negative"] = truth < 0
+    if name == "mape":
+        faults["mape divides by the observed value, which is zero"] = truth == 0
     for message, is_faulty in faults.items():
         if (is_faulty & known).any():
             raise ValueError(f"{message} in {actual.label(int((is_faulty & known).argmax()))}.")
     truth, guess = truth[known], guess[known]
     if name == "qlike":
         return np.log(guess) + truth / guess
+    if name == "mape":
+        return 100 * np.abs((truth - guess) / truth)
     return (truth - guess) ** 2 if name == "msfe" else np.abs(truth - guess)

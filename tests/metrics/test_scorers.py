@@ -5,11 +5,20 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn import config_context
 from sklearn.linear_model import LinearRegression
+from sklearn.metrics import mean_absolute_percentage_error, root_mean_squared_error
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from skfuzzyvol import GARCH, HaarTSKRegressor, LogReturns, TSFuzzyGARCH
-from skfuzzyvol.datasets import load_wti
+from skfuzzyvol import (
+    GARCH,
+    HaarDecomposition,
+    HaarTSKRegressor,
+    LogReturns,
+    MovingAverageFeatures,
+    MultirateGARCH,
+    TSFuzzyGARCH,
+)
+from skfuzzyvol.datasets import load_wti, simulate_multirate
 from skfuzzyvol.metrics import forecast_scorer
 from tests.model_selection.models import prices, returns
 
@@ -99,7 +108,90 @@ def test_it_survives_pickling_and_metadata_routing():
 
 def test_bad_input():
     with pytest.raises(ValueError, match="loss must be one of 'qlike'"):
-        forecast_scorer("rmse")
+        forecast_scorer("r2")
     X = returns()
     with pytest.raises(ValueError, match="y is the realized variance"):
         forecast_scorer("msfe")(GARCH().fit(X), X, X)
+
+
+def test_mape_and_rmse_are_scikit_learns():
+    X = prices()
+    model = HaarTSKRegressor(n_clusters=2, shrinkage=0).fit(X[:400])
+    pair = X[400:], model.predict(X[400:])
+    percent = 100 * mean_absolute_percentage_error(*pair)
+    assert -forecast_scorer("mape")(model, X[400:]) == pytest.approx(percent)
+    assert -forecast_scorer("rmse")(model, X[400:]) == pytest.approx(root_mean_squared_error(*pair))
+    with pytest.raises(ValueError, match=r"mape divides.*zero in row 1"):
+        forecast_scorer("mape")(model, [50.0, 0.0])
+
+
+@pytest.mark.parametrize("dated", [True, False])
+@pytest.mark.parametrize("horizon", [5, 40])
+def test_a_horizon_scores_blocks_of_the_garch_recursion(horizon, dated):
+    X = returns(holidays=[403])[:413]
+    X = X if dated else X.to_numpy()
+    model, test = GARCH().fit(X[:400]), np.asarray(X[400:])
+    _, omega, alpha, beta = model.params_
+    one_step, test = model.predict(X[400:])[~np.isnan(test)], test[~np.isnan(test)]
+    expected = []
+    for row, variance in enumerate(one_step):
+        expected.append(omega + (alpha + beta) * expected[-1] if row % horizon else variance)
+    found = forecast_scorer("msfe", horizon=horizon)(model, X[400:])
+    assert -found == pytest.approx(np.mean((test**2 - expected) ** 2))
+    found = forecast_scorer("lafe", horizon=horizon, volatility=True)(model, X[400:])
+    assert -found == pytest.approx(np.abs(np.abs(test) - np.sqrt(expected)).max())
+    assert model.forecast()["variance"].item() == one_step[0]
+
+
+def test_a_horizon_for_a_regressor_and_what_it_refuses():
+    X, scorer = prices(), forecast_scorer("mafe", horizon=3)
+    naive = HaarTSKRegressor(n_clusters=2, shrinkage=1.0).fit(X[:400])
+    expected = np.abs(X[400:406] - X.iloc[[399, 402]].to_numpy().repeat(3)).mean()
+    assert -scorer(naive, X[400:406]) == pytest.approx(expected)
+    assert repr(scorer) == "forecast_scorer('mafe', horizon=3)"
+    with pytest.raises(ValueError, match="must follow the last row"):
+        scorer(naive, X[:400])
+    with pytest.raises(ValueError, match="needs a model with forecast"):
+        scorer(LinearRegression().fit(X.to_frame(), X), X.to_frame(), X)
+    with pytest.raises(ValueError, match="needs a variance model"):
+        forecast_scorer("mafe", volatility=True)(naive, X[400:])
+    with pytest.raises(ValueError, match="horizon must be"):
+        forecast_scorer(horizon=0)
+
+
+def test_a_moving_mean_is_scored_against_its_own_squared_shock():
+    X = np.asarray(simulate_multirate(2000)[0])
+    model = MultirateGARCH.published(conditioning="within", ma_order=10).fit(X[:1000])
+    # The shock of equation (23) is the last disturbance of the period.
+    criterion_17 = np.mean((X[1000:, -1] ** 2 - model.predict(X[1000:])) ** 2)
+    assert -forecast_scorer("msfe")(model, X[1000:]) == pytest.approx(criterion_17, rel=0.03)
+    shifted = returns() + 1
+    constant = MultirateGARCH().fit(shifted[:400])
+    plain = np.mean((shifted[400:] ** 2 - constant.predict(shifted[400:])) ** 2)
+    assert -forecast_scorer("msfe")(constant, shifted[400:]) == pytest.approx(plain)
+
+
+@pytest.mark.filterwarnings("ignore::skfuzzyvol.exceptions.DataWarning")
+def test_smoothing_does_not_win_by_being_easy_to_forecast():
+    model = make_pipeline(HaarDecomposition(details=False), HaarTSKRegressor.published(level=0))
+    grid, cv = {"haardecomposition__level": [0, 1, 2, 3]}, TimeSeriesSplit(3)
+    search = GridSearchCV(model, grid, cv=cv, scoring=forecast_scorer("msfe"))
+    assert search.fit(load_wti().iloc[-3000:]).best_params_ == {"haardecomposition__level": 0}
+
+
+@pytest.mark.parametrize("dated", [True, False])
+@pytest.mark.parametrize(
+    "smoother", [HaarDecomposition(2), MovingAverageFeatures(3, percent=False)]
+)
+def test_later_steps_get_the_series_without_its_smoothing(smoother, dated):
+    X = prices() if dated else prices().to_numpy()
+    with pytest.warns(UserWarning, match="column 0 only"):
+        model = make_pipeline(smoother, HaarTSKRegressor(n_clusters=2)).fit(X[:400])
+    expected = np.mean((X[400:] - model.predict(X[400:])) ** 2)
+    assert -forecast_scorer("msfe")(model, X[400:]) == pytest.approx(expected)
+    model = make_pipeline(HaarDecomposition(details=False), LogReturns(), GARCH()).fit(X[:400])
+    squares = (100 * np.diff(np.log(X[400:]))) ** 2
+    expected = np.mean((squares - model.predict(X[400:])[1:]) ** 2)
+    assert -forecast_scorer("msfe")(model, X[400:]) == pytest.approx(expected)
+    with pytest.raises(ValueError, match="longer folds"):
+        forecast_scorer("msfe")(model, X[400:401])
