@@ -6,6 +6,7 @@ from matplotlib import pyplot
 from matplotlib.dates import date2num
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.base import BaseEstimator
 
 import skfuzzyvol as sfv
 from skfuzzyvol import plotting as plots
@@ -68,3 +69,53 @@ def test_rule_weights_are_stacked(model):
     areas = plots.plot_rule_weights(model, RETURNS[400:]).collections
     assert_allclose([edges(area)[2] for area in areas], weights.cumsum(axis=1).T)
     assert_array_equal(edges(areas[0])[0], date2num(RETURNS.index[400:]))
+
+
+def test_the_sets_are_shaded_under_their_weights():
+    model = sfv.TSFuzzyGARCH(centers=[-3, 2], variances=[4, 9], memory=1).fit(RETURNS)
+    ax = plots.plot_membership_functions(model)
+    for area, center, spread in zip(ax.collections, [-3, 2], [2, 3], strict=True):
+        x, _, top = edges(area)
+        assert_allclose(top, np.exp(-0.5 * ((x - center) / spread) ** 2))
+    assert "sets (shaded) and normalised weights (lines)" in ax.get_title("left")
+    assert ax.get_legend_handles_labels()[1] == ["return low", "return high"]
+    sets = plots.plot_membership_functions(sfv.FuzzyGJRGARCH.published().fit(RETURNS))
+    assert (sets.get_title("left"), sets.get_ylabel()) == (
+        "FuzzyGJRGARCH: fuzzy sets",
+        "membership",
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "colors"),
+    [
+        (sfv.TSFuzzyGARCH(), ["#d1604d", "#e6e6e6", "#4a90c2"]),
+        (sfv.VSGARCH(), ["#4a90c2", "#d1604d"]),
+    ],
+    ids=["trend", "switch"],
+)
+def test_rules_are_named_dated_and_red_for_a_fall(model, colors):
+    ax = plots.plot_rule_weights(model.fit(RETURNS), RETURNS[400:])
+    assert ax.get_legend_handles_labels()[1] == list(model.rule_table().index)
+    assert [matplotlib.colors.to_hex(area.get_facecolor()) for area in ax.collections] == colors
+    assert ax.get_title("left").endswith(f"{RETURNS.index[400]:%F} to {RETURNS.index[-1]:%F}")
+
+
+def test_any_model_with_the_methods_is_drawn():
+    class Mine(BaseEstimator):
+        def fit(self):
+            self.names_ = ["calm", "wild"]
+            return self
+
+        def rule_table(self):
+            return pd.DataFrame(index=self.names_)
+
+        def memberships(self, X):
+            return np.full((len(X), 2), 0.5)
+
+        def membership_curves(self, feature=0):
+            return pd.DataFrame({"rule 1": [1, 0], "rule 2": [0, 1]}).rename_axis("size")
+
+    model = Mine().fit()
+    for ax in plots.plot_rule_weights(model, RETURNS), plots.plot_membership_functions(model):
+        assert ax.get_legend_handles_labels()[1] == ["calm", "wild"]

@@ -1,4 +1,4 @@
-"""Lepskiy and Suevalov: Tables 1 to 5 on IMOEX and RTS with USD/RUB, then a longer test.
+"""Lepskiy and Suevalov: Tables 1 to 5 and Figures 5 and 6 on IMOEX and RTS, then a longer test.
 
     python -m benchmarks.papers.fuzzy_gjr_garch
 
@@ -7,7 +7,7 @@ Returns are in fractions, as in the paper. The PRINTED figures are those of its 
 
 import pandas as pd
 
-from benchmarks.data import percent_returns, read_dated
+from benchmarks.data import OUTPUT, percent_returns, read_dated
 from benchmarks.scoring import in_detail, row_qlike, show
 from skfuzzyvol import GJRGARCH, FuzzyGJRGARCH
 from skfuzzyvol.metrics import lafe, mafe, msfe
@@ -17,6 +17,9 @@ HORIZON, PROXY_DAYS = 5, 21
 MIN_TRAIN, REFIT_EVERY = 500, 63
 SWITCHES = ("rules", "s_shape", "histogram", "baas_kwakernaak")
 PAPER_MODELS = {"GJRGARCH": GJRGARCH()} | {s: FuzzyGJRGARCH.published(switch=s) for s in SWITCHES}
+COMBINED = {
+    f"rules, {way}": FuzzyGJRGARCH.published(switch__combine=way) for way in ("mean", "sum")
+}
 
 # Down: the dollar falls, is flat and rises, then the index. Across: the outcome.
 PRINTED_RULES = {
@@ -62,7 +65,7 @@ def with_dollar(index):
 
 
 def columns_for(name, returns):
-    return returns if name == "rules" else returns.iloc[:, 0]
+    return returns if name.startswith("rules") else returns.iloc[:, 0]
 
 
 def beside(printed, ours):
@@ -75,19 +78,40 @@ def paper_tables(index):
     returns = with_dollar(index).loc["2015":"2016"]
     n_train = int(0.95 * len(returns))
     train = returns.iloc[:n_train]
-    fits = {name: model.fit(columns_for(name, train)) for name, model in PAPER_MODELS.items()}
+    models = PAPER_MODELS | COMBINED
+    fits = {name: model.fit(columns_for(name, train)) for name, model in models.items()}
     conditions = [f"{of} {move}" for of in ("usdrub", index) for move in ("falls", "flat", "rises")]
     print(f"\n{index}: {n_train} rows to {train.index[-1]:%F}\n\nRule weights (Tables 1 and 2)")
     print(beside(PRINTED_RULES[index], fits["rules"].rule_weights_.loc[conditions]))
     print("\nEstimates under the rule switch (Table 3)")
     print(beside(PRINTED_ESTIMATES[index], fits["rules"].params_[ESTIMATES].to_frame()))
     proxy = returns[index].rolling(PROXY_DAYS).std().to_numpy()[n_train : n_train + HORIZON]
-    errors = {}
+    errors, ratios = {}, pd.DataFrame(index=pd.RangeIndex(1, HORIZON + 1, name="day"))
     for name, fit in fits.items():
         volatility = fit.forecast(HORIZON)["volatility"].to_numpy()
         errors[name] = {label: error(proxy, volatility) for label, error in ERRORS.items()}
+        ratios[name] = 100 * abs(volatility - proxy) / proxy
     print(f"\nErrors against the trailing {PROXY_DAYS}-day standard deviation (Tables 4 and 5)")
-    print(beside(PRINTED_ERRORS[index], pd.DataFrame(errors).T))
+    print(beside(PRINTED_ERRORS[index], pd.DataFrame(errors).T.loc[list(PAPER_MODELS)]))
+    print("\nThe two ways to combine the inputs' rules")
+    for name in "rules", *COMBINED:
+        likelihood, error = fits[name].log_likelihood_, errors[name]["MAFE"]
+        print(f"{name}: log-likelihood {likelihood:.3f}, MAFE {error:.3g}")
+    print(f"\nErrors in percent of that volatility (Figures 5 and 6)\n{ratios.T.round(1)}")
+    return ratios
+
+
+def draw_ratios(ratios):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    for ax, (index, table) in zip(figure.subplots(1, 2), ratios.items(), strict=True):
+        table[list(PAPER_MODELS)].plot(ax=ax, marker="o", xticks=table.index, legend=False)
+        ax.set(title=index.upper(), ylabel="error, % of the trailing volatility", ylim=(0, None))
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    figure.suptitle("Errors of the five-day forecast (the paper's Figures 5 and 6)")
+    OUTPUT.mkdir(exist_ok=True)
+    figure.savefig(OUTPUT / "fuzzy_gjr_error_ratios.png", dpi=110)
 
 
 def long_test(index):
@@ -104,6 +128,6 @@ def long_test(index):
 
 
 if __name__ == "__main__":
+    draw_ratios({index: paper_tables(index) for index in PRINTED_RULES})
     for index in PRINTED_RULES:
-        paper_tables(index)
         long_test(index)

@@ -7,7 +7,6 @@ Errors are mean squared errors of the variance forecast against the squared perc
 
 import argparse
 import warnings
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,7 @@ from skfuzzyvol import GARCH, TSFuzzyGARCH
 from skfuzzyvol.metrics import forecast_scorer, msfe, qlike
 from skfuzzyvol.model_selection import walk_forward
 
-GRID = list(product(range(4, 13), range(1, 7), range(1, 7), range(2, 11)))
+GRID = TSFuzzyGARCH.published_grid()["variances"]
 N_TRAIN, N_TEST = 100, 10
 LIKELIHOOD = GARCH(mean="zero")
 SQUARED_ERROR = GARCH(mean="zero", loss="squared_error", stationary=False)

@@ -36,12 +36,15 @@ class Clusters(Record):
     objective: float
     n_iter: int
     converged: bool
+    variances: Array | None = None
 
     def check(self) -> None:
         check_numbers("centers", self.centers, (None, None))
         check_integer("the number of centers", len(self.centers), 1)
         check_number("m", self.m, 1, MAX_FUZZINESS, "(]")
         check_numbers("labels", self.labels, (None,), 0)
+        if self.variances is not None:
+            check_numbers("variances", self.variances, self.centers.shape, 0)
 
 
 class FuzzyCMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Estimator):
@@ -76,6 +79,8 @@ class FuzzyCMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
     ----------
     cluster_centers_ : ndarray of shape (n_clusters, n_features)
         In the order of given centres, and otherwise sorted by the first column.
+    cluster_variances_ : ndarray of shape (n_clusters, n_features)
+        Each cluster's variance along each column, with the weights that give its centre.
     labels_ : ndarray of shape (n_samples,)
         The cluster in which each training row has its largest membership.
     objective_ : float
@@ -150,6 +155,7 @@ class FuzzyCMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
                 objective=best.objective,
                 n_iter=best.n_iter,
                 converged=best.converged,
+                variances=_variances(rows, weights, centers, self.m),
             )
         )
         self._warn_of_faults(best)
@@ -168,6 +174,14 @@ class FuzzyCMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         X = self._read(X)
         weights = _read_weights(sample_weight, len(X))
         return -_step(_columns(X), weights, self._fitted.centers, self._fitted.m)[0]
+
+    @property
+    def cluster_variances_(self) -> Array:
+        """``Σ_i weight[i] · u[i,k]^m · (x[i] - v[k])² / Σ_i weight[i] · u[i,k]^m``, by column."""
+        self._check_fitted()
+        if self._fitted.variances is None:
+            raise AttributeError("This model was saved without cluster_variances_. Fit it again.")
+        return self._fitted.variances.copy()
 
     @property
     def _n_features_out(self) -> int:
@@ -274,6 +288,15 @@ def _labels(X: Array, centers: Array) -> Integers:
     # The nearest centre is the same for every m, and 2 is the fastest.
     parts = row_chunks(X, len(centers))
     return np.concatenate([memberships(x, centers, 2).argmax(1) for x in parts]).astype(np.int64)
+
+
+def _variances(X: Array, weights: Array, centers: Array, m: float) -> Array:
+    masses, squares, done = np.zeros(len(centers)), np.zeros(centers.shape), 0
+    for part in row_chunks(X, max(centers.shape)):
+        pulls = memberships(part, centers, m).T ** m * weights[done : done + len(part)]
+        masses, done = masses + pulls.sum(axis=1), done + len(part)
+        squares += [pull @ np.square(part - v) for pull, v in zip(pulls, centers, strict=True)]
+    return squares / np.where(masses > 0, masses, 1)[:, None]
 
 
 def _columns(X: Array) -> Array:

@@ -1,6 +1,7 @@
 """A next-day forecaster of levels: Haar smoothing, moving-average inputs and TSK rules."""
 
 import warnings
+from itertools import product
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -12,7 +13,9 @@ from sklearn.utils.validation import column_or_1d
 from skfuzzyvol._checks import check_integer
 from skfuzzyvol._timeline import Forecaster, Rows, Start, read_rows, read_target
 from skfuzzyvol._typing import Array, Seed
+from skfuzzyvol.exceptions import DataWarning
 from skfuzzyvol.fuzzy._next_level import LevelInputs, NextLevel
+from skfuzzyvol.fuzzy._rule_table import rule_index
 from skfuzzyvol.fuzzy._shrinkage import MIN_ROWS, choose_shrinkage
 from skfuzzyvol.fuzzy._tsk import TSKRegressor, check_auto_or_number
 from skfuzzyvol.preprocessing._haar import HaarParts
@@ -121,6 +124,11 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
         )
         return paper.set_params(**overrides)
 
+    @classmethod
+    def published_grid(cls) -> dict[str, list[Any]]:
+        """Return the paper's `param_grid`: levels 0 to 3, by 1 to 10 clusters for each input."""
+        return {"level": [0, 1, 2, 3], "n_clusters": list(product(range(1, 11), repeat=2))}
+
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the rules.
 
@@ -183,7 +191,9 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
         -------
         ndarray of shape (n_rows,)
         """
-        return self._run(X, start)[1][:, 0].copy()
+        rows, results = self._run(X, start)
+        self._warn_of_wild_forecasts(rows, results[:, 0])
+        return results[:, 0].copy()
 
     def score(self, X: Any, y: Any = None, *, start: Start = "auto") -> float:
         """Return R² of `predict` against `y`, or else the series, over the observed rows.
@@ -212,13 +222,31 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
             means.append(results[-1, 0])
         return pd.DataFrame({"mean": means}, pd.RangeIndex(1, horizon + 1, name="step"))
 
-    def memberships(self, X: Any, *, start: Start = "auto") -> Array:
+    def memberships(self, X: Any, *, start: Start = "auto", as_frame: bool = False) -> Any:
         """Return the firing strengths behind `predict`, of shape (n_rows, n_rules).
 
-        A row sums to 1, except in the warm-up, where no rule fires and it is NaN.
+        A row sums to 1, except in the warm-up, where no rule fires and it is NaN. With `as_frame`
+        they come under the dates of `X` and the names of `rule_table`.
         """
-        inputs = self._run(X, start)[1][:, 1:]
-        return self.tsk_.memberships(inputs)
+        rows, results = self._run(X, start)
+        strengths = self.tsk_.memberships(results[:, 1:])
+        if not as_frame:
+            return strengths
+        names = rule_index(self.tsk_._fitted.named(self._fitted.inputs.names))
+        return pd.DataFrame(strengths, rows.index, names)
+
+    def rule_table(self) -> pd.DataFrame:
+        """Return the rules by name, with a legend in ``attrs["legend"]``.
+
+        Returns
+        -------
+        DataFrame
+            ``condition``; ``share`` and ``weight``, the rule's firing strength on average in
+            training and in the next forecast; ``fall`` and ``rise``, the mean change that it
+            forecasts after each, before shrinkage; and ``memory``, the rows that it reads.
+        """
+        next_inputs, series = self._next()[1:], self._history.training.values[:, 0]
+        return self._fitted.rule_table(series[~np.isnan(series)], next_inputs)
 
     def rules(self) -> list[str]:
         """Return the rules as IF-THEN text. Their output is that before shrinkage."""
@@ -246,6 +274,22 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
         super()._adopt(fitted)
         self.tsk_, self.shrinkage_ = fitted.tsk, fitted.shrinkage
         self.converged_ = fitted.tsk.converged_
+        series = self._history.training.values[:, 0]
+        self._extremes = np.nanmin(series), np.nanmax(series)
+
+    def _warn_of_wild_forecasts(self, rows: Rows, forecasts: Array) -> None:
+        known = np.concatenate([self._extremes, self._history.state, rows.values[:, 0]])
+        low, high = np.nanmin(known), np.nanmax(known)
+        excess = np.maximum(low - forecasts, forecasts - high)
+        if (n_wild := np.count_nonzero(excess > high - low)) > 0:
+            warnings.warn(
+                f"{n_wild} forecast(s) lie far outside the series' range of {low:.4g} to "
+                f"{high:.4g}, such as {forecasts[excess.argmax()]:.4g} for "
+                f"{rows.label(int(excess.argmax()))}. The rules are extrapolating from too few "
+                "rows. Pass ridge='auto' or use fewer clusters.",
+                DataWarning,
+                stacklevel=3,
+            )
 
     def _make_tsk(self) -> TSKRegressor:
         counts: Any = self.n_clusters

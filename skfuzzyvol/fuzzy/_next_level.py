@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skfuzzyvol._checks import check_choice, check_number, check_numbers
 from skfuzzyvol._record import Record
 from skfuzzyvol._timeline import ForecastFit
 from skfuzzyvol._typing import Array, Dates
+from skfuzzyvol.fuzzy._rule_table import SHARE_AND_WEIGHT, rule_table
 from skfuzzyvol.fuzzy._tsk import TSKRegressor
 from skfuzzyvol.preprocessing._haar import HaarParts
 from skfuzzyvol.preprocessing._moving_average import AverageAndDeviation
@@ -69,6 +71,30 @@ class NextLevel(ForecastFit):
         change = self.tsk._fitted.infer(inputs) - (latest - self.inputs.base(latest))
         forecast = latest + (1 - self.shrinkage) * np.where(np.isnan(change), 0, change)
         return np.column_stack([forecast, inputs]), series[-self.inputs.warm_up - 1 :].copy()
+
+    def rule_table(self, series: Array, next_inputs: Array) -> pd.DataFrame:
+        """Sum up each rule on the training series."""
+        rules, inputs = self.tsk._fitted, self.inputs.of(series)[:-1]
+        usable = ~np.isnan(inputs).any(axis=1)
+        inputs, latest = inputs[usable], series[:-1][usable]
+        moves, firing = np.diff(series, prepend=np.nan)[:-1][usable], rules.fire(inputs)
+        changes = rules.intercept + inputs @ rules.coef.T
+        changes -= (latest - self.inputs.base(latest))[:, None]
+        figures: dict[str, Array | float] = {
+            "share": firing.mean(axis=0),
+            "weight": rules.fire(next_inputs[None])[0],
+        }
+        for name, rows in ("fall", moves < 0), ("rise", moves > 0):
+            mass = firing[rows].sum(axis=0)
+            figures[name] = (firing * changes)[rows].sum(axis=0) / np.where(mass > 0, mass, np.nan)
+        legend = [
+            SHARE_AND_WEIGHT,
+            "fall, rise: the change that it forecasts after a fall and after a rise, on average.",
+            "memory: the rows that it reads.",
+            f"The forecast takes {1 - self.shrinkage:.0%} of the change that the rules forecast.",
+        ]
+        figures["memory"] = self.inputs.warm_up + 1
+        return rule_table(rules.named(self.inputs.names), figures, legend)
 
     def check_state(self, state: Any, template: Any) -> None:
         check_numbers("state", state, template.shape)

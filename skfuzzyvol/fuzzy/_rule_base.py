@@ -11,6 +11,7 @@ from skfuzzyvol._checks import check_choice, check_number, check_numbers, check_
 from skfuzzyvol._record import Record
 from skfuzzyvol._typing import Array
 from skfuzzyvol.fuzzy._cmeans import MAX_FUZZINESS, memberships, row_chunks
+from skfuzzyvol.fuzzy._sets import set_labels
 
 FIRINGS = ("product", "minimum")
 
@@ -27,6 +28,8 @@ class RuleBase(Record):
     coef: Array
     ridge: float
     converged: bool
+    # Each rule's mean firing strength on the training rows, and that on the last of them.
+    activity: Array | None = None
 
     def check(self) -> None:
         check_numbers("unit", self.unit, (None,), 0)
@@ -40,6 +43,9 @@ class RuleBase(Record):
         check_numbers("coef", self.coef, (n_rules, n_inputs))
         check_number("m", self.m, 1, MAX_FUZZINESS, "(]")
         check_choice("firing", self.firing, FIRINGS)
+        if self.activity is not None:
+            check_numbers("activity", self.activity, (2, n_rules), 0)
+            check_number("the sum of the shares", self.activity[0].sum(), 0.999, 1.001)
 
     def fire(self, X: Array) -> Array:
         n_rules = math.prod(map(len, self.centers))
@@ -65,6 +71,34 @@ class RuleBase(Record):
         return np.concatenate(outputs)
 
     def describe(self, names: Sequence[str], output: str) -> list[str]:
+        parts = zip(self._premises(names), self.intercept, self.coef, strict=True)
+        return [
+            f"IF {premise or 'true'} THEN {output} = {_linear_text(intercept, coef, names)}"
+            for premise, intercept, coef in parts
+        ]
+
+    def named(self, names: Sequence[str]) -> list[tuple[str, str]]:
+        """Return each rule's name and condition."""
+        groups = zip(column_groups(len(self.centers)), self.centers, strict=True)
+        shares = None if self.activity is None else self.activity[0]
+        labels = [
+            _cluster_names(centers * self.unit[group], names[group], shares)
+            for group, centers in groups
+            if len(centers) > 1
+        ]
+        return [
+            (", ".join(parts) or "always", premise.replace(" AND ", " and ") or "always")
+            for parts, premise in zip(
+                itertools.product(*labels), self._premises(names), strict=True
+            )
+        ]
+
+    def outputs_at_centers(self) -> Array:
+        """Return what each rule gives where its condition holds fully."""
+        points = np.array([np.concatenate(parts) for parts in itertools.product(*self.centers)])
+        return self.intercept + (points * self.coef).sum(axis=1)
+
+    def _premises(self, names: Sequence[str]) -> list[str]:
         groups = column_groups(len(self.centers))
         conditions = [
             [
@@ -74,11 +108,7 @@ class RuleBase(Record):
             for group, centers in zip(groups, self.centers, strict=True)
             if len(centers) > 1
         ]
-        premises = (" AND ".join(parts) or "true" for parts in itertools.product(*conditions))
-        return [
-            f"IF {premise} THEN {output} = {_linear_text(intercept, coef, names)}"
-            for premise, intercept, coef in zip(premises, self.intercept, self.coef, strict=True)
-        ]
+        return [" AND ".join(parts) for parts in itertools.product(*conditions)]
 
     def curves(self, names: Sequence[str], feature: int | str) -> pd.DataFrame:
         check_choice("feature", feature, (*range(len(names)), *names))
@@ -99,6 +129,19 @@ class RuleBase(Record):
 def column_groups(n_groups: int) -> list[slice]:
     """Return the columns that are clustered together: all of them, or each alone."""
     return [slice(None)] if n_groups == 1 else [slice(j, j + 1) for j in range(n_groups)]
+
+
+def _cluster_names(centers: Array, names: Sequence[str], shares: Array | None) -> list[str]:
+    """Name clusters by their rank, or by the two standardised inputs that set each most apart."""
+    if len(names) == 1:
+        labels = set_labels(centers[:, 0], "low", "middling", "high")
+        return [f"{names[0]} {label}" for label in labels]
+    found = []
+    for offsets in centers - np.average(centers, axis=0, weights=shares):
+        telling = [j for j in sorted(np.argsort(-np.abs(offsets))[:2]) if abs(offsets[j]) > 0.5]
+        parts = [f"{names[j]} {'high' if offsets[j] > 0 else 'low'}" for j in telling]
+        found.append(", ".join(parts) or "typical")
+    return found
 
 
 def _linear_text(intercept: float, coef: Array, names: Sequence[str]) -> str:

@@ -1,4 +1,4 @@
-"""Fuzzy sets on one input. Results have one leading entry per set, and sum to 1 over the sets."""
+"""Fuzzy sets on one input. Results have one leading entry per set, over which weights sum to 1."""
 
 import numpy as np
 
@@ -29,9 +29,21 @@ def trapezoidal_weights(centers: Array, variances: Array, x: Array) -> Array:
     """
     c, s = (np.reshape(each, (-1,) + (1,) * x.ndim) for each in (centers, variances))
     inside = np.clip(x, c.min(), c.max())
-    heights = np.clip((2 - np.abs(inside - c) / np.sqrt(s)) / 1.5, 0, 1)
+    heights = _trapezoid((inside - c) / np.sqrt(s))
     heights += 1e-12 * gaussian_weights(centers, variances, inside, inside**2)
     return heights / heights.sum(axis=0)
+
+
+def set_heights(centers: Array, variances: Array, x: Array, membership: str) -> Array:
+    """Return the sets themselves, each with a peak of 1, and not scaled to sum to 1."""
+    c, spread = centers[:, None], np.sqrt(variances)[:, None]
+    if membership == "gaussian":
+        return np.exp(-0.5 * ((x - c) / spread) ** 2)
+    return _trapezoid((x.clip(c.min(), c.max()) - c) / spread)
+
+
+def _trapezoid(z: Array) -> Array:
+    return np.clip((2 - np.abs(z)) / 1.5, 0, 1)
 
 
 def set_labels(centers: Array, low: str, middle: str, high: str) -> list[str]:

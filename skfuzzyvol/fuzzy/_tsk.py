@@ -21,11 +21,16 @@ from skfuzzyvol._checks import (
 from skfuzzyvol._estimator import Estimator, Saved
 from skfuzzyvol._timeline import fitted_names
 from skfuzzyvol._typing import Array, Seed
+from skfuzzyvol.exceptions import DataWarning
 from skfuzzyvol.fuzzy._cmeans import FuzzyCMeans, count_distinct
 from skfuzzyvol.fuzzy._consequents import fit_consequents
 from skfuzzyvol.fuzzy._rule_base import FIRINGS, RuleBase, column_groups
+from skfuzzyvol.fuzzy._rule_table import rule_index, rule_table
 
 MAX_RULES = 1000
+ROWS_PER_COEFFICIENT = 5
+# On standardised inputs, a ridge below this holds no rule back.
+_NO_RIDGE = 1e-3
 _READING: dict[str, Any] = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
 
 
@@ -99,6 +104,11 @@ class TSKRegressor(RegressorMixin, Estimator):
         self.ridge = ridge
         self.random_state = random_state
 
+    @classmethod
+    def published_grid(cls) -> dict[str, list[Any]]:
+        """Return a `param_grid` of joint clusters for any table. It is ours, and no paper's."""
+        return {"n_clusters": [1, 2, 3, 4, 6, 9], "m": [1.5, 2.0, 3.0]}
+
     def fit(self, X: Any, y: Any) -> Self:
         """Cluster the inputs `X`, and fit the rules to `y`."""
         check_choice("firing", self.firing, FIRINGS)
@@ -130,16 +140,16 @@ class TSKRegressor(RegressorMixin, Estimator):
             ridge=0.0,
             converged=all(fit.converged_ for fit in fits),
         )
-        consequents, ridge = fit_consequents(inputs, conditions.fire(X), y, self.ridge)
+        firing = conditions.fire(X)
+        consequents, ridge = fit_consequents(inputs, firing, y, self.ridge)
         coef = consequents[:, 1:] * unit
         intercept = consequents[:, 0] - coef @ mean
-        self._adopt(replace(conditions, intercept=intercept, coef=coef, ridge=ridge))
-        if self.ridge_ == 0 and len(consequents) > 1 and consequents.size > len(X) / 2:
-            warnings.warn(
-                f"Least squares fits {consequents.size} coefficients to {len(X)} rows, so it may "
-                "predict wildly. Pass ridge='auto' or use fewer clusters.",
-                stacklevel=2,
-            )
+        activity = np.array([firing.mean(axis=0), firing[-1]])
+        self._adopt(
+            replace(conditions, intercept=intercept, coef=coef, ridge=ridge, activity=activity)
+        )
+        if not isinstance(self.ridge, str) and ridge < _NO_RIDGE and len(consequents) > 1:
+            _warn_of_few_rows(firing, consequents.shape[1])
         return self
 
     def predict(self, X: Any) -> Array:
@@ -157,10 +167,40 @@ class TSKRegressor(RegressorMixin, Estimator):
         weights = None if sample_weight is None else np.asarray(sample_weight)[kept]
         return float(r2_score(np.asarray(y)[kept], predicted[kept], sample_weight=weights))
 
-    def memberships(self, X: Any) -> Array:
-        """Return the firing strengths, of shape (n_samples, n_rules). Each row sums to 1."""
-        X = self._read(X)
-        return self._fitted.fire(X)
+    def memberships(self, X: Any, *, as_frame: bool = False) -> Any:
+        """Return the firing strengths, of shape (n_samples, n_rules). Each row sums to 1.
+
+        With `as_frame` they come under the index of `X` and the names of `rule_table`.
+        """
+        values = self._read(X)
+        strengths = self._fitted.fire(values)
+        if not as_frame:
+            return strengths
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        return pd.DataFrame(strengths, index, rule_index(self._fitted.named(fitted_names(self))))
+
+    def rule_table(self) -> pd.DataFrame:
+        """Return the rules by name, with a legend in ``attrs["legend"]``.
+
+        Returns
+        -------
+        DataFrame
+            ``condition``; ``share`` and ``weight``, the rule's firing strength on average and on
+            the last training row; ``output``, what it gives at its centre; and ``per x0`` and so
+            on, its slopes. A file that was saved without the strengths has NaN for them.
+        """
+        self._check_fitted()
+        fitted, names = self._fitted, fitted_names(self)
+        share, weight = (np.nan, np.nan) if fitted.activity is None else fitted.activity
+        figures = {"share": share, "weight": weight, "output": fitted.outputs_at_centers()}
+        figures |= {
+            f"per {name}": slopes for name, slopes in zip(names, fitted.coef.T, strict=True)
+        }
+        legend = [
+            "share, weight: the rule's mean weight in training, and on the last training row.",
+            "output: what it gives at its centre. per ...: what one more unit of that input adds.",
+        ]
+        return rule_table(fitted.named(names), figures, legend)
 
     def rules(self) -> list[str]:
         """Return the rules as IF-THEN text, in the order of the columns of `memberships`."""
@@ -233,6 +273,19 @@ def check_auto_or_number(name: str, value: Any, high: float = math.inf) -> None:
     """Refuse anything but "auto" or a number from 0 to `high`."""
     if not (isinstance(value, str) and value == "auto"):
         check_number(f"{name}, unless it is 'auto',", value, 0, high)
+
+
+def _warn_of_few_rows(firing: Array, per_rule: int) -> None:
+    """Warn if the rules together, or any one of them, have too few rows for least squares."""
+    (n_rows, n_rules), thinnest = firing.shape, firing.sum(axis=0).min()
+    if n_rows < ROWS_PER_COEFFICIENT * n_rules * per_rule or thinnest < per_rule:
+        warnings.warn(
+            f"Least squares fits {n_rules * per_rule} coefficients to {n_rows} rows, and the "
+            f"thinnest rule has the weight of {thinnest:.2g} rows for its {per_rule}, so it may "
+            "predict wildly. Pass ridge='auto' or use fewer clusters.",
+            DataWarning,
+            stacklevel=3,
+        )
 
 
 def _check_magnitudes(X: Array, y: Array) -> None:

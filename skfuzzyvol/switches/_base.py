@@ -126,6 +126,36 @@ class Switch(BaseEstimator):
     def _check_parameters(self) -> None:
         """Refuse bad constructor arguments."""
 
+    def _regimes(self, params: Mapping[str, float]) -> list[tuple[str, str]]:
+        """Return the name and the condition of the upper regime, and of the lower."""
+        return [("switch on", "I[t] is 1"), ("switch off", "I[t] is 0")]
+
+    def _legend(self, params: Mapping[str, float], names: Sequence[str]) -> list[str]:
+        """Say what the conditions of `_regimes` leave unsaid."""
+        return self.describe(params, names)
+
+
+class Comparison(Switch):
+    """One of our switches, which is on above one level of something and off below another."""
+
+    def _edges(self, params: Mapping[str, float]) -> tuple[str, float, float]:
+        """Return that thing in words, and the levels at which the switch is 0 and 1."""
+        raise NotImplementedError
+
+    def _regimes(self, params: Mapping[str, float]) -> list[tuple[str, str]]:
+        subject, low, high = self._edges(params)
+        upper, lower = f"{subject} is above {high:.3g}", f"{subject} is at most {low:.3g}"
+        return [("after a rise", upper), ("after a fall", lower)]
+
+    def _legend(self, params: Mapping[str, float], names: Sequence[str]) -> list[str]:
+        _, low, high = self._edges(params)
+        return ["Between the two conditions the regimes are blended."] if low < high else []
+
+
+def lag_in_words(what: str, delay: int) -> str:
+    """Name the shock or the return of `delay` rows ago."""
+    return f"the last {what}" if delay == 1 else f"the {what} {delay} rows ago"
+
 
 def typical_size(past: Past) -> float:
     """Return the standard deviation of the returns or shocks, the unit of most parameters."""

@@ -70,6 +70,16 @@ class Histogram(Switch):
             f"{params['threshold']:.3g}, and otherwise 0"
         ]
 
+    def _regimes(self, params: Mapping[str, float]) -> list[tuple[str, str]]:
+        subject, edge = f"the last {self.window} returns' midrange is", params["threshold"]
+        return [
+            ("returns high", f"{subject} above {edge:.3g}"),
+            ("returns low", f"{subject} at most {edge:.3g}"),
+        ]
+
+    def _legend(self, params: Mapping[str, float], names: Sequence[str]) -> list[str]:
+        return ["midrange: halfway between the least and the greatest."]
+
 
 class BaasKwakernaak(Switch):
     """Model 3 of Lepskiy and Suevalov: the degree to which recent returns exceed a threshold.
@@ -161,3 +171,13 @@ class BaasKwakernaak(Switch):
             f"I[t] is the degree to which the last {self.window} returns exceed "
             f"{params['threshold']:.3g} ± {params['spread']:.3g}"
         ]
+
+    def _regimes(self, params: Mapping[str, float]) -> list[tuple[str, str]]:
+        subject, edge = f"the last {self.window} returns", params["threshold"]
+        return [
+            ("returns high", f"{subject} mostly reach {edge:.3g}"),
+            ("returns low", f"{subject} stay below {edge - params['spread']:.3g}"),
+        ]
+
+    def _legend(self, params: Mapping[str, float], names: Sequence[str]) -> list[str]:
+        return ["Between the two conditions the regimes are blended."]

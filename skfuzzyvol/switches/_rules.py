@@ -7,13 +7,15 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from skfuzzyvol._checks import check_flag, check_integer
+from skfuzzyvol._checks import check_choice, check_flag, check_integer
 from skfuzzyvol._typing import Array
 from skfuzzyvol.fuzzy._mamdani import LABELS, Rule, centroid, input_memberships, parse_rule
-from skfuzzyvol.switches._base import MAX_LOOKBACK, Past, Stepped, Switch
+from skfuzzyvol.switches._base import MAX_LOOKBACK, Past, Stepped, Switch, lag_in_words
 
 _WEIGHTS = np.linspace(0, 1, 11)
 _STRETCHES = 2.0 ** np.arange(-2, 2.5, 0.5)
+# Each further column triples the combined rules.
+_MAX_COMBINED = 5
 
 
 class Rules(Switch):
@@ -35,6 +37,10 @@ class Rules(Switch):
         d, the lag of the return.
     tune_memberships : bool, default=False
         Also search the widths of the sets: ``spread[column]`` and ``threshold_spread``.
+    combine : {None, "mean", "sum"}, default=None
+        Lepskiy and Suevalov's two ways to join the rules of several inputs, up to five. Rules of
+        one condition then act only together: one condition from each input, joined by AND, with
+        the mean or the sum of their weights for an outcome. A cut above 1 counts as 1.
 
     Examples
     --------
@@ -51,11 +57,17 @@ class Rules(Switch):
     reads_columns = True
 
     def __init__(
-        self, rules: Sequence[str] | None = None, *, delay: int = 1, tune_memberships: bool = False
+        self,
+        rules: Sequence[str] | None = None,
+        *,
+        delay: int = 1,
+        tune_memberships: bool = False,
+        combine: str | None = None,
     ) -> None:
         self.rules = rules
         self.delay = delay
         self.tune_memberships = tune_memberships
+        self.combine = combine
 
     @property
     def lookback(self) -> int:
@@ -65,6 +77,7 @@ class Rules(Switch):
     def _check_parameters(self) -> None:
         check_integer("delay", self.delay, 1, MAX_LOOKBACK)
         check_flag("tune_memberships", self.tune_memberships)
+        check_choice("combine", self.combine, (None, "mean", "sum"))
         listed = isinstance(self.rules, list | tuple) and len(self.rules) > 0
         if self.rules is not None and not (listed and all(isinstance(r, str) for r in self.rules)):
             raise ValueError(f"rules must be a list of sentences, or None; got {self.rules!r}.")
@@ -92,12 +105,44 @@ class Rules(Switch):
 
     def describe(self, params: Mapping[str, float], names: Sequence[str]) -> list[str]:
         """Say when the switch is on, and list the rules that have any weight."""
-        return [f"I[t] is 1 if y[t-{self.delay}] reaches the threshold, and otherwise 0"] + [
+        heads = [f"I[t] is 1 if y[t-{self.delay}] reaches the threshold, and otherwise 0"]
+        if self.combine:
+            heads += [f"Rules on different inputs act together, by the {self.combine} of weights"]
+        return heads + [
             f"IF {rule.premise(names)} THEN threshold {LABELS[rule.outcome]} "
             f"WITH {params[name]:.3g}"
             for name, rule in self._named(names).items()
             if params[name] > 0
         ]
+
+    def _regimes(self, params: Mapping[str, float]) -> list[tuple[str, str]]:
+        subject = lag_in_words("return", self.delay)
+        return [
+            ("after a rise", f"{subject} reaches the threshold"),
+            ("after a fall", f"{subject} is below the threshold"),
+        ]
+
+    def _legend(self, params: Mapping[str, float], names: Sequence[str]) -> list[str]:
+        reach = params["threshold_spread"]
+        return [f"threshold: within ±{reach:.2g}, set by the rules in rule_weights_."]
+
+    def _acting(
+        self, params: Mapping[str, float], names: Sequence[str]
+    ) -> list[tuple[Rule, float]]:
+        """Return the rules that fire, with their weights."""
+        rules = [(rule, params[name]) for name, rule in self._named(names).items()]
+        simple = {(r.conditions[0], r.outcome): w for r, w in rules if len(r.conditions) == 1}
+        if self.combine is None or not simple:
+            return rules
+        rules = [pair for pair in rules if len(pair[0].conditions) > 1]
+        columns = sorted({condition[0] for condition, _ in simple})
+        check_integer("With combine, the number of inputs", len(columns), 1, _MAX_COMBINED)
+        divisor = len(columns) if self.combine == "mean" else 1
+        for outcome, *labels in product(range(len(LABELS)), repeat=1 + len(columns)):
+            conditions = tuple(zip(columns, labels, strict=True))
+            total = sum(simple.get((condition, outcome), 0.0) for condition in conditions)
+            rules.append((Rule(conditions, outcome), total / divisor))
+        return rules
 
     def _threshold(self, past: Past, params: Mapping[str, float]) -> Array:
         memberships = [
@@ -105,13 +150,13 @@ class Rules(Switch):
             for name, column in zip(past.names, past.inputs.T, strict=True)
         ]
         heights = np.zeros((len(LABELS), len(past.inputs)))
-        for name, rule in self._named(past.names).items():
-            if params[name] > 0:
+        for rule, weight in self._acting(params, past.names):
+            if weight > 0:
                 firing = reduce(
                     np.minimum, [memberships[at][label] for at, label in rule.conditions]
                 )
-                np.maximum(heights[rule.outcome], params[name] * firing, out=heights[rule.outcome])
-        return params["threshold_spread"] * centroid(heights)
+                np.maximum(heights[rule.outcome], weight * firing, out=heights[rule.outcome])
+        return params["threshold_spread"] * centroid(np.minimum(heights, 1.0))
 
     def _table(self, params: Mapping[str, float], names: Sequence[str]) -> pd.DataFrame:
         rows: dict[str, list[float]] = {}

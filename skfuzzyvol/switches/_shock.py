@@ -4,10 +4,17 @@ from collections.abc import Mapping, Sequence
 
 from skfuzzyvol._checks import check_integer, check_number
 from skfuzzyvol._typing import Array
-from skfuzzyvol.switches._base import MAX_LOOKBACK, Past, Smooth, Switch, typical_size
+from skfuzzyvol.switches._base import (
+    MAX_LOOKBACK,
+    Comparison,
+    Past,
+    Smooth,
+    lag_in_words,
+    typical_size,
+)
 
 
-class Crisp(Switch):
+class Crisp(Comparison):
     """The switch of the classical models: ``I[t] = 1`` if ``u[t-1] > 0``, and otherwise 0.
 
     Examples
@@ -29,8 +36,11 @@ class Crisp(Switch):
         """Say when the switch is on."""
         return ["I[t] is 1 if u[t-1] > 0, and otherwise 0"]
 
+    def _edges(self, params: Mapping[str, float]) -> tuple[str, float, float]:
+        return "the last shock", 0.0, 0.0
 
-class SShape(Switch):
+
+class SShape(Comparison):
     """A ramp, ``I[t] = clip((u[t-d] - a + Δ) / 2Δ, 0, 1)``: model 1 of Lepskiy and Suevalov.
 
     At ``delay=1`` it contains `Crisp`, and a fit never ends below that switch's likelihood.
@@ -91,8 +101,13 @@ class SShape(Switch):
 
     def describe(self, params: Mapping[str, float], names: Sequence[str]) -> list[str]:
         """Say when the switch is on."""
+        _, low, high = self._edges(params)
+        if low == high:
+            return [f"I[t] steps from 0 to 1 at u[t-{self.delay}] = {low:.3g}"]
+        return [f"I[t] rises from 0 at u[t-{self.delay}] = {low:.3g} to 1 at {high:.3g}"]
+
+    def _edges(self, params: Mapping[str, float]) -> tuple[str, float, float]:
         low, high = params["center"] - params["half_width"], params["center"] + params["half_width"]
         if high - low < 1e-6 * params["typical_size"]:
-            edge = 0 if abs(low) < 1e-6 * params["typical_size"] else low
-            return [f"I[t] steps from 0 to 1 at u[t-{self.delay}] = {edge:.3g}"]
-        return [f"I[t] rises from 0 at u[t-{self.delay}] = {low:.3g} to 1 at {high:.3g}"]
+            low = high = 0 if abs(low) < 1e-6 * params["typical_size"] else low
+        return lag_in_words("shock", self.delay), low, high

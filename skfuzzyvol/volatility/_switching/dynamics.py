@@ -13,10 +13,10 @@ from skfuzzyvol._engine.recursion import DISPERSION, SHOCK
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.switches import Crisp, Past, Smooth, SShape, Stepped, Switch
 from skfuzzyvol.switches._base import MAX_LOOKBACK
-from skfuzzyvol.volatility._equation.dynamics import Dynamics
 from skfuzzyvol.volatility._equation.fitted import EquationFit, Lags
 from skfuzzyvol.volatility._equation.fitting.estimation import Minimiser, Point, best_of
 from skfuzzyvol.volatility._equation.fitting.search import search_smooth, search_stepped
+from skfuzzyvol.volatility._equation.rules import RuleDynamics
 from skfuzzyvol.volatility._equation.sample import Sample
 from skfuzzyvol.volatility._equation.terms import (
     ALPHA_STARTS,
@@ -37,7 +37,7 @@ REGIMES = {"_pos": 1, "_neg": 2}
 _SHARED = {"": 0}
 
 
-class Switching(Dynamics):
+class Switching(RuleDynamics):
     """Two regimes with the weights I[t] and 1 - I[t]. The settings are `FuzzyGJRGARCH`'s."""
 
     switch: Switch
@@ -225,6 +225,19 @@ class Switching(Dynamics):
         return self.switch.describe(self.switch_params(fit.estimates), self.names) + [
             f"IF I[t] is {2 - row} THEN {fit.in_words({row})}" for row in REGIMES.values()
         ]
+
+    def _named_rules(self, fit: EquationFit, names: tuple[str, ...]) -> list[tuple[str, str]]:
+        return self.switch._regimes(self.switch_params(fit.estimates))
+
+    def _legend(self, fit: EquationFit) -> list[str]:
+        lines = self.switch._legend(self.switch_params(fit.estimates), self.names)
+        return ["A figure is missing where the regime never acts after such a move.", *lines]
+
+    def _meets(self, weights: Array, shocks: Array) -> Array:
+        # Until the switch has its window it is 1/2, which says nothing of it.
+        seen = self.switch.lookback
+        moves, after = shocks[seen - 1 : -1] / shocks.std(), weights[seen:]
+        return np.array([(after[large] > 0).any(axis=0) for large in (moves < -1, moves > 1)])
 
 
 def switch_entries(switch: Switch, sample: Sample) -> dict[str, Smooth | Stepped | float]:

@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_choice
-from skfuzzyvol._timeline import Start, fitted_names
-from skfuzzyvol._typing import Array
 from skfuzzyvol.fuzzy._mamdani import LABELS, input_memberships
 from skfuzzyvol.switches import (
     BaasKwakernaak,
@@ -23,7 +21,7 @@ from skfuzzyvol.switches import (
     Switch,
 )
 from skfuzzyvol.volatility._equation.fitted import EquationFit
-from skfuzzyvol.volatility._equation.model import RecursiveModel
+from skfuzzyvol.volatility._equation.rules import RuleModel
 from skfuzzyvol.volatility._equation.sample import Sample
 from skfuzzyvol.volatility._switching.dynamics import Switching, check_settings, switch_entries
 
@@ -36,7 +34,7 @@ SWITCHES: dict[str, type[Switch]] = {
 }
 
 
-class FuzzyGJRGARCH(RecursiveModel):
+class FuzzyGJRGARCH(RuleModel):
     """The fuzzy asymmetric GARCH of Lepskiy and Suevalov, after Hung (2009).
 
     A switch I[t] in [0, 1], made from earlier rows, blends two regimes::
@@ -127,6 +125,16 @@ class FuzzyGJRGARCH(RecursiveModel):
         """
         return cls("rules", form="gjr").set_params(**overrides)
 
+    @classmethod
+    def published_grid(cls) -> dict[str, list[Any]]:
+        """Return a `param_grid` of the paper's switches. Their delays and windows are ours.
+
+        The paper compares the switches, but searches no setting of theirs.
+        """
+        delayed = [kind(delay=delay) for kind in (Rules, SShape) for delay in (1, 2)]
+        windowed = [kind(window) for kind in (Histogram, BaasKwakernaak) for window in (3, 5, 10)]
+        return {"switch": [Crisp(), *delayed, *windowed]}
+
     def set_params(self, **params: Any) -> Self:
         """Set parameters. Setting one of a named switch turns the name into its object."""
         switch = params.get("switch", self.switch)
@@ -134,10 +142,6 @@ class FuzzyGJRGARCH(RecursiveModel):
             check_choice("switch", switch, SWITCHES)
             params["switch"] = SWITCHES[switch]()
         return super().set_params(**params)
-
-    def memberships(self, X: Any, *, start: Start = "auto") -> Array:
-        """Return I[t] and 1 - I[t] for each row, of shape (n_rows, 2)."""
-        return self._memberships(X, start)
 
     @property
     def rule_weights_(self) -> pd.DataFrame:
@@ -148,11 +152,6 @@ class FuzzyGJRGARCH(RecursiveModel):
             raise AttributeError("rule_weights_ exists only under the switch 'rules'.")
         params = dynamics.switch_params(self._fitted.estimates)
         return dynamics.switch._table(params, dynamics.names)
-
-    def rules(self) -> list[str]:
-        """Return the fitted switch and the two regimes in words."""
-        self._check_fitted()
-        return self._fitted.dynamics._rules(self._fitted, tuple(fitted_names(self)))
 
     def membership_curves(self, feature: int | str = 0) -> pd.DataFrame:
         """Return the sets of the switch "rules", or else the regimes' weights after equal returns.

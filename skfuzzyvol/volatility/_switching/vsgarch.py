@@ -1,14 +1,13 @@
 """The volatility-switching GARCH of Fornari and Mele."""
 
-from skfuzzyvol._timeline import fitted_names
 from skfuzzyvol.switches import Crisp
 from skfuzzyvol.volatility._equation.fitted import EquationFit
-from skfuzzyvol.volatility._equation.model import RecursiveModel
+from skfuzzyvol.volatility._equation.rules import RuleModel
 from skfuzzyvol.volatility._equation.sample import Sample
 from skfuzzyvol.volatility._switching.dynamics import Switching
 
 
-class VSGARCH(RecursiveModel):
+class VSGARCH(RuleModel):
     """The volatility-switching GARCH, as Lepskiy and Suevalov state it after Fornari and Mele.
 
     The sign of the last shock picks the whole equation. With r = pos if ``u[t-1] > 0``, and
@@ -42,8 +41,3 @@ class VSGARCH(RecursiveModel):
             constants={},
             estimated=(),
         )
-
-    def rules(self) -> list[str]:
-        """Return the switch and the two regimes in words."""
-        self._check_fitted()
-        return self._fitted.dynamics._rules(self._fitted, tuple(fitted_names(self)))

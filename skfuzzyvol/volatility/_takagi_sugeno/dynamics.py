@@ -9,8 +9,8 @@ from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_nu
 from skfuzzyvol._engine.recursion import CONSTANT
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.fuzzy._sets import gaussian_weights, set_labels, trapezoidal_weights
-from skfuzzyvol.volatility._equation.dynamics import Dynamics
 from skfuzzyvol.volatility._equation.fitted import EquationFit, Lags
+from skfuzzyvol.volatility._equation.rules import RuleDynamics
 from skfuzzyvol.volatility._equation.sample import Sample
 from skfuzzyvol.volatility._equation.terms import (
     MEAN_SIZE,
@@ -22,13 +22,14 @@ from skfuzzyvol.volatility._equation.terms import (
     Values,
 )
 from skfuzzyvol.volatility._takagi_sugeno import inputs
-from skfuzzyvol.volatility._takagi_sugeno.rules import even_sets, rule_base, set_parameters
+from skfuzzyvol.volatility._takagi_sugeno.rules import rule_base, set_parameters
+from skfuzzyvol.volatility._takagi_sugeno.sets import even_sets
 
 MAX_RULES = 50
 SLOW_MEMORY = 40
 
 
-class TakagiSugeno(Dynamics):
+class TakagiSugeno(RuleDynamics):
     """The settings are those of `TSFuzzyGARCH`.
 
     The rows of the weights are ones, the rules of each input in turn, and the slow average.
@@ -163,25 +164,46 @@ class TakagiSugeno(Dynamics):
         return float(np.linalg.eigvals(transition).real.max()) if slow else total
 
     def _rules(self, fit: EquationFit, names: tuple[str, ...]) -> list[str]:
+        rules = self._named_rules(fit, names)
+        if len(rules) == 1:
+            return [f"ALWAYS {fit.in_words({1})}"]
+        return [f"IF {text} THEN {fit.in_words({row})}" for row, (_, text) in enumerate(rules, 1)]
+
+    def _named_rules(self, fit: EquationFit, names: tuple[str, ...]) -> list[tuple[str, str]]:
+        if self.n_rules == 1:
+            return [("always", "always")]
         centers, variances = self.sets(fit.estimates)
         if self.reads_trend:
-            subject, words = "the trend is", ("down", "flat", "up")
+            noun, subject, words = "trend", "the trend is", ("down", "flat", "up")
         else:
             span = {None: "all returns so far are", 1: "the last return is"}
             subject = span.get(self.memory, f"the last {self.memory} returns are")
-            words = ("low", "middling", "high")
-        conditions = [
-            f"{subject} {label} (near {center:.3g} ± {variance**0.5:.2g})"
+            noun, words = "return" if self.memory == 1 else "returns", ("low", "middling", "high")
+        rules = [
+            (f"{noun} {label}", f"{subject} {label} (near {center:.3g} ± {variance**0.5:.2g})")
             for label, center, variance in zip(
                 set_labels(centers, *words), centers, variances, strict=True
             )
         ]
         labels = set_labels(even_sets(len(centers))[0], "low", "typical", "high")
         for name in names[1 : 1 + len(self.location)]:
-            conditions += [f"{name} was {label}" for label in labels]
-        if len(conditions) == 1:
-            return [f"ALWAYS {fit.in_words({1})}"]
-        return [f"IF {text} THEN {fit.in_words({row})}" for row, text in enumerate(conditions, 1)]
+            rules += [(f"{name} {label}", f"{name} was {label}") for label in labels]
+        return rules
+
+    def _legend(self, fit: EquationFit) -> list[str]:
+        lines = []
+        if self.reads_trend and self.n_rules > 1:
+            lines += [f"trend: the average of about {self.memory} returns, in typical moves."]
+        if fit.estimates.get("slow", 0.0) >= 5e-4:
+            size = "move" if self.power == 1 else "squared move"
+            lines += [
+                f"Every rule also adds {fit.estimates['slow']:.2g} of the average {size} of about "
+                f"{self.slow_memory} rows."
+            ]
+        return lines
+
+    def _shared_response(self, fit: EquationFit) -> float:
+        return fit.estimates["slow"] / self.slow_memory if self.slow_memory else 0.0
 
 
 def check_memories(memory: int | None, slow_memory: int | None) -> None:

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_size
-from skfuzzyvol._timeline import Start, fitted_names
+from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_number, check_size
 from skfuzzyvol._typing import Array
+from skfuzzyvol.fuzzy._rule_table import rule_index
+from skfuzzyvol.fuzzy._sets import set_heights
 from skfuzzyvol.volatility._equation.fitted import EquationFit
-from skfuzzyvol.volatility._equation.model import RecursiveModel
+from skfuzzyvol.volatility._equation.rules import RuleModel
 from skfuzzyvol.volatility._equation.sample import Sample
 from skfuzzyvol.volatility._takagi_sugeno.dynamics import (
     MAX_RULES,
@@ -20,10 +22,15 @@ from skfuzzyvol.volatility._takagi_sugeno.dynamics import (
     check_memories,
 )
 from skfuzzyvol.volatility._takagi_sugeno.inputs import robust_scale
-from skfuzzyvol.volatility._takagi_sugeno.rules import even_sets, read_numbers
+from skfuzzyvol.volatility._takagi_sugeno.sets import (
+    clustered_sets,
+    even_sets,
+    read_numbers,
+    warn_of_scale,
+)
 
 
-class TSFuzzyGARCH(RecursiveModel):
+class TSFuzzyGARCH(RuleModel):
     """A Takagi-Sugeno fuzzy GARCH, after Sviyazov (2022): one GARCH equation per fuzzy rule.
 
     By default three rules ask whether the recent trend is down, flat or up, and blend their
@@ -46,17 +53,22 @@ class TSFuzzyGARCH(RecursiveModel):
     Parameters
     ----------
     n_rules : int, optional
-        By default the length of `centers` or `variances`, and otherwise 3. At most 50.
+        By default the length of `centers`, `variances` or `variance_scale`, and otherwise 3.
+        At most 50.
     centers, variances : sequence of float, optional
         The fuzzy sets, in the unit of the rules' input. By default the centres are evenly spaced
         quantiles of a normal with the input's mean and variance, and each set has that variance.
+        ``centers="cmeans"`` takes both from a `FuzzyCMeans` of the input on the training rows.
+    variance_scale : float or sequence of float, default=1.0
+        Multiplies the variances of the sets on column 0: all alike, or one factor per rule. It
+        has no unit, so one grid of it serves every series.
     memory : int or None, default=10
         The number of recent rows that the rules look at. None is the whole history, as
         published, under which the weights soon freeze.
     rule_input : {"auto", "trend", "returns"}, default="auto"
         "returns" is the paper's: a rule's weight is the joint density of the last `memory`
-        returns. "auto" is "returns" if `centers` or `variances` are given, which are then in the
-        unit of `X`, or if `memory` is None. Otherwise it is "trend".
+        returns. "auto" is "returns" if `centers` or `variances` are numbers, which are then in
+        the unit of `X`, or if `memory` is None. Otherwise it is "trend".
     membership : {"gaussian", "trapezoidal"}, default="gaussian"
         A trapezoid is 1 within half a standard deviation of its centre and 0 beyond two, and the
         outer ones are open-ended. Under "returns" it is evaluated at their mean.
@@ -87,6 +99,8 @@ class TSFuzzyGARCH(RecursiveModel):
     >>> model = TSFuzzyGARCH().fit(returns)
     >>> print(model.rules()[0])
     IF the trend is down (near ...) THEN σ[t] = ...
+    >>> model.rule_table().index.tolist()
+    ['trend down', 'trend flat', 'trend up']
     >>> model.forecast(horizon=5).shape
     (5, 4)
     """
@@ -97,8 +111,9 @@ class TSFuzzyGARCH(RecursiveModel):
         self,
         n_rules: int | None = None,
         *,
-        centers: Sequence[float] | None = None,
+        centers: Sequence[float] | str | None = None,
         variances: Sequence[float] | None = None,
+        variance_scale: float | Sequence[float] = 1.0,
         memory: int | None = 10,
         rule_input: str = "auto",
         membership: str = "gaussian",
@@ -137,6 +152,7 @@ class TSFuzzyGARCH(RecursiveModel):
         self.n_rules = n_rules
         self.centers = centers
         self.variances = variances
+        self.variance_scale = variance_scale
         self.memory = memory
         self.rule_input = rule_input
         self.membership = membership
@@ -151,13 +167,15 @@ class TSFuzzyGARCH(RecursiveModel):
         """Return the model as Sviyazov configures it, for returns in percent.
 
         It has four rules with the variances that won the paper's search, weighs them over the
-        whole history, and is fitted by squared error. `overrides` replace any parameter.
+        whole history, and is fitted by squared error. `overrides` replace any parameter,
+        and ``centers="cmeans"`` replaces the paper's variances too.
         """
         sets = {"centers": (-7.5, -1.5, 1.5, 4), "variances": (7, 6, 3, 5)}
-        sizes = {np.size(overrides[name]) for name in sets if overrides.get(name) is not None}
+        listed = (overrides.get(name) for name in (*sets, "variance_scale"))
+        sizes = {np.size(each) for each in listed if each is not None and not np.isscalar(each)}
         n_rules = overrides.get("n_rules") or min(sizes, default=4)
         paper: dict[str, Any] = {
-            **(sets if n_rules == 4 else {}),
+            **(sets if n_rules == 4 and not isinstance(overrides.get("centers"), str) else {}),
             "n_rules": n_rules,
             "memory": None,
             "rule_input": "returns",
@@ -171,13 +189,14 @@ class TSFuzzyGARCH(RecursiveModel):
         }
         return cls(**paper | overrides)
 
-    def memberships(self, X: Any, *, start: Start = "auto") -> Array:
-        """Return each rule's weight in the forecast of each row, of shape (n_rows, n_rules).
+    @classmethod
+    def published_grid(cls) -> dict[str, list[Any]]:
+        """Return the paper's `param_grid` for `published`: 2,916 sets of four variances.
 
-        The weights of a row sum to 1 and depend on earlier rows only. Each further column that
-        serves as a rule input adds `n_rules` columns.
+        They suit returns in percent. For any series in any unit, search `variance_scale` under
+        ``centers="cmeans"``.
         """
-        return self._memberships(X, start)
+        return {"variances": list(product(range(4, 13), range(1, 7), range(1, 7), range(2, 11)))}
 
     @property
     def centers_(self) -> Array:
@@ -191,13 +210,8 @@ class TSFuzzyGARCH(RecursiveModel):
         self._check_fitted()
         return self._fitted.dynamics.sets(self._fitted.estimates)[1].copy()
 
-    def rules(self) -> list[str]:
-        """Return the fitted rules as IF-THEN sentences."""
-        self._check_fitted()
-        return self._fitted.dynamics._rules(self._fitted, tuple(fitted_names(self)))
-
     def membership_curves(self, feature: int | str = 0) -> pd.DataFrame:
-        """Return each rule's weight over the range of its input, which is the index.
+        """Return each rule's normalised weight over the range of its input, which is the index.
 
         Only the rules on column 0 are shown, so `feature` is 0 or that input's name.
         """
@@ -206,9 +220,19 @@ class TSFuzzyGARCH(RecursiveModel):
         check_choice("feature", feature, (0, curves.index.name))
         return curves
 
+    def fuzzy_sets(self, feature: int | str = 0) -> pd.DataFrame:
+        """Return the sets behind `membership_curves`, each with a peak of 1, by rule name.
+
+        The weights are the sets scaled to sum to 1, a Gaussian after it is divided by its width.
+        """
+        index, names = self.membership_curves(feature).index, rule_index(self._named_rules())
+        shape = self._fitted.dynamics.membership
+        heights = set_heights(self.centers_, self.variances_, index.to_numpy(), shape)
+        return pd.DataFrame(heights.T, index, names[: len(heights)])
+
     def make_dynamics(self, sample: Sample) -> TakagiSugeno:
         """Return the dynamics to fit, with fuzzy sets that are given or taken from `sample`."""
-        n_sets, given = self._given_sets()
+        n_sets, given, scale = self._given_sets()
         further = sample.rows[:, 1:] if n_sets > 1 and not self.exogenous else sample.rows[:, :0]
         location, spread = robust_scale(further)
         centers, variances = even_sets(n_sets, sample.mean, sample.variance)
@@ -225,8 +249,8 @@ class TSFuzzyGARCH(RecursiveModel):
             learns_sets=bool(self.learn_antecedents) and n_sets > 1,
             asymmetric=self.asymmetric,
             shrinkage=self.shrinkage,
-            centers=given.get("centers", centers),
-            variances=given.get("variances", variances),
+            centers=centers,
+            variances=variances,
             mean=sample.mean,
             first_size=sample._replace(power=self.power).first_variance ** (self.power / 2),
             least_size=0.01 * sample.variance**0.5,
@@ -234,12 +258,17 @@ class TSFuzzyGARCH(RecursiveModel):
             spread=spread,
         )
         check_size("The number of rows × rules", len(further), dynamics.n_rules)
-        if not dynamics.reads_trend:
-            return dynamics
-        trend = dynamics.averages(sample.rows[:, :1], None)[1]
-        centers, variances = even_sets(n_sets, trend.mean(), trend.var() or 1.0)
-        sets: dict[str, Any] = {"centers": centers, "variances": variances} | given
-        return replace(dynamics, **sets)
+        values = sample.rows[:, 0]
+        if dynamics.reads_trend:
+            values = dynamics.averages(sample.rows[:, :1], None)[1][:, 0]
+            centers, variances = even_sets(n_sets, values.mean(), values.var() or 1.0)
+        if isinstance(self.centers, str):
+            centers, variances = clustered_sets(n_sets, values)
+        centers, variances = given.get("centers", centers), given.get("variances", variances)
+        if given:
+            what = "trend" if dynamics.reads_trend else "returns"
+            warn_of_scale(centers, variances, values, what)
+        return replace(dynamics, centers=centers, variances=variances * scale)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -248,17 +277,25 @@ class TSFuzzyGARCH(RecursiveModel):
         check_flag("learn_antecedents", self.learn_antecedents)
         check_memories(self.memory, self.slow_memory)
 
-    def _given_sets(self) -> tuple[int, dict[str, Array]]:
+    def _given_sets(self) -> tuple[int, dict[str, Array], Array]:
+        """Return the number of sets, the centres and variances that are given, and the scale."""
+        is_clustered = isinstance(self.centers, str) and self.centers == "cmeans"
         given = {
             name: read_numbers(name, getattr(self, name), positive=name == "variances")
-            for name in ("centers", "variances")
+            for name in (("variances",) if is_clustered else ("centers", "variances"))
             if getattr(self, name) is not None
         }
         counts = {name: len(numbers) for name, numbers in given.items()}
+        if np.isscalar(self.variance_scale):
+            check_number("variance_scale", self.variance_scale, 0, ends="()")
+            scale = np.array([self.variance_scale], dtype=float)
+        else:
+            scale = read_numbers("variance_scale", self.variance_scale, positive=True)
+            counts["variance_scale"] = len(scale)
         if self.n_rules is not None:
             counts["n_rules"] = self.n_rules
         for count in counts.values():
             check_integer("n_rules", count, 1, MAX_RULES)
         if len(set(counts.values())) > 1:
             raise ValueError(f"These settings disagree about the number of rules: {counts}.")
-        return min(counts.values(), default=3), given
+        return min(counts.values(), default=3), given, scale

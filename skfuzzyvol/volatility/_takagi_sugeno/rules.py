@@ -1,11 +1,7 @@
-"""The two halves of a Takagi-Sugeno rule base: fuzzy sets, and one GARCH equation per rule."""
+"""The parameters of a Takagi-Sugeno rule base: one GARCH equation per rule, and learned sets."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
-from scipy.special import ndtri
 
 from skfuzzyvol._engine.recursion import CONSTANT, DISPERSION, NEGATIVE_SHOCK, SHOCK
 from skfuzzyvol._typing import Array
@@ -24,25 +20,6 @@ from skfuzzyvol.volatility._equation.terms import (
 _PRIOR_SPREAD = {CONSTANT: 0.002, SHOCK: 0.05, NEGATIVE_SHOCK: 0.05, DISPERSION: 0.1}
 # The responses to a rise and to a fall, per unit of β, at which `_finite_variance` is exact.
 _TANGENTS = ((1, 0), (0, 1), (1, 1), (8, 0), (0, 8), (8, 8))
-
-
-def even_sets(n_sets: int, mean: float = 0.0, variance: float = 1.0) -> tuple[Array, Array]:
-    """Return centres at evenly spaced normal quantiles, and variances equal to the input's."""
-    centers = mean + math.sqrt(variance) * ndtri((np.arange(n_sets) + 0.5) / n_sets)
-    return centers, np.full(n_sets, variance)
-
-
-def read_numbers(name: str, given: Any, positive: bool) -> Array:
-    """Read the caller's centres or variances."""
-    try:
-        numbers = np.array(given, dtype=float)
-    except (TypeError, ValueError):
-        numbers = np.empty(0)
-    valid = np.isfinite(numbers) & (numbers > 0 if positive else True)
-    if numbers.ndim != 1 or not len(numbers) or not valid.all():
-        kind = "positive" if positive else "finite"
-        raise ValueError(f"{name} must list one {kind} number per rule; got {given!r}.")
-    return numbers
 
 
 def set_parameters(centers: Array, variances: Array) -> list[Parameter]:

@@ -1,0 +1,122 @@
+"""What the equations with rules share: their weights by name, and their meaning in figures."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skfuzzyvol._engine.recursion import DISPERSION, NEGATIVE_SHOCK, SHOCK
+from skfuzzyvol._timeline import Start, fitted_names
+from skfuzzyvol._typing import Array
+from skfuzzyvol.fuzzy._rule_table import SHARE_AND_WEIGHT, rule_index, rule_table
+from skfuzzyvol.volatility._common.fit import MEAN, MEMBERSHIPS
+from skfuzzyvol.volatility._equation.dynamics import Dynamics
+from skfuzzyvol.volatility._equation.fitted import EquationFit
+from skfuzzyvol.volatility._equation.model import RecursiveModel
+
+# The move whose effect the table gives, in volatilities.
+_MOVE = 2.0
+_LEGEND = [
+    SHARE_AND_WEIGHT,
+    "fall, rise: the % that such a move, of two volatilities, adds to the next volatility.",
+    "memory: the rows in which the weight of a past move halves.",
+]
+
+
+class RuleDynamics(Dynamics):
+    """Dynamics in which rule k stands on row k of the weights."""
+
+    def _named_rules(self, fit: EquationFit, names: tuple[str, ...]) -> list[tuple[str, str]]:
+        """Return each rule's name and condition, given the names of the columns."""
+        raise NotImplementedError
+
+    def _legend(self, fit: EquationFit) -> list[str]:
+        """Explain the words of the conditions, and any term that all rules have."""
+        return []
+
+    def _shared_response(self, fit: EquationFit) -> float:
+        """Return how much of the last shock's size reaches the equation through the weights."""
+        return 0.0
+
+    def _meets(self, weights: Array, shocks: Array) -> Array:
+        """Tell whether each rule ever acts after a large fall, and after a large rise."""
+        return np.ones((2, self.n_rules), dtype=bool)
+
+
+class RuleModel(RecursiveModel):
+    """A `RecursiveModel` whose dynamics are `RuleDynamics`."""
+
+    _fitted: EquationFit[RuleDynamics]
+
+    def memberships(self, X: Any, *, start: Start = "auto", as_frame: bool = False) -> Any:
+        """Return each rule's weight in the forecast of each row.
+
+        Parameters
+        ----------
+        X, start
+            As in `predict`.
+        as_frame : bool, default=False
+            Give the weights under the dates of `X` and the names of `rule_table`.
+
+        Returns
+        -------
+        ndarray or DataFrame of shape (n_rows, n_rules)
+            The weights of a row sum to 1, and depend on earlier rows only. Under a switch they
+            are I[t] and 1 - I[t].
+        """
+        rows, results = self._run(X, start)
+        weights = results[:, MEMBERSHIPS:].copy()
+        if not as_frame:
+            return weights
+        return pd.DataFrame(weights, rows.index, rule_index(self._named_rules()))
+
+    def rules(self) -> list[str]:
+        """Return the fitted rules, and any switch, as sentences with their equations."""
+        self._check_fitted()
+        return self._fitted.dynamics._rules(self._fitted, tuple(fitted_names(self)))
+
+    def rule_table(self) -> pd.DataFrame:
+        """Return the rules by name and in plain figures, with a legend in ``attrs["legend"]``.
+
+        With a the rule's coefficient on the last shock of that sign, a move of two volatilities
+        adds ``2a`` to the volatility of an equation in σ, and ``√(1 + 4a) - 1`` to one in h. The
+        memory is ``ln ½ / ln β``. That is shorter than the half-life of `summary`, which also
+        counts the further large moves that a large move brings.
+
+        Returns
+        -------
+        DataFrame
+            ``condition``; ``share`` and ``weight``, the rule's weight on average in training and
+            in the next forecast; ``fall`` and ``rise``, in percent; and ``memory``, in rows.
+            ``fall`` or ``rise`` is NaN for a regime that never acts after such a move.
+        """
+        training, fit = self._training(), self._fitted
+        dynamics, results = fit.dynamics, fit.in_sample(training)
+        weights, shocks = results[:, MEMBERSHIPS:], training.rows[:, 0] - results[:, MEAN]
+        fall, rise, memory = np.array([_meaning(fit, k + 1) for k in range(dynamics.n_rules)]).T
+        fall, rise = np.where(dynamics._meets(weights, shocks), [fall, rise], np.nan)
+        figures = {
+            "share": weights.mean(axis=0),
+            "weight": self._next(self._dates_ahead(1))[MEMBERSHIPS:],
+            "fall": fall,
+            "rise": rise,
+            "memory": memory,
+        }
+        return rule_table(self._named_rules(), figures, [*_LEGEND, *dynamics._legend(fit)])
+
+    def _named_rules(self) -> list[tuple[str, str]]:
+        return self._fitted.dynamics._named_rules(self._fitted, tuple(fitted_names(self)))
+
+
+def _meaning(fit: EquationFit[RuleDynamics], rule: int) -> tuple[float, float, float]:
+    """Return a rule's responses to a fall and to a rise, and its memory."""
+    dynamics, (rows, sources, lags) = fit.dynamics, fit.recursion.terms.T
+    own = np.where((rows == rule) | (rows == 0), fit.recursion.coefficients, 0.0)
+    rise = own[(sources == SHOCK) & (lags == 1)].sum() + dynamics._shared_response(fit)
+    fall = rise + own[(sources == NEGATIVE_SHOCK) & (lags == 1)].sum()
+    added = (_MOVE * fit.shock_scale) ** dynamics.power * np.maximum([fall, rise], 0)
+    fall, rise = 100 * ((1 + added) ** (1 / dynamics.power) - 1)
+    betas = np.bincount(lags[sources == DISPERSION], own[sources == DISPERSION])[1:]
+    decay = np.abs(np.roots([1.0, *-betas])).max(initial=0.0)
+    return fall, rise, math.inf if decay >= 1 else -1 / math.log2(decay) if decay else 0.0
