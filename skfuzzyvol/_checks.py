@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from skfuzzyvol._typing import Array
+
 # One array of this many float64 values takes 400 MB, and a computation holds a few at once.
 MAX_CELLS = 50_000_000
 
@@ -73,3 +75,18 @@ def check_size(what: str, *factors: int) -> None:
     cells = math.prod(map(int, factors))
     if cells > MAX_CELLS:
         raise ValueError(f"{what} is {cells:,}, above the limit of {MAX_CELLS:,}.")
+
+
+def read_weights(sample_weight: Any, n_rows: int) -> Array:
+    """Read one weight for each row. By default all are 1."""
+    if sample_weight is None:
+        return np.ones(n_rows)
+    weights = np.array(np.asarray(sample_weight), dtype=np.float64)
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight must hold one number for each of the {n_rows} rows of X; "
+            f"got shape {weights.shape}."
+        )
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
+        raise ValueError("sample_weight must be finite, never negative and not all zero.")
+    return weights

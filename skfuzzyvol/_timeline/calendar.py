@@ -8,6 +8,7 @@ import pandas as pd
 
 from skfuzzyvol._typing import Dates
 
+TRADING_DAYS = 252
 _DAY = np.timedelta64(1, "D")
 # The week and the hours of a market are read from this many of its latest days.
 _RECENT_DAYS = 140
@@ -27,6 +28,12 @@ def on_clock(dates: Dates, zone: str | None) -> Dates:
     if zone is None:
         return dates
     return pd.DatetimeIndex(dates, tz="UTC").tz_convert(zone).tz_localize(None).values
+
+
+def in_zone(dates: Dates, zone: str | None) -> pd.DatetimeIndex:
+    """Turn the dates of rows, which are in UTC if there is a zone, into an index."""
+    index = pd.DatetimeIndex(dates)
+    return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
 
 
 def weekdays(dates: Dates) -> Any:
@@ -99,3 +106,24 @@ def _by_long_periods(known: Dates, horizon: int, spacing: float) -> Dates:
     day = np.median(pd.DatetimeIndex(known[-12:]).day)
     days = (months + 1).astype("M8[D]") - 1 if day >= 27 else months.astype("M8[D]") + int(day) - 1
     return days + (known[-1] - known[-1].astype("M8[D]"))
+
+
+def periods_per_year(dates: pd.DatetimeIndex) -> float:
+    """Return the customary number of rows in a year, for the usual spacing of the dates.
+
+    Medians, unlike a count over the whole span, are not misled by a closure or a gap in the file.
+    """
+    rows_per_day = dates.normalize().value_counts(sort=False)
+    days = rows_per_day.index
+    gap = np.median((days[1:] - days[:-1]).days) if len(days) > 1 else 1
+    if gap >= 5:
+        periods = 365.25 / gap
+        return next((n for n in (52, 26, 12, 4, 2, 1) if abs(periods / n - 1) < 0.1), periods)
+    open_days = 5
+    if (days[-1] - days[0]).days >= 13:  # A shorter span cannot show which weekdays are closed.
+        weekdays = np.bincount(dates.day_of_week)
+        open_days = int(np.count_nonzero(weekdays > weekdays.max() / 3))
+    days_per_year = {5: TRADING_DAYS, 7: 365}.get(open_days, 52 * open_days)
+    if gap > 1 and open_days >= 5:  # Every second day, say, which visits all the weekdays.
+        days_per_year = round(365.25 / gap)
+    return float(days_per_year * rows_per_day.median())

@@ -1,6 +1,5 @@
 """Base classes that keep the contract, for a fit that is one pure function of state and rows."""
 
-import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -9,11 +8,12 @@ import pandas as pd
 from sklearn.base import TransformerMixin
 
 from skfuzzyvol._estimator import Estimator, Saved
-from skfuzzyvol._timeline.calendar import dates_ahead, on_clock
+from skfuzzyvol._timeline.calendar import dates_ahead, in_zone, on_clock
 from skfuzzyvol._timeline.fits import ForecastFit, TimeFit
 from skfuzzyvol._timeline.history import Block, History, Place, Start
 from skfuzzyvol._timeline.rows import Rows, fitted_names, read_rows
 from skfuzzyvol._typing import Array, Dates
+from skfuzzyvol._warn import warn
 
 
 class TimeOrdered(Estimator):
@@ -22,20 +22,29 @@ class TimeOrdered(Estimator):
     _fitted: TimeFit
     _history: History
 
-    def update(self, X: Any) -> Self:
+    def update(self, X: Any, *, start: Start = "auto") -> Self:
         """Take in new rows without estimating anything again, or adapting any coefficient.
 
         Parameters
         ----------
         X : array-like of shape (n_rows,) or (n_rows, n_columns)
             The rows that follow those seen so far. Any split into chunks gives the same result.
+        start : {"auto", "continue"}, default="auto"
+            "continue" says that no rows are missing, however long after the last these begin.
 
         Returns
         -------
         self
         """
-        self._extend(self._as_updated(self._read_fitted(X)))
+        self._extend(self._as_updated(self._read_fitted(X)), start)
         return self
+
+    @property
+    def last_date_(self) -> pd.Timestamp | None:
+        """The date of the last row seen, or None if it had none."""
+        self._check_fitted()
+        dates = self._history.blocks[-1].dates
+        return None if dates is None else in_zone(dates[-1:], self._history.zone)[0]
 
     def _begin(self, fitted: TimeFit, rows: Rows, target: Array | None = None) -> Array:
         """Run the training rows through a fit, and keep both. A failure changes nothing."""
@@ -49,24 +58,39 @@ class TimeOrdered(Estimator):
         self._adopt(fitted)
         return results
 
-    def _extend(self, rows: Rows) -> Array:
-        """Run new rows from the latest state, and remember them."""
+    def _extend(self, rows: Rows, start: Start = "auto") -> Array:
+        """Run new rows from the latest state, and remember them. A failure changes nothing."""
         history = self._history
-        history.check_new(rows)
-        results, state = _advance(self._fitted, history.state, rows, history.zone)
-        self._history = history.extended(rows, state)
+        before = self._state_at(history.place_new(rows, start))
+        results, state = _advance(self._fitted, before, rows, history.zone)
+        self._review(rows, results)
+        self._history = self._extended(rows, results, before, state)
         return results
+
+    def _extended(self, rows: Rows, results: Array, before: Any, state: Any) -> History:
+        return self._history.extended(rows, before, state)
 
     def _run(self, X: Any, start: Start) -> tuple[Rows, Array]:
         """Run `X` from the state that belongs before it, leaving the estimator as it is."""
+        return self._run_placed(X, start)[:2]
+
+    def _run_placed(self, X: Any, start: Start) -> tuple[Rows, Array, Place]:
         rows = self._read_fitted(X)
         place = self._history.locate(rows, start)
-        taken = self._as_first_taken(rows, place)
-        return rows, _advance(self._fitted, self._state_at(place), taken, self._history.zone)[0]
+        results = self._results(self._as_first_taken(rows, place), place)
+        self._review(rows, results)
+        return rows, results, place
+
+    def _results(self, rows: Rows, place: Place) -> Array:
+        return _advance(self._fitted, self._state_at(place), rows, self._history.zone)[0]
+
+    def _review(self, rows: Rows, results: Array) -> None:
+        """Warn of rows, given after the fit, whose results may mislead."""
 
     def _state_at(self, place: Place) -> Any:
         if place.block is None:
-            return self._history.state
+            state = self._history.state
+            return self._fitted.after_gap(state) if place.after_gap else state
         block = self._history.blocks[place.block]
         if not place.skip:
             return block.state
@@ -122,10 +146,9 @@ class TimeOrdered(Estimator):
 
     def _warn_unused_columns(self, values: Array, advice: str = "") -> None:
         if values.shape[1] > 1:
-            warnings.warn(
+            warn(
                 f"{type(self).__name__} uses column 0 only and ignores the "
-                f"{values.shape[1] - 1} further column(s) of X. {advice}".strip(),
-                stacklevel=4,
+                f"{values.shape[1] - 1} further column(s) of X. {advice}".strip()
             )
 
     def __sklearn_tags__(self) -> Any:
@@ -146,6 +169,16 @@ class Forecaster(TimeOrdered):
         first = None if dates is None or not self._fitted.reads_dates else dates[:1]
         return self._fitted.advance(self._history.state, nothing, first)[0][0]
 
+    def _n_seen(self, rows: Rows) -> int:
+        """Count the leading `rows` that this estimator has seen."""
+        place = self._history.locate(rows, "auto")
+        if place.block is None:
+            return 0
+        blocks = self._history.blocks
+        if rows.dates is not None and blocks[-1].dates is not None:
+            return int(np.searchsorted(rows.dates, blocks[-1].dates[-1], side="right"))
+        return sum(len(block.values) for block in blocks[place.block :]) - place.skip
+
     def _dates_ahead(self, horizon: int, given: Any = None) -> Dates | None:
         """Return the dates of the next rows, if the caller gives any or the fit needs them."""
         self._check_fitted()
@@ -153,6 +186,7 @@ class Forecaster(TimeOrdered):
             return None
         known, zone = self._history.latest_dates(), self._history.zone
         if known is not None:
+            given = None if isinstance(given, str) and given == "auto" else given
             return dates_ahead(on_clock(known, zone), horizon, given, zone)
         if given is not None:
             raise ValueError("dates needs a model whose rows had dates; the last one had none.")
@@ -192,6 +226,8 @@ class TimeTransformer(TransformerMixin, TimeOrdered):
             return np.array(fitted_names(self), dtype=object)
         fitted = vars(self).get("feature_names_in_")
         names = np.array(input_features, dtype=object)
+        if fitted is not None and len(names) == len(fitted) + 1:  # One was the column of dates.
+            names = names[np.isin(names, fitted)]
         if fitted is not None and not np.array_equal(names, fitted):
             raise ValueError("input_features is not equal to feature_names_in_.")
         if len(names) != self.n_features_in_:

@@ -28,6 +28,10 @@ class TimeFit(Record):
         """Return one result per row, and the state after the rows."""
         raise NotImplementedError
 
+    def after_gap(self, state: Any) -> Any:
+        """Return the state for rows that do not follow on, less what would span the gap."""
+        return state
+
     def restored(self, history: Any, names: tuple[str, ...] | None) -> Self:
         """Return a loaded fit with its rebuilt fields, once it is known to suit the rows."""
         return self

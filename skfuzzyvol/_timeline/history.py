@@ -1,7 +1,6 @@
 """Remember the rows that an estimator has seen, and place new rows among them."""
 
-import warnings
-from dataclasses import replace
+from dataclasses import field, replace
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,8 +8,10 @@ import numpy as np
 from skfuzzyvol._checks import check_choice, check_integer, check_numbers
 from skfuzzyvol._record import Record
 from skfuzzyvol._timeline.calendar import on_clock
+from skfuzzyvol._timeline.matching import begins_with, find_inside, leaves_gap, may_be_closure
 from skfuzzyvol._timeline.rows import Rows, check_order
 from skfuzzyvol._typing import Array, Dates
+from skfuzzyvol._warn import warn
 
 Start: TypeAlias = Literal["auto", "continue", "restart"]
 
@@ -19,7 +20,6 @@ _BLOCK_ROWS = 256
 _RECENT_BLOCKS = 3
 # Enough dates to show a market's week and its hours.
 _TELLING_DATES = 20_000
-_ROUNDING = float(np.finfo(np.float32).eps)
 
 
 class Block(Record):
@@ -46,6 +46,7 @@ class Place(NamedTuple):
 
     block: int | None = None
     skip: int = 0
+    after_gap: bool = False
 
 
 class History(Record):
@@ -59,6 +60,8 @@ class History(Record):
     zone: str | None = None
     # The last date before, and the first date after, the streamed rows that were let go.
     forgotten: Dates | None = None
+    # For a calibrated tail: the standardised shocks of the latest streamed rows.
+    surprises: Array = field(default_factory=lambda: np.empty(0))
 
     def check(self) -> None:
         if len({block.values.shape[1] for block in self.blocks}) != 1:
@@ -69,6 +72,7 @@ class History(Record):
         n_observed = int((~np.isnan(self.training.values[:, 0])).sum())
         if self.target is not None:
             check_numbers("target", np.nan_to_num(self.target, posinf=-1), (n_observed,), 0)
+        check_numbers("surprises", np.nan_to_num(self.surprises), (None,))
         on_clock(np.array([0], "M8[s]"), self.zone)
 
     @property
@@ -79,30 +83,48 @@ class History(Record):
     def latest_dates(self) -> Dates | None:
         """Return the dates that lead up to the last row seen, or None if that row had none."""
         parts: list[Dates] = []
-        for block in self.blocks[self.forgotten is not None :]:
+        for block in self.blocks[self.has_let_go :]:
             parts = [] if block.dates is None else [*parts, block.dates[-_TELLING_DATES:]]
         return np.concatenate(parts)[-_TELLING_DATES:] if parts else None
 
-    def extended(self, rows: Rows, state: Any) -> "History":
-        """Return the history after `rows`, which led to `state`."""
+    @property
+    def has_let_go(self) -> bool:
+        """Whether streamed rows may be missing between the first block and the others."""
+        is_dated = self.blocks[0].dates is not None
+        return self.forgotten is not None or (not is_dated and len(self.blocks) > _RECENT_BLOCKS)
+
+    def latest_run(self) -> tuple[int, Rows]:
+        """Return the rows that lead up to the last without a break, and their first block."""
+        first = int(self.has_let_go)
+        values = np.concatenate([block.values for block in self.blocks[first:]])
+        dates = [block.dates for block in self.blocks[first:] if block.dates is not None]
+        is_dated = sum(map(len, dates)) == len(values)
+        return first, Rows(
+            values, dates=np.concatenate(dates) if is_dated else None, zone=self.zone
+        )
+
+    def extended(self, rows: Rows, before: Any, state: Any) -> "History":
+        """Return the history after `rows`, which led from the state `before` to `state`."""
         *blocks, last = self.blocks
         forgotten = self.forgotten
-        if len(last.values) < _BLOCK_ROWS and (last.dates is None) == (rows.dates is None):
+        follows_on = before is self.state and (last.dates is None) == (rows.dates is None)
+        if len(last.values) < _BLOCK_ROWS and follows_on:
             values = np.concatenate([last.values, rows.values])
             dates = None
             if last.dates is not None and rows.dates is not None:
                 dates = np.concatenate([last.dates, rows.dates])
             blocks.append(Block(state=last.state, values=values, dates=dates))
         else:
-            blocks += [last, Block(state=self.state, values=rows.values, dates=rows.dates)]
+            blocks += [last, Block(state=before, values=rows.values, dates=rows.dates)]
         if len(blocks) > 1 + _RECENT_BLOCKS:
             del blocks[1]
             if blocks[0].dates is not None and blocks[1].dates is not None:
                 forgotten = np.array([blocks[0].dates[-1], blocks[1].dates[0]])
         return replace(self, blocks=tuple(blocks), state=state, forgotten=forgotten)
 
-    def check_new(self, rows: Rows) -> None:
-        """Refuse to take in a date twice."""
+    def place_new(self, rows: Rows, start: Start) -> Place:
+        """Place rows that are to be taken in, refusing to take in a date twice."""
+        check_choice("start", start, ("auto", "continue"))
         dated = self._dated_blocks()
         if rows.dates is not None and dated:
             last = dated[-1][1][-1]
@@ -111,21 +133,53 @@ class History(Record):
                     f"X must hold new rows only, but {rows.label(0)} is not after the last "
                     f"date seen, {np.datetime_as_string(last, unit='auto')}."
                 )
-        elif len(rows) > 1 and _begins_with(rows.values, self.blocks[0].values):
-            warnings.warn(
-                "X begins with the training rows, which are now taken in a second time. "
-                "Pass new rows only.",
-                stacklevel=4,
+            return Place() if start == "continue" else self._after_last(rows, rows.dates)
+        if len(rows) > 1 and start == "auto" and self._locate_by_value(rows).block is not None:
+            warn(
+                "X begins with rows that were seen before, which are now taken in a second time. "
+                "Pass new rows only."
             )
+        return Place()
 
     def locate(self, rows: Rows, start: Start) -> Place:
         """Find where `rows` belong among those seen."""
         check_choice("start", start, ("auto", "continue", "restart"))
-        if start == "auto":
-            if rows.dates is not None and self._dated_blocks():
-                return self._locate_by_date(rows, rows.dates)
-            start = "restart" if _begins_with(rows.values, self.blocks[0].values) else "continue"
-        return Place(0 if start == "restart" else None)
+        if start != "auto":
+            return Place(0 if start == "restart" else None)
+        if rows.dates is not None and self._dated_blocks():
+            return self._locate_by_date(rows, rows.dates)
+        return self._locate_by_value(rows)
+
+    def _locate_by_value(self, rows: Rows) -> Place:
+        if begins_with(rows.values, self.blocks[0].values):
+            return Place(0)
+        skip = find_inside(
+            rows.values, np.concatenate([each.values[:, :1] for each in self.blocks])
+        )
+        for at, block in enumerate(self.blocks):
+            if skip is not None and skip < len(block.values):
+                return Place(at, skip)
+            skip = skip and skip - len(block.values)
+        return Place()
+
+    def _after_last(self, rows: Rows, dates: Dates) -> Place:
+        latest = self.blocks[-1].dates
+        # Most rows come no later than the last did, which spares a look at all the dates.
+        if latest is None or (
+            len(latest) > 2 and dates[0] - latest[-1] <= np.diff(latest[-3:]).min()
+        ):
+            return Place()
+        known = self.latest_dates()
+        if known is None or not leaves_gap(known, dates):
+            return Place()
+        is_gap = not may_be_closure(known, dates)
+        warn(
+            f"X begins at {rows.label(0)}, long after the last date seen, "
+            f"{np.datetime_as_string(known[-1], unit='auto')}. The state is as it was then, and a "
+            f"price change across the gap counts as {'missing' if is_gap else 'one return'}. "
+            "Pass the rows between, or start='continue' if none is missing."
+        )
+        return Place(after_gap=is_gap)
 
     def _dated_blocks(self) -> list[tuple[int, Dates]]:
         return [
@@ -135,7 +189,7 @@ class History(Record):
     def _locate_by_date(self, rows: Rows, dates: Dates) -> Place:
         dated = self._dated_blocks()
         if dates[0] > dated[-1][1][-1]:
-            return Place()
+            return self._after_last(rows, dates)
         if self.forgotten is not None and self.forgotten[0] < dates[0] < self.forgotten[1]:
             raise ValueError(
                 f"X begins at {rows.label(0)}, among streamed rows that are no longer kept. "
@@ -146,29 +200,9 @@ class History(Record):
         seen = known[(known >= dates[0]) & (known <= dates[-1]) & is_observed]
         given = dates[(dates <= known[-1]) & ~np.isnan(rows.values[:, 0])]
         if not np.array_equal(seen, given):
-            warnings.warn(
+            warn(
                 f"X begins at {rows.label(0)}, before the end of training, but is not a run of "
                 "the training rows. The estimator has seen later data, so these results are not "
-                "out of sample. Cross-validate with TimeSeriesSplit, not K-fold.",
-                stacklevel=5,
+                "out of sample. Cross-validate with TimeSeriesSplit, not K-fold."
             )
         return Place(at, int(np.searchsorted(known, dates[0])))
-
-
-def _begins_with(values: Array, training: Array) -> bool:
-    """Tell whether the run of equal leading rows is too telling to be chance."""
-    given, known = (column[~np.isnan(column)] for column in (values[:, 0], training[:, 0]))
-    shared = min(len(given), len(known))
-    if not shared:
-        return len(given) == len(known)
-    # A copy that has been through float32 is still the same series.
-    if abs(given[0] - known[0]) > _ROUNDING * abs(known[0]):
-        return False
-    equal = np.abs(given[:shared] - known[:shared]) <= _ROUNDING * np.abs(known[:shared])
-    run = shared if equal.all() else int(equal.argmin())
-    if run == len(given) == len(known):
-        return True
-    telling = known[:run][known[:run] != 0][:20]
-    # A run that ends only because the rows do needs less evidence than one that breaks off.
-    needed = 1 if run == len(known) else 2 if run == len(given) else 4
-    return len(telling) == 20 or len(set(telling)) >= needed

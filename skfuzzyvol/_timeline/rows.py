@@ -1,7 +1,5 @@
 """Turn whatever the caller passes into checked float64 rows."""
 
-import datetime
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +8,8 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from skfuzzyvol._timeline.calendar import zone_of
+from skfuzzyvol._timeline.labels import STACKED, dates_of, one_series, warn_of_shuffled_labels
 from skfuzzyvol._typing import Array, Dates
-
-_ISO_DATE = re.compile(r"\d{4}-\d{2}-\d{2}")
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +38,9 @@ class Rows:
         """Name a row for a message, by position and by date if it has one."""
         if self.dates is None or self.index is None:
             return f"row {row}"
-        return f"row {row} ({str(self.index[row]).removesuffix(' 00:00:00')})"
+        is_stamp = not isinstance(self.index, pd.MultiIndex)
+        date = self.index[row] if is_stamp else pd.Timestamp(self.dates[row])
+        return f"row {row} ({str(date).removesuffix(' 00:00:00')})"
 
 
 def read_rows(X: Any, name: str = "X") -> Rows:
@@ -49,16 +48,21 @@ def read_rows(X: Any, name: str = "X") -> Rows:
     if isinstance(X, Rows):
         return X
     X = to_pandas(X)
-    index = dates = names = None
+    index = dates = names = zone = None
     if isinstance(X, pd.DataFrame):
         X = index_by_date_column(X)
         if all(isinstance(column, str) for column in X.columns):
             names = tuple(X.columns)
     if isinstance(X, pd.Series | pd.DataFrame):
-        index, dates = X.index, _dates_of(X.index)
+        index = labels = X.index
+        if isinstance(index, pd.MultiIndex) and len(index):
+            labels = one_series(index, name)
+        dates, zone = dates_of(labels), zone_of(labels)
+        if dates is None:
+            warn_of_shuffled_labels(labels, name)
         X = X.to_numpy()
     values = _numbers(X, name, Rows(np.empty(0), index, dates))
-    rows = Rows(values, index, dates, names, zone_of(index))
+    rows = Rows(values, index, dates, names, zone)
     check_order(rows, name)
     if np.isinf(rows.values).any():
         row = int(np.isinf(rows.values).any(axis=1).argmax())
@@ -114,19 +118,6 @@ def index_by_date_column(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.set_index(dated[0]) if len(dated) == 1 else frame
 
 
-def _dates_of(index: pd.Index) -> Array | None:
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif index.dtype.kind == "O" and len(index):
-        first = index[0]
-        if isinstance(first, datetime.date) or (isinstance(first, str) and _ISO_DATE.match(first)):
-            index = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
-    if index.dtype.kind != "M":
-        return None
-    dates = index if isinstance(index, pd.DatetimeIndex) else pd.DatetimeIndex(index)
-    return (dates if dates.tz is None else dates.tz_convert(None)).values
-
-
 def _numbers(X: Any, name: str, labels: Rows) -> Array:
     if hasattr(X, "toarray"):
         raise TypeError(f"{name} is sparse, and sparse input is not supported. Use toarray().")
@@ -171,7 +162,10 @@ def check_order(rows: Rows, name: str) -> None:
     if np.isnat(rows.dates).any():
         raise ValueError(f"{name} has no valid date in row {np.isnat(rows.dates).argmax()}.")
     row = int((ticks[1:] <= ticks[:-1]).argmax()) + 1
+    stacked = len(np.unique(ticks)) < 0.75 * len(ticks)
     raise ValueError(
         f"The dates of {name} are out of order: {rows.label(row)} does not come after "
         f"{rows.label(row - 1)}. Sort the rows oldest first, with one row per date."
+        + f" Many dates come twice, as when several instruments are stacked. {STACKED}"
+        * stacked
     )

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from skfuzzyvol._timeline import Start, TimeTransformer
@@ -12,11 +13,22 @@ def last_step(estimator: Any, X: Any = None, start: Start = "auto") -> tuple[Any
     while True:
         if hasattr(estimator, "best_estimator_"):
             estimator = estimator.best_estimator_
+        elif isinstance(estimator, FrozenEstimator):
+            estimator = estimator.estimator
+        elif hasattr(estimator, "_as_pipeline"):
+            estimator = estimator._as_pipeline()
         elif isinstance(estimator, Pipeline):
             X = None if X is None else _transform(estimator.steps[:-1], X, start)
             estimator = estimator.steps[-1][1]
         else:
             return estimator, X
+
+
+def is_frozen(estimator: Any) -> bool:
+    """Tell whether fitting `estimator` leaves its forecaster as it is."""
+    while isinstance(estimator, Pipeline):
+        estimator = estimator.steps[-1][1]
+    return isinstance(estimator, FrozenEstimator)
 
 
 def _transform(steps: list[tuple[str, Any]], X: Any, start: Start) -> Any:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 from sklearn import config_context, get_config
 from tqdm import tqdm
 
@@ -36,7 +37,10 @@ def run_batches(
         # worker, and it would be lost with that worker. Nor is a batch worth a memory map.
         config = get_config()
         tasks = (delayed(partial(_configured, config, work_of(span)))() for span in spans)
-        results = Parallel(n_jobs, return_as="generator", max_nbytes=None)(tasks)
+        # The multiprocessing backend gives all its results at the end.
+        streams = getattr(get_active_backend()[0], "supports_return_generator", False)
+        parallel = Parallel(n_jobs, return_as="generator" if streams else "list", max_nbytes=None)
+        results = parallel(tasks)
     if not progress:
         yield from results
         return

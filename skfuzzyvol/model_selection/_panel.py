@@ -1,21 +1,27 @@
 """One forecast for each of many series."""
 
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone, is_regressor
 
 from skfuzzyvol._checks import check_integer, check_size
-from skfuzzyvol._timeline import Forecaster, read_rows
-from skfuzzyvol._timeline.rows import index_by_date_column, to_pandas
+from skfuzzyvol._timeline import Forecaster
+from skfuzzyvol._timeline.labels import dates_of
 from skfuzzyvol._typing import Array
-from skfuzzyvol.metrics._steps import last_step, planned_model
+from skfuzzyvol.metrics._steps import is_frozen, last_step, planned_model
 from skfuzzyvol.model_selection._batches import run_batches
+from skfuzzyvol.model_selection._instruments import Instruments, split_instruments
+from skfuzzyvol.model_selection._refits import risk_columns
 from skfuzzyvol.model_selection._warnings import distinct, recorded_warnings
+from skfuzzyvol.volatility._common.risk import read_levels
 
 _SERIES_PER_BATCH = 50
+# Markets have their own holidays, so a series may end this many dates early.
+_STALE_DATES = 3
 _FAILURES = (ValueError, TypeError, ArithmeticError)
 
 
@@ -25,31 +31,40 @@ def forecast_panel(
     horizon: int = 1,
     n_jobs: int | None = None,
     progress: bool = False,
+    *,
+    level: float | Sequence[float] | None = None,
+    method: str = "auto",
 ) -> pd.DataFrame:
-    """Fit a model to each column and forecast it.
+    """Fit a model to each instrument and forecast it.
 
-    A column that cannot be fitted is reported in its rows, and does not stop the others. A fault
-    that no column is to blame for, such as a bad parameter or dates out of order, is raised.
+    One that cannot be fitted is reported in its rows, and does not stop the others. A fault
+    that none is to blame for, such as a bad parameter or dates out of order, is raised.
 
     Parameters
     ----------
     estimator : estimator, Pipeline or search
-        Cloned for each column.
-    returns_frame : DataFrame or 2-D array
-        One series per column, oldest row first, with NaN where a series was not observed. It
-        holds prices if `estimator` is a Pipeline that starts with `LogReturns`.
+        Cloned for each instrument.
+    returns_frame : DataFrame, 2-D array or dict of DataFrames
+        One series per column, oldest row first, with NaN where a series was not observed. Or a
+        long table, in which a column or a level of the index names the instrument. Or each
+        instrument's bars, as ``read_panel(..., bars=True)`` gives them or under two levels of
+        columns. It holds prices if `estimator` takes prices, as `PriceVolatility` does.
     horizon : int, default=1
         The number of steps.
     n_jobs : int, optional
         Workers, as in joblib. The result does not depend on it.
     progress : bool, default=False
         Show a progress bar on standard error.
+    level, method : optional
+        As in the model's `forecast`. A level adds the value at risk and the expected shortfall.
 
     Returns
     -------
     DataFrame
         One row per series and step: ``series``, ``step``, the columns of the model's `forecast`,
         ``converged``, ``warning`` and ``error``. The last two are missing where there was none.
+        Dated series add ``as_of``, the date of the last observed row, and ``stale``, which is true
+        if over three later dates have rows in other series.
 
     Examples
     --------
@@ -65,68 +80,99 @@ def forecast_panel(
     """
     check_integer("horizon", horizon, 1)
     model = planned_model(estimator, "forecast")
-    frame = index_by_date_column(pd.DataFrame(to_pandas(returns_frame), copy=False))
-    if frame.shape[1] == 0:
+    if is_frozen(estimator):
+        raise ValueError(
+            "A frozen estimator would give every series the forecast of the one it was fitted to. "
+            "To keep its estimates, pass a new one with fixed=model.params_."
+        )
+    instruments = split_instruments(returns_frame)
+    if not len(instruments):
         raise ValueError("returns_frame has no columns.")
-    read_rows(pd.Series(0.0, frame.index), "returns_frame")  # The columns share their dates.
-    check_size("horizon × the number of series", horizon, frame.shape[1])
+    check_size("horizon × the number of series", horizon, len(instruments))
+    asked: dict[str, Any] = {} if method == "auto" else {"method": method}
+    names = ["mean", "variance", "volatility", "cumulative_variance"]
+    if level is not None:
+        listed = risk_columns(tuple(read_levels(level)))
+        asked["level"] = level
+        names += listed if np.ndim(level) else ["value_at_risk", "expected_shortfall"]
+    job = _Job(estimator, horizon, asked, names[:1] if is_regressor(model) else names)
     batches = run_batches(
-        lambda span: partial(_forecast_columns, estimator, frame.iloc[:, span], horizon),
-        frame.shape[1],
+        lambda span: partial(job.run, instruments[span]),
+        len(instruments),
         _SERIES_PER_BATCH,
         n_jobs=n_jobs,
         progress=progress,
         label=type(model).__name__,
     )
-    return pd.concat(batches, ignore_index=True)
+    return _with_staleness(pd.concat(batches, ignore_index=True), instruments)
 
 
-def _forecast_columns(estimator: Any, frame: pd.DataFrame, horizon: int) -> pd.DataFrame:
-    names = ["mean", "variance", "volatility", "cumulative_variance"]
-    names = names[:1] if is_regressor(planned_model(estimator, "forecast")) else names
-    forecasts = np.full((frame.shape[1], horizon, len(names)), np.nan)
-    outcomes, errors = [], []
-    with recorded_warnings() as caught:
-        for position, (_, series) in enumerate(frame.items()):
-            converged, error = False, None
-            try:
-                forecasts[position], converged = _forecast(estimator, series, horizon)
-            except _FAILURES as failure:
-                error = str(failure)
-                errors.append(error)
-            outcomes += [(converged, " ".join(map(str, distinct(caught))) or None, error)] * horizon
-            caught.clear()
-        if len(errors) == frame.shape[1]:
-            _raise_if_estimator_fails(estimator, frame.index, horizon, errors)
-    labels = {
-        "series": frame.columns.to_flat_index().repeat(horizon),
-        "step": np.tile(np.arange(1, horizon + 1), frame.shape[1]),
-    }
-    parts = [
-        pd.DataFrame(labels),
-        pd.DataFrame(forecasts.reshape(-1, len(names)), columns=names),
-        pd.DataFrame(outcomes, columns=["converged", "warning", "error"], dtype=object),
-    ]
-    return pd.concat(parts, axis=1).astype({"converged": bool})
+class _Job(NamedTuple):
+    estimator: Any
+    horizon: int
+    asked: dict[str, Any]
+    names: list[str]
+
+    def run(self, instruments: Instruments) -> pd.DataFrame:
+        forecasts = np.full((len(instruments), self.horizon, len(self.names)), np.nan)
+        outcomes, errors = [], []
+        with recorded_warnings() as caught:
+            for position, (_, data) in enumerate(instruments.data.items()):
+                converged, error = False, None
+                try:
+                    forecasts[position], converged = self._forecast(data)
+                except _FAILURES as failure:
+                    error = str(failure)
+                    errors.append(error)
+                said = " ".join(map(str, distinct(caught))) or None
+                outcomes += [(converged, said, error, data.last_valid_index())] * self.horizon
+                caught.clear()
+            if len(errors) == len(instruments):
+                self._raise_if_estimator_fails(data.index, errors)
+        labels = {
+            "series": instruments.names.repeat(self.horizon),
+            "step": np.tile(np.arange(1, self.horizon + 1), len(instruments)),
+        }
+        parts = [
+            pd.DataFrame(labels),
+            pd.DataFrame(forecasts.reshape(-1, len(self.names)), columns=self.names),
+            pd.DataFrame(
+                outcomes, columns=["converged", "warning", "error", "as_of"], dtype=object
+            ),
+        ]
+        return pd.concat(parts, axis=1).astype({"converged": bool})
+
+    def _forecast(self, data: pd.Series | pd.DataFrame) -> tuple[Array, bool]:
+        # scikit-learn's own steps want a table, which is slower to read.
+        X = data if isinstance(self.estimator, Forecaster) else pd.DataFrame(data)
+        model = last_step(clone(self.estimator).fit(X))[0]
+        forecast = model.forecast(self.horizon, **self.asked)
+        return forecast.to_numpy(), bool(getattr(model, "converged_", True))
+
+    def _raise_if_estimator_fails(self, index: pd.Index, errors: list[str]) -> None:
+        """Raise one of `errors` if a sound series draws it too, since the data are not to blame.
+
+        The series is positive, so that it passes as prices or as returns.
+        """
+        values = np.random.default_rng(0).lognormal(0, 0.1, len(index))
+        try:
+            self._forecast(pd.Series(values, index if index.is_unique else None))
+        except _FAILURES as failure:
+            if str(failure) in errors:
+                raise
 
 
-def _forecast(estimator: Any, series: pd.Series, horizon: int) -> tuple[Array, bool]:
-    # scikit-learn's own steps want a table, which is slower to read.
-    X = series if isinstance(estimator, Forecaster) else series.to_frame()
-    model = last_step(clone(estimator).fit(X))[0]
-    return model.forecast(horizon).to_numpy(), bool(getattr(model, "converged_", True))
-
-
-def _raise_if_estimator_fails(
-    estimator: Any, index: pd.Index, horizon: int, errors: list[str]
-) -> None:
-    """Raise one of `errors` if a sound series draws it too, since the data are then not to blame.
-
-    The series is positive, so that it passes as prices or as returns.
-    """
-    sound = pd.Series(np.random.default_rng(0).lognormal(0, 0.1, len(index)), index)
-    try:
-        _forecast(estimator, sound, horizon)
-    except _FAILURES as failure:
-        if str(failure) in errors:
-            raise
+def _with_staleness(table: pd.DataFrame, instruments: Instruments) -> pd.DataFrame:
+    """Flag the series that stopped early, or drop ``as_of`` if there are no dates."""
+    data = instruments.data
+    indexes = [data.index] if isinstance(data, pd.DataFrame) else [v.index for v in data.values()]
+    dated = [dates for index in indexes if (dates := dates_of(index)) is not None]
+    if len(dated) < len(indexes):
+        return table.drop(columns="as_of")
+    latest = np.unique(np.concatenate([dates[-50:] for dates in dated]))
+    known = table["as_of"].notna()
+    ends = dates_of(pd.Index(table.loc[known, "as_of"].tolist())) if known.any() else None
+    stale = pd.Series(False, table.index)
+    if ends is not None:
+        stale[known] = ends < latest[latest <= ends.max()][-_STALE_DATES - 1 :][0]
+    return table.assign(as_of=table["as_of"].infer_objects(), stale=stale)

@@ -10,12 +10,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.base import clone, is_regressor
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.pipeline import Pipeline
 
 from skfuzzyvol._timeline import Forecaster, Rows, read_rows
 from skfuzzyvol._typing import Array
 from skfuzzyvol.metrics._scorers import observed_values
-from skfuzzyvol.metrics._steps import last_step
+from skfuzzyvol.metrics._steps import is_frozen, last_step
 from skfuzzyvol.model_selection._warnings import distinct, recorded_warnings
+from skfuzzyvol.volatility._model import VarianceModel
 
 
 class Refit(NamedTuple):
@@ -53,6 +55,8 @@ class Walk:
     window: int | None
     horizon: int
     levels: tuple[float, ...]
+    risk: dict[str, str]  # The `method` and the `tail` of the risk figures.
+    is_wanted: Array  # Marks the rows of X to forecast.
 
     def run(self, span: slice) -> Batch:
         """Do the refits in `span`, each from the estimates of the last good one."""
@@ -75,8 +79,11 @@ class Walk:
         others = [warning for warning in caught if not isinstance(warning, ConvergenceWarning)]
         return Batch(pending, blocks, good, distinct(others))
 
-    def join(self, batches: Generator[Batch, None, None]) -> tuple[Array, list[Warning]]:
-        """Return the table and the warnings, settling pending refits by the last good fit."""
+    def join(self, batches: Generator[Batch, None, None]) -> tuple[Array, Any, list[Warning]]:
+        """Return the table, the end of any pretraining, and the warnings.
+
+        Pending refits are settled by the last good fit.
+        """
         blocks, good = [], None
         # Closing stops the workers after an error.
         with recorded_warnings() as caught, closing(batches):
@@ -92,9 +99,12 @@ class Walk:
                 blocks += batch.blocks
                 caught += batch.warnings
                 good = batch.last_good or good
-        return np.concatenate(blocks), distinct(caught)
+        trained_until = good and getattr(last_step(good.estimator)[0], "trained_until_", None)
+        return np.concatenate(blocks), trained_until, distinct(caught)
 
     def _fit(self, origin: int, previous: Refit | None) -> Refit | Exception:
+        if is_frozen(self.estimator):
+            return self._frozen(origin)
         last: Any = previous and previous.estimator
         model = last_step(last)[0]
         if isinstance(model, Forecaster) and hasattr(model, "warm_start"):
@@ -109,6 +119,24 @@ class Walk:
         except (ValueError, ArithmeticError) as error:
             return error
 
+    def _frozen(self, origin: int) -> Refit:
+        """Find where the rows that a frozen model has seen end, and go on from there."""
+
+        def up_to(end: int) -> Refit:
+            rows = slice(end)
+            return Refit(clone(self.estimator).fit(_take(self.X, rows), _take(self.y, rows)), end)
+
+        model, inputs = last_step(up_to(origin + 1).estimator, _take(self.X, slice(origin + 1)))
+        if not isinstance(model, Forecaster):
+            return up_to(origin)
+        n_seen = model._n_seen(read_rows(inputs))
+        if n_seen > origin:
+            raise ValueError(
+                f"The frozen {type(model).__name__} has seen row {origin} of X, so its forecasts "
+                "would not be out of sample. Raise min_train to the number of rows it has seen."
+            )
+        return up_to(max(n_seen, isinstance(self.estimator, Pipeline)))  # Its steps need a row.
+
     def _forecast(self, fit: Refit, origin: int, converged: bool) -> Array:
         rows = slice(fit.origin, origin + self.origins.step)
         try:
@@ -119,7 +147,7 @@ class Walk:
             raise
         if self.levels and not hasattr(model, "value_at_risk"):
             raise ValueError(f"var_levels needs a variance model; got {type(model).__name__}.")
-        table = np.empty((len(read), 4 + 2 * len(self.levels)))
+        table = np.full((len(read), 4 + 2 * len(self.levels)), np.nan)
         y = _take(self.y, rows)
         table[:, 1] = observed_values(model, read, y)
         table[:, 2], table[:, 3] = read.values[:, 0], converged
@@ -128,28 +156,41 @@ class Walk:
             placing = {"start": "continue"} if isinstance(model, Forecaster) else {}
             inputs = read if placing else inputs
             table[:, 0] = np.ravel(model.predict(inputs, **placing))
-            for column, level in enumerate(self.levels):
-                table[:, 4 + 2 * column] = model.value_at_risk(inputs, level, **placing)
-                table[:, 5 + 2 * column] = model.expected_shortfall(inputs, level, **placing)
+            if self.levels and isinstance(model, VarianceModel):
+                frame = model.predict_frame(read, self.levels, start="continue", **self.risk)
+                table[:, 4:] = frame[risk_columns(self.levels)].to_numpy()
+            for at, level in enumerate(() if isinstance(model, VarianceModel) else self.levels):
+                table[:, 4 + 2 * at] = model.value_at_risk(inputs, level)
+                table[:, 5 + 2 * at] = model.expected_shortfall(inputs, level)
         else:
-            self._forecast_ahead(copy.deepcopy(model), read, y, table, origin - fit.origin)
+            wanted = (
+                np.flatnonzero(self.is_wanted[origin : rows.stop]) + origin - fit.origin
+            ).tolist()
+            self._forecast_ahead(copy.deepcopy(model), read, y, table, wanted)
         return table[origin - fit.origin :].copy()
 
-    def _forecast_ahead(self, model: Any, rows: Rows, y: Any, table: Array, first: int) -> None:
+    def _forecast_ahead(
+        self, model: Any, rows: Rows, y: Any, table: Array, wanted: list[int]
+    ) -> None:
         if not isinstance(model, Forecaster):
             raise ValueError(
                 f"horizon > 1 needs a model with forecast and update; got {type(model).__name__}."
             )
         forecast = getattr(model, "forecast")  # noqa: B009
         column = "mean" if is_regressor(model) else "cumulative_variance"
-        if first:
-            _take_in(model, rows, y, slice(first))
-        for row in range(first, len(rows)):
-            for at, level in enumerate(self.levels):
-                last = forecast(self.horizon, level=level).iloc[-1]
-                table[row, 4 + 2 * at : 6 + 2 * at] = last["value_at_risk":"expected_shortfall"]
-            table[row, 0] = (last if self.levels else forecast(self.horizon).iloc[-1])[column]
-            _take_in(model, rows, y, slice(row, row + 1))
+        asked = {"level": self.levels, **self.risk} if self.levels else {}
+        for done, row in zip([0, *wanted], wanted, strict=False):
+            if row > done:
+                _take_in(model, rows, y, slice(done, row))
+            last = forecast(self.horizon, **asked).iloc[-1]
+            table[row, 0] = last[column]
+            if self.levels:
+                table[row, 4:] = last[risk_columns(self.levels)]
+
+
+def risk_columns(levels: tuple[float, ...]) -> list[str]:
+    """Name the value at risk and the expected shortfall at each level."""
+    return [f"{name}_{at:g}" for at in levels for name in ("value_at_risk", "expected_shortfall")]
 
 
 def over_horizon(values: Array, is_observed: Array, horizon: int, total: bool) -> Array:
@@ -176,7 +217,7 @@ def _take_in(model: Any, rows: Rows, y: Any, span: slice) -> None:
     if _is_stream(model):
         model.partial_fit(rows[span], _take(y, span))
     else:
-        model.update(rows[span])
+        model.update(rows[span], start="continue")
 
 
 def _take(data: Any, rows: slice) -> Any:

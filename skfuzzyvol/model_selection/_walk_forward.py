@@ -10,13 +10,16 @@ import pandas as pd
 from sklearn.base import is_regressor
 from sklearn.exceptions import ConvergenceWarning
 
-from skfuzzyvol._checks import check_integer, check_level
-from skfuzzyvol._timeline import Forecaster, read_rows
+from skfuzzyvol._checks import check_choice, check_integer
+from skfuzzyvol._timeline import Forecaster, Rows, read_rows
 from skfuzzyvol._timeline.rows import index_by_date_column, to_pandas
+from skfuzzyvol._warn import warn
 from skfuzzyvol.metrics._scorers import read_observed
-from skfuzzyvol.metrics._steps import planned_model
+from skfuzzyvol.metrics._steps import is_frozen, planned_model
 from skfuzzyvol.model_selection._batches import run_batches
-from skfuzzyvol.model_selection._refits import Walk, over_horizon
+from skfuzzyvol.model_selection._refits import Walk, over_horizon, risk_columns
+from skfuzzyvol.volatility._common.risk import read_levels
+from skfuzzyvol.volatility._common.tails import SIDES, TAILS
 
 _REFITS_PER_BATCH = 25
 
@@ -30,7 +33,10 @@ def walk_forward(
     refit_every: int = 1,
     window: int | None = None,
     horizon: int = 1,
+    stride: int = 1,
     var_levels: float | Sequence[float] = (),
+    method: str = "auto",
+    tail: str = "lower",
     n_jobs: int | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
@@ -43,7 +49,8 @@ def walk_forward(
     Parameters
     ----------
     estimator : estimator or Pipeline
-        It is cloned, not changed. A search is run anew at each refit. A plain scikit-learn
+        It is cloned, not changed. A search is run anew at each refit, and a ``FrozenEstimator``
+        goes on from its own fit. A plain scikit-learn
         regressor needs `y`, and an `X` whose row t was known before ``y[t]``.
     X : array-like of shape (n_rows,) or (n_rows, n_columns)
         One row per period, oldest first.
@@ -60,8 +67,13 @@ def walk_forward(
         Row t then stands for the `horizon` observed rows that start at t: their total variance
         and total return, or for a regressor the level of the last. The windows overlap, and
         ``observed`` is NaN where one runs past the end.
+    stride : int, default=1
+        Forecast every `stride`-th observed row only. At `horizon`, windows do not overlap.
     var_levels : float or sequence of float, optional
         Tail probabilities at which to forecast the value at risk and the expected shortfall.
+    method, tail : str
+        The tail behind them, as in the model's `value_at_risk`. By default, the model's own. With
+        ``tail="upper"``, ``return`` is that of a short position.
     n_jobs : int, optional
         Workers, as in joblib. The result does not depend on it.
     progress : bool, default=False
@@ -72,7 +84,8 @@ def walk_forward(
     DataFrame
         Under the labels of `X`: ``forecast``, ``observed`` (`y`, else the squared return, else
         the level) and ``converged``. `var_levels` adds ``return`` and, for example,
-        ``value_at_risk_0.01`` and ``expected_shortfall_0.01``.
+        ``value_at_risk_0.01`` and ``expected_shortfall_0.01``. Its ``attrs`` hold the horizon and
+        the stride, from which the backtests learn of any overlap.
 
     Examples
     --------
@@ -90,11 +103,19 @@ def walk_forward(
         raise ValueError(f"min_train={min_train} leaves none of the {len(rows)} rows to forecast.")
     check_integer("refit_every", refit_every, 1)
     check_integer("horizon", horizon, 1)
+    check_integer("stride", stride, 1)
+    check_choice("method", method, ("auto", *TAILS))
+    check_choice("tail", tail, SIDES)
     if window is not None:
         check_integer("window", window, 1)
-    levels = tuple(np.atleast_1d(var_levels).tolist())
-    for level in levels:
-        check_level(level)
+    levels = tuple(dict.fromkeys(read_levels(var_levels)))
+    refit_every = len(rows) if is_frozen(estimator) else refit_every
+    is_wanted = np.ones(len(rows), dtype=bool)
+    if stride > 1:  # It counts observed rows, as the horizon does.
+        is_wanted[:] = False
+        is_wanted[min_train + np.flatnonzero(~np.isnan(rows.values[min_train:, 0]))[::stride]] = (
+            True
+        )
     X = rows if isinstance(estimator, Forecaster) else to_pandas(X)
     walk = Walk(
         estimator,
@@ -104,6 +125,8 @@ def walk_forward(
         window,
         horizon,
         levels,
+        {"method": method, "tail": tail},
+        is_wanted,
     )
     batches = run_batches(
         lambda span: partial(walk.run, span),
@@ -113,7 +136,8 @@ def walk_forward(
         progress=progress,
         label=type(model).__name__,
     )
-    table, raised = walk.join(batches)
+    table, trained_until, raised = walk.join(batches)
+    _warn_of_pretraining(model, trained_until, rows[min_train:])
     for warning in raised:
         warnings.warn(warning, stacklevel=2)
     forecast, observed, returns, converged, *tails = table.T
@@ -124,18 +148,28 @@ def walk_forward(
         "converged": converged.astype(bool),
     }
     if levels:
-        columns["return"] = over_horizon(returns, is_observed, horizon, True)
-        names = [
-            f"{name}_{at:g}" for at in levels for name in ("value_at_risk", "expected_shortfall")
-        ]
-        columns |= dict(zip(names, tails, strict=True))
+        columns["return"] = over_horizon(SIDES[tail] * returns, is_observed, horizon, True)
+        columns |= dict(zip(risk_columns(levels), tails, strict=True))
     if not converged.all():
-        warnings.warn(
+        warn(
             f"{int((converged[::refit_every] == 0).sum())} of {len(walk.origins)} refits of "
             f"{type(model).__name__} failed or did not converge. Their rows have converged=False "
             "and use the last good fit, if any.",
             ConvergenceWarning,
-            stacklevel=2,
         )
     index = pd.RangeIndex(len(rows)) if rows.index is None else rows.index
-    return pd.DataFrame(columns, index=index[min_train:])
+    result = pd.DataFrame(columns, index=index[min_train:])[is_wanted[min_train:]]
+    result.attrs = {"horizon": horizon, "stride": stride}
+    return result
+
+
+def _warn_of_pretraining(model: Any, trained_until: pd.Timestamp | None, tested: Rows) -> None:
+    if trained_until is None or tested.dates is None:
+        return
+    if n_early := np.count_nonzero(tested.dates <= trained_until.to_datetime64()):
+        warn(
+            f"{type(model).__name__} holds rules that were learned from many markets up to "
+            f"{trained_until:%Y-%m-%d}, so its forecasts of the first {n_early:,} rows, from "
+            f"{pd.Timestamp(tested.dates[0]):%Y-%m-%d}, are not out of sample. Raise min_train to "
+            "test on later rows only."
+        )

@@ -4,11 +4,14 @@
 worker it would hand one series' warning to another, and leave the wrong filters behind.
 """
 
+import re
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
+
+from skfuzzyvol.exceptions import DataWarning
 
 _lock = threading.Lock()
 _records: dict[int, list[list[Warning]]] = {}  # By thread, innermost last.
@@ -35,8 +38,22 @@ def recorded_warnings() -> Iterator[list[Warning]]:
 
 
 def distinct(found: list[Warning]) -> list[Warning]:
-    """Keep one warning for each message."""
-    return list({str(warning): warning for warning in found}.values())
+    """Keep one warning for each fault, though refits see it in other rows and figures."""
+    kinds: dict[str, dict[frozenset[str], Warning]] = {}
+    for warning in found:
+        text = str(warning)
+        if isinstance(warning, DataWarning):
+            kind = kinds.setdefault(re.sub(r"[\d.,]+", "", text)[:30], {})
+            kind.setdefault(
+                frozenset(re.findall(r"\d{4}-\d\d-\d\d|[-+]\d[\d.]* in row", text)), warning
+            )
+        else:
+            kinds[text] = {frozenset(): warning}
+    return [
+        warning
+        for kind in kinds.values()
+        for warning in [kind[own] for own in kind if not any(own < other for other in kind)][:5]
+    ]
 
 
 def _divert() -> None:

@@ -8,6 +8,7 @@ from skfuzzyvol._checks import check_choice, check_flag, check_numbers
 from skfuzzyvol._timeline import Rows, TimeFit, TimeTransformer, read_rows
 from skfuzzyvol._timeline.rows import carry_forward
 from skfuzzyvol._typing import Array, Dates
+from skfuzzyvol.preprocessing._prices import read_skipped, warn_of_shuffled_prices
 
 
 class LogChanges(TimeFit):
@@ -15,6 +16,11 @@ class LogChanges(TimeFit):
 
     percent: bool
     nonpositive: str
+    skipped: Dates | None = None
+
+    @property
+    def reads_dates(self) -> bool:
+        return self.skipped is not None
 
     def check(self) -> None:
         check_flag("percent", self.percent)
@@ -22,6 +28,9 @@ class LogChanges(TimeFit):
 
     def start(self, n_columns: int) -> Array:
         return np.full(n_columns, np.nan)
+
+    def after_gap(self, state: Array) -> Array:
+        return self.start(len(state))
 
     def check_state(self, state: Any, template: Any) -> None:
         super().check_state(state, template)
@@ -40,6 +49,8 @@ class LogChanges(TimeFit):
         prices = np.vstack([state, np.where(values > 0, values, np.nan)])
         latest = carry_forward(prices)
         returns = np.log(prices[1:] / latest[:-1])
+        if dates is not None and self.skipped is not None:
+            returns[np.isin(dates, self.skipped)] = np.nan
         return returns * (100 if self.percent else 1), latest[-1].copy()
 
 
@@ -56,6 +67,9 @@ class LogReturns(TimeTransformer):
         Multiply by 100. If False, returns are fractions.
     nonpositive : {"raise", "missing"}, default="raise"
         Whether a price of zero or less is an error or counts as missing.
+    skip : list of dates, optional
+        Rows whose return is marked missing, such as the day of a split that the prices are not
+        adjusted for. The next return starts from that row's price.
 
     Examples
     --------
@@ -66,15 +80,21 @@ class LogReturns(TimeTransformer):
 
     _fitted: LogChanges
 
-    def __init__(self, *, percent: bool = True, nonpositive: str = "raise") -> None:
+    def __init__(
+        self, *, percent: bool = True, nonpositive: str = "raise", skip: Any = None
+    ) -> None:
         self.percent = percent
         self.nonpositive = nonpositive
+        self.skip = skip
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Remember the prices `X`, so that later rows can follow them. `y` is ignored."""
-        changes = LogChanges(percent=self.percent, nonpositive=self.nonpositive)
+        rows = read_rows(X)
+        skipped = read_skipped(self.skip, rows)
+        changes = LogChanges(percent=self.percent, nonpositive=self.nonpositive, skipped=skipped)
         changes.check()
-        changes.check_prices(rows := read_rows(X))
+        changes.check_prices(rows)
+        warn_of_shuffled_prices(rows)
         self._begin(changes, rows)
         return self
 

@@ -1,21 +1,26 @@
 """The base of every variance model: the public methods, over the fit of any family."""
 
 import copy
-import warnings
+import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from types import FunctionType
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from skfuzzyvol._checks import check_choice, check_integer, check_level
+from skfuzzyvol._checks import check_choice, check_flag, check_integer, read_weights
 from skfuzzyvol._estimator import Saved
-from skfuzzyvol._timeline import Forecaster, Rows, Start, read_rows
-from skfuzzyvol._typing import Array, Dates, Seed
-from skfuzzyvol.volatility._common.ahead import MAX_HORIZON, METHODS, Outlook
+from skfuzzyvol._timeline import Forecaster, History, Place, Rows, Start, read_rows
+from skfuzzyvol._timeline.calendar import in_zone, on_clock, periods_per_year
+from skfuzzyvol._timeline.faults import warn_of_jumps, warn_of_spacing
+from skfuzzyvol._typing import Array, Seed
+from skfuzzyvol._warn import warn
+from skfuzzyvol.volatility._common.ahead import MAX_HORIZON, METHODS, Outlook, decay_of_forecast
 from skfuzzyvol.volatility._common.checks import (
+    SHORT_SAMPLE,
     check_sample,
     read_realized,
     training_target,
@@ -23,9 +28,17 @@ from skfuzzyvol.volatility._common.checks import (
 )
 from skfuzzyvol.volatility._common.fit import MEAN, MEMBERSHIPS, VARIANCE, Paths, VarianceFit
 from skfuzzyvol.volatility._common.halts import current
-from skfuzzyvol.volatility._common.summary import Summary
-from skfuzzyvol.volatility._common.tails import density_tail, empirical_tail
-from skfuzzyvol.volatility._common.training import Training
+from skfuzzyvol.volatility._common.patterns import (
+    MARK_MISSING,
+    warn_of_later_zeros,
+    warn_of_time_of_day,
+)
+from skfuzzyvol.volatility._common.risk import Risk, read_levels
+from skfuzzyvol.volatility._common.summary import Summary, describe_series
+from skfuzzyvol.volatility._common.training import Training, zero_share
+
+# A calibrated tail learns from the training rows, and from this many of the latest streamed rows.
+_KEPT_SURPRISES = 2000
 
 
 class VarianceModel(Forecaster):
@@ -33,6 +46,21 @@ class VarianceModel(Forecaster):
 
     _fitted: VarianceFit
     _arguments: dict[str, Any]
+    # The `method` of risk figures where none is given.
+    _default_tail: ClassVar[str] = "density"
+    # Fewer training rows than this draw a warning.
+    _short_sample: ClassVar[int] = SHORT_SAMPLE
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """Give a class with a default tail of its own methods whose signatures show it."""
+        super().__init_subclass__(**keywords)
+        for name in ("value_at_risk", "expected_shortfall", "predict_frame"):
+            if "_default_tail" in vars(cls) and name not in vars(cls):
+                shared = getattr(cls, name)
+                own = FunctionType(shared.__code__, shared.__globals__, name, shared.__defaults__)
+                own.__kwdefaults__ = shared.__kwdefaults__ | {"method": cls._default_tail}
+                own.__annotations__ = shared.__annotations__
+                setattr(cls, name, own)
 
     def _check_parameters(self) -> None:
         """Refuse bad constructor arguments, before the rows are read."""
@@ -60,16 +88,21 @@ class VarianceModel(Forecaster):
         """
         self._check_parameters()
         rows = read_rows(X)
-        check_sample(rows)
+        check_sample(rows, self._short_sample)
         self._check_rows(rows)
         target = None if y is None else training_target(y, rows)
-        self._begin(self._estimate(Training.of(rows, target)), rows, target)
+        training = Training.of(rows, target)
+        fitted = self._estimate(training)
+        if share := zero_share(training.rows[:, 0]):
+            fitted = replace(fitted, zero_share=share)
+        results = self._begin(fitted, rows, target)
+        if not fitted.reads_dates:
+            warn_of_time_of_day(rows, results)
         if not self.converged_:
-            warnings.warn(
+            warn(
                 f"{type(self).__name__} did not converge in {self.n_iter_} iterations. Raise "
                 "max_iter, or try more rows or fewer parameters.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
         return self
 
@@ -110,6 +143,7 @@ class VarianceModel(Forecaster):
         levels: float | Sequence[float] = 0.01,
         *,
         method: str = "density",
+        tail: str = "lower",
         start: Start = "auto",
     ) -> pd.DataFrame:
         """Return all the one-step forecasts of each row, under the labels of `X`.
@@ -120,23 +154,40 @@ class VarianceModel(Forecaster):
             As in `predict`.
         levels : float or sequence of float, default=0.01
             The probabilities of the loss tail.
-        method : str, default="density"
+        method, tail
             As in `value_at_risk`.
 
         Returns
         -------
         DataFrame
-            ``mean``, ``variance`` and ``volatility``, and for each level, for example,
-            ``value_at_risk_0.01`` and ``expected_shortfall_0.01``.
+            ``return``, which came about; ``mean``, ``variance`` and ``volatility``; and for each
+            level, for example, ``value_at_risk_0.01`` and ``expected_shortfall_0.01``.
         """
-        rows, results = self._run(X, start)
-        variance = results[:, VARIANCE]
-        columns = {"mean": results[:, MEAN], "variance": variance, "volatility": np.sqrt(variance)}
-        for level in np.atleast_1d(levels).tolist():
-            quantile, beyond = self._tail(level, method)
-            columns[f"value_at_risk_{level:g}"] = _loss_at(results, quantile)
-            columns[f"expected_shortfall_{level:g}"] = _loss_at(results, beyond)
+        rows, results, place = self._run_placed(X, start)
+        columns = _moments(rows, results)
+        for level, losses in self._losses(rows, results, place, levels, method, tail).items():
+            columns[f"value_at_risk_{level:g}"], columns[f"expected_shortfall_{level:g}"] = losses
         return pd.DataFrame(columns, rows.index)
+
+    def history(self) -> pd.DataFrame:
+        """Return the remembered rows that lead up to the last one, with their forecasts.
+
+        These are the training rows and all that followed, until a long stream lets go of its
+        earlier rows. The columns are the first four of `predict_frame`.
+        """
+        self._check_fitted()
+        rows, results = self._remembered()
+        index = None if rows.dates is None else in_zone(rows.dates, self._history.zone)
+        return pd.DataFrame(_moments(rows, results), index)
+
+    def in_sample(self, X: Any) -> Array:
+        """Mark the rows of `X` that are training rows, whose forecasts the estimates have seen."""
+        rows = self._read_fitted(X)
+        last = self._history.training.dates
+        if last is not None and rows.dates is not None:
+            return rows.dates <= last[-1]
+        place = self._history.locate(replace(rows, dates=None), "auto")
+        return np.arange(len(rows)) < (self._history.n_training - place.skip) * (place.block == 0)
 
     def score_samples(self, X: Any, y: Any = None, *, start: Start = "auto") -> Array:
         """Return each row's predictive log-likelihood, or minus its QLIKE if `y` is given.
@@ -161,58 +212,87 @@ class VarianceModel(Forecaster):
             scores = -np.log(variance) - read_realized(y, rows) / variance
         return np.where(np.isnan(returns), np.nan, scores)
 
-    def score(self, X: Any, y: Any = None, *, start: Start = "auto") -> float:
+    def score(
+        self, X: Any, y: Any = None, *, start: Start = "auto", sample_weight: Any = None
+    ) -> float:
         """Return the mean of `score_samples` over the observed rows. Higher is better.
 
-        If no row is observed, as in a test fold that is a holiday, the score is 0.
+        `sample_weight` weighs the rows. If none is observed, as in a test fold that is a holiday,
+        the score is 0.
         """
         scores = self.score_samples(X, y, start=start)
-        return float(np.nansum(scores) / max(np.count_nonzero(~np.isnan(scores)), 1))
+        weights = ~np.isnan(scores) * read_weights(sample_weight, len(scores))
+        return float(np.nansum(scores * weights) / (weights.sum() or 1))
 
     def value_at_risk(
-        self, X: Any, level: float = 0.01, *, method: str = "density", start: Start = "auto"
+        self,
+        X: Any,
+        level: float | Sequence[float] = 0.01,
+        *,
+        method: str = "density",
+        tail: str = "lower",
+        start: Start = "auto",
     ) -> Array:
         """Forecast for each row the loss that is exceeded with probability `level`.
 
         ``VaR[t] = -(mean[t] + q · √h[t])``, where q is the `level` quantile of the shocks.
         After a fit to `y`, q is scaled to the size of the training residuals, because returns
-        often vary more than a realized variance says. `MultirateGARCH` leaves that to "empirical".
+        often vary more than a realized variance says.
 
         Parameters
         ----------
         X, start
             As in `predict`.
-        level : float, default=0.01
+        level : float or sequence of float, default=0.01
             The probability of the loss tail.
-        method : {"density", "empirical"}, default="density"
-            Take the tail from the fitted density, or from the standardised training residuals.
+        method : {"density", "empirical", "calibrated", "auto"}
+            Take q from the fitted density, or from the standardised training residuals. Or
+            calibrate it: fit a tail to those residuals, then widen it after each breach and
+            narrow it a little otherwise, so that the share of breaches keeps to `level`. "auto"
+            is the model's default. "simulation" and "bootstrap" also name the first two.
+        tail : {"lower", "upper"}, default="lower"
+            "upper" gives the loss of a short position.
 
         Returns
         -------
-        ndarray of shape (n_rows,)
+        ndarray of shape (n_rows,), or (n_rows, n_levels) for a sequence
             In the unit of `X`, with losses positive.
         """
-        return _loss_at(self._run(X, start)[1], self._tail(level, method)[0])
+        losses = self._losses(*self._run_placed(X, start), level, method, tail)
+        return (
+            np.column_stack([v for v, _ in losses.values()]) if np.ndim(level) else losses[level][0]
+        )
 
     def expected_shortfall(
-        self, X: Any, level: float = 0.01, *, method: str = "density", start: Start = "auto"
+        self,
+        X: Any,
+        level: float | Sequence[float] = 0.01,
+        *,
+        method: str = "density",
+        tail: str = "lower",
+        start: Start = "auto",
     ) -> Array:
         """Forecast for each row the mean loss beyond the value at risk.
 
         ``ES[t] = -(mean[t] + E[z | z ≤ q] · √h[t])``. The arguments and the result are as in
         `value_at_risk`.
         """
-        return _loss_at(self._run(X, start)[1], self._tail(level, method)[1])
+        losses = self._losses(*self._run_placed(X, start), level, method, tail)
+        return (
+            np.column_stack([e for _, e in losses.values()]) if np.ndim(level) else losses[level][1]
+        )
 
     def forecast(
         self,
         horizon: int = 1,
         *,
-        level: float | None = None,
+        level: float | Sequence[float] | None = None,
         method: str = "auto",
+        tail: str = "lower",
         n_paths: int = 10_000,
         random_state: Seed = 0,
         dates: Any = None,
+        sampling_error: bool = False,
     ) -> pd.DataFrame:
         """Forecast the rows that follow the last one seen.
 
@@ -223,18 +303,27 @@ class VarianceModel(Forecaster):
         ----------
         horizon : int, default=1
             The number of steps.
-        level : float, optional
+        level : float or sequence of float, optional
             A tail probability, such as 0.01. It adds the value at risk and expected shortfall.
-        method : {"auto", "simulation", "bootstrap"}, default="auto"
-            "auto" takes the closed form if there is one. "simulation" draws shocks from the
-            fitted density, and "bootstrap" from the standardised training residuals.
+            With a sequence, their names end in the level, as in ``value_at_risk_0.01``.
+        method : {"auto", "simulation", "bootstrap", "calibrated"}, default="auto"
+            "auto" takes the closed form if there is one, and the model's default tail.
+            "simulation" draws shocks from the fitted density, and "bootstrap" (or "empirical")
+            from the standardised training residuals. "calibrated" and "density" are "auto" with
+            that tail of `value_at_risk`; beyond step 1 a calibrated tail scales bootstrapped sums.
+        tail : {"lower", "upper"}, default="lower"
+            "upper" gives the losses of a short position.
         n_paths : int, default=10_000
             The number of paths, where paths are needed.
         random_state : int, Generator or None, default=0
             Seeds the paths.
-        dates : dates, pandas offset or holiday calendar, optional
-            When the next rows come, for a model that reads dates. By default they go on by the
-            weekdays and hours of the latest rows. If given, they are returned as ``date``.
+        dates : "auto", dates, pandas offset or holiday calendar, optional
+            When the next rows come. "auto" goes on by the weekdays and hours of the latest rows,
+            as a model that reads dates does by default. Giving any adds the columns ``date`` and
+            ``annualised_volatility``, which is that of the sum of the returns up to that date.
+        sampling_error : bool, default=False
+            Add the standard error that the paths leave in each figure, as ``variance_error``,
+            ``value_at_risk_error`` and so on. It is 0 for an exact figure.
 
         Returns
         -------
@@ -246,14 +335,24 @@ class VarianceModel(Forecaster):
 
         Warns
         -----
-        UserWarning
-            If the variance grows to many times both its first step and its fitted mean.
+        DataWarning
+            If the variance explodes, or one old outlier has inflated it.
         """
         outlook = self._outlook(horizon, n_paths, method, random_state, dates)
-        kind = "empirical" if method == "bootstrap" else "density"
-        table = outlook.table(level, None if level is None else self._tail(level, kind))
+        check_flag("sampling_error", sampling_error)
+        is_listed = level is not None and np.ndim(level) > 0
+        listed = read_levels(() if level is None else level)
+        levels = {f"_{at:g}" if is_listed else "": at for at in listed}
+        risk = self._risk(Place(), method, tail) if levels else None
+        table = outlook.table(levels, risk, sampling_error)
         if dates is not None:
-            table.insert(0, "date", self._in_zone(outlook.dates))
+            clock = pd.DatetimeIndex(outlook.dates)
+            is_summer = np.ones(len(clock), dtype=bool)
+            table.insert(
+                0, "date", clock.tz_localize(self._history.zone, is_summer, "shift_forward")
+            )
+            per_row = table["cumulative_variance"] / table.index.to_numpy()
+            table.insert(5, "annualised_volatility", np.sqrt(per_row * self._periods_per_year()))
         return table
 
     def simulate(
@@ -288,6 +387,7 @@ class VarianceModel(Forecaster):
             A named tuple of arrays of shape (horizon, n_paths): ``returns``, and their
             conditional ``variances`` and ``means``.
         """
+        method = "bootstrap" if isinstance(method, str) and method == "calibrated" else method
         return self._outlook(horizon, n_paths, method, random_state, dates).paths()
 
     def news_impact(self) -> pd.Series:
@@ -336,10 +436,36 @@ class VarianceModel(Forecaster):
             or read its tables ``statistics``, ``estimates`` and ``tests``.
         """
         self._check_fitted()
-        training, then = self._training(), copy.copy(self)
+        training, state, then = self._training(), current(self._history.state), copy.copy(self)
         then.__dict__.update(self._arguments)
-        report = self._fitted.report(current(self._history.state), training)
-        return Summary(repr(then), report, self._fitted.residuals(training))
+        report, residuals = self._fitted.report(state, training), self._fitted.residuals(training)
+        if report.decay is None:
+            report = report._replace(
+                decay=decay_of_forecast(self._fitted, state, report.persistence)
+            )
+        # Five half-lives ahead, the present is forgotten. A longer memory has no telling limit.
+        if (
+            math.isnan(report.long_run_variance)
+            and report.decay is not None
+            and report.decay < 0.9986
+        ):
+            horizon = max(100, math.ceil(-7 / math.log(max(report.decay, 0.5))))
+            outlook = self._outlook(horizon, 200_000 // horizon, "auto", 0, None)
+            report = report._replace(long_run_variance=outlook.long_run_variance())
+        about = describe_series(
+            self._history.training, self._column_names(), report, self._periods_per_year()
+        )
+        rule_table = getattr(self, "rule_table", lambda: None)()
+        return Summary(repr(then), about, report, residuals, self._shocks(residuals), rule_table)
+
+    def _shocks(self, residuals: Array) -> Array:
+        """Return the shocks behind the last of these residuals, as far as they are known."""
+        if hasattr(self, "partial_fit"):  # A stream's residuals are those of its latest rows.
+            variances = self.history().dropna()["variance"].to_numpy()
+        else:
+            variances = self._fitted.in_sample(self._training())[:, VARIANCE]
+        count = min(len(residuals), len(variances))
+        return residuals[len(residuals) - count :] * np.sqrt(variances[len(variances) - count :])
 
     def _begin(self, fitted: Any, rows: Rows, target: Array | None = None) -> Array:
         results = super()._begin(fitted, rows, target)
@@ -391,25 +517,72 @@ class VarianceModel(Forecaster):
             first=self._next(ahead),
             training=self._training,
             fitted_variances=self.conditional_variance_,
+            latest=np.concatenate([block.values[-200:, 0] for block in self._history.blocks[-2:]]),
             dates=ahead,
             horizon=horizon,
             n_paths=n_paths,
-            method=method,
+            method=METHODS[method],
             seed=seed,
         )
 
-    def _in_zone(self, clock: Dates | None) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(clock).tz_localize(self._history.zone, True, "shift_forward")
+    def _periods_per_year(self) -> float | None:
+        dates = self._history.latest_dates()
+        if dates is None or len(dates) < 2:
+            return None
+        return periods_per_year(pd.DatetimeIndex(on_clock(dates, self._history.zone)))
 
-    def _tail(self, level: float, method: str) -> tuple[float, float]:
-        """Return the quantile of a standardised shock, and the mean below it."""
-        self._fitted.check_mean_is_known()
-        check_level(level)
-        check_choice("method", method, ("density", "empirical"))
-        if method == "empirical":
-            return empirical_tail(self._fitted.residuals(self._training()), level)
-        quantile, beyond = density_tail(self._fitted.density(), level)
-        return self._fitted.shock_scale * quantile, self._fitted.shock_scale * beyond
+    def _review(self, rows: Rows, results: Array) -> None:
+        fitted, returns = self._fitted, rows.values[:, 0]
+        if np.count_nonzero(np.abs(returns) > 0) >= 40:
+            warn_of_jumps(rows, returns, MARK_MISSING)
+        else:  # Too few rows to tell their own typical size, so the forecast tells it.
+            variance = float(results[0, VARIANCE]) / (1 - fitted.zero_share)
+            typical = 0.8 * fitted.shock_scale * variance**0.5
+            warn_of_jumps(
+                rows, (returns - results[:, MEAN]) * (returns != 0), MARK_MISSING, typical
+            )
+        if len(rows) > 20:
+            warn_of_later_zeros(rows, self._fitted.zero_share)
+            known = self._history.blocks[-1].dates
+            if rows.dates is not None:
+                earlier = rows.dates[:0] if known is None else known[known < rows.dates[0]][-50:]
+                warn_of_spacing(np.concatenate([earlier, rows.dates]))
+
+    def _extended(self, rows: Rows, results: Array, before: Any, state: Any) -> History:
+        latest = self._fitted.surprises(rows.values[:, 0], results)
+        surprises = np.concatenate([self._history.surprises, latest])[-_KEPT_SURPRISES:]
+        return replace(super()._extended(rows, results, before, state), surprises=surprises)
+
+    def _remembered(self) -> tuple[Rows, Array]:
+        first, rows = self._history.latest_run()
+        return rows, self._results(rows, Place(first))
+
+    def _surprises_before(self, place: Place) -> Array:
+        history = self._history
+        training = history.training
+        surprises = self._fitted.surprises(training.values[:, 0], self._results(training, Place(0)))
+        surprises = np.concatenate([surprises, history.surprises])
+        if place.block == 0:
+            return surprises[: place.skip]
+        later = history.blocks[place.block :] if place.block else ()
+        n_later = sum(len(block.values) for block in later) - place.skip
+        return surprises[: max(len(surprises) - n_later, history.n_training)]
+
+    def _risk(self, place: Place, method: str, tail: str) -> Risk:
+        return Risk(
+            self._fitted,
+            self._default_tail if isinstance(method, str) and method == "auto" else method,
+            tail,
+            residuals=lambda: self._fitted.residuals(self._training()),
+            earlier=lambda: self._surprises_before(place),
+        )
+
+    def _losses(
+        self, rows: Rows, results: Array, place: Place, levels: Any, method: str, tail: str
+    ) -> dict[Any, Array]:
+        levels = read_levels(levels)
+        risk = self._risk(place, method, tail) if levels else None
+        return {at: risk.losses(results, rows.values[:, 0], at) for at in levels if risk}
 
     def _memberships(self, X: Any, start: Start) -> Array:
         return self._run(X, start)[1][:, MEMBERSHIPS:].copy()
@@ -420,5 +593,11 @@ class VarianceModel(Forecaster):
         return tags
 
 
-def _loss_at(results: Array, z: float) -> Array:
-    return -(results[:, MEAN] + z * np.sqrt(results[:, VARIANCE]))
+def _moments(rows: Rows, results: Array) -> dict[str, Array]:
+    mean, variance = results[:, MEAN], results[:, VARIANCE]
+    return {
+        "return": rows.values[:, 0],
+        "mean": mean,
+        "variance": variance,
+        "volatility": variance**0.5,
+    }

@@ -27,6 +27,8 @@ VARIANCE_MODELS = [
     sfv.MultirateGARCH.published(),
     *(sfv.FuzzyGJRGARCH(s, form=f) for s, f in product(SWITCHES, ("gjr", "tgarch", "vsgarch"))),
 ]
+# One of each class, for tests of what the base class does for them all.
+FAMILIES = list({type(model): model for model in reversed(VARIANCE_MODELS)}.values())
 # Those that read a further column, which is positive.
 READ_COLUMNS = [
     sfv.GARCH(exogenous=True),

@@ -1,7 +1,9 @@
 """Files of every past format still open, and the format cannot change unnoticed."""
 
 import json
+import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_equal
@@ -13,6 +15,18 @@ from skfuzzyvol.volatility._switching.fuzzy_gjr import SWITCHES
 from tests.io.make_fixtures import CASES, FOLDER, answers, fitted, further_answers
 
 CURRENT = FOLDER / f"v{_format.current_version()}"
+
+SHRUNK = (
+    r"ar_spline(_orders|_y)?|fuzzy_gjr(_orders|_y)?|pipeline|ts_fuzzy(?!_published|_one_rule).*"
+)
+# Answers of format 1's release that were wrong, with the cases that gave them. docs/warnings.md
+# lists the corrections, and tests/volatility/test_summary.py has the right values.
+CORRECTED = {
+    "summary Sign bias": ".*",
+    "summary [AB]IC|standard_errors opg": SHRUNK,
+    "summary half-life": "arch|(garch|gjr)_orders|tgarch(_exogenous)?|ts_fuzzy_[ty]",
+    ".*errors.*": "ar_spline_(orders|published)|fuzzy_gjr(_orders)?|switch_s_shape|ts_fuzzy_learned",
+}
 
 
 every_fixture = pytest.mark.parametrize(
@@ -33,6 +47,13 @@ def assert_answers(model, path, rtol):
     actual = answers(model, X) | further_answers(model, X)
     assert actual.get("rules") == expected.pop("rules", None)
     for name, values in expected.items():
+        is_first = path.parent.name == "v1"
+        if is_first and any(
+            re.fullmatch(a, name) and re.fullmatch(c, path.stem) for a, c in CORRECTED.items()
+        ):
+            continue
+        if is_first and "errors" in name:  # That release gave none along a constraint.
+            actual[name] = np.where(np.isnan(values), np.nan, actual[name])
         # Standard errors difference a gradient, which costs digits.
         allowed = max(rtol, 1e-4) if "errors" in name else rtol
         assert_allclose(actual[name], values, rtol=allowed, atol=1e-12, err_msg=name)

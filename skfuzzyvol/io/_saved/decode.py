@@ -1,5 +1,6 @@
 """Build an estimator from a tree of JSON. Names in the tree only ever select from fixed tables."""
 
+import datetime
 import re
 from typing import Any, get_type_hints
 
@@ -25,6 +26,10 @@ def decode(tree: Any) -> Any:
     match kind := tree["type"]:
         case "float":
             return float(tree["value"])
+        case "Timestamp":
+            return pd.Timestamp(tree["value"])
+        case "date":
+            return datetime.date.fromisoformat(tree["value"])
         case "tuple":
             return tuple(decode(tree["items"]))
         case "range":

@@ -4,6 +4,7 @@ None, booleans, whole and finite numbers, text and lists stand for themselves. A
 node: an object with a "type", whose other entries are lists, plain values, or values by name.
 """
 
+import datetime
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -29,6 +30,9 @@ def encode(value: Any, place: str) -> Any:
         return {"type": "float", "value": str(value)}
     if isinstance(value, int | float | None):
         return value
+    if isinstance(value, datetime.date) and value is not pd.NaT:
+        kind = "Timestamp" if isinstance(value, datetime.datetime) else "date"
+        return {"type": kind, "value": value.isoformat()}
     if isinstance(value, list):
         return _in_order(value, place)
     if type(value) is tuple:

@@ -1,6 +1,6 @@
 """The rows after the last one seen: exact where the fit has a closed form, else simulated."""
 
-import warnings
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,13 +9,25 @@ import pandas as pd
 
 from skfuzzyvol._checks import check_size
 from skfuzzyvol._typing import Array, Dates, Seed
+from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, Paths, VarianceFit
-from skfuzzyvol.volatility._common.tails import empirical_tail
+from skfuzzyvol.volatility._common.risk import Risk
+from skfuzzyvol.volatility._common.tails import sampling_errors
 from skfuzzyvol.volatility._common.training import Training
 
 MAX_HORIZON = 1_000_000
-METHODS = ("auto", "simulation", "bootstrap")
+# The names by which paths may be asked for.
+METHODS = {
+    "auto": "auto",
+    "simulation": "simulation",
+    "density": "auto",
+    "bootstrap": "bootstrap",
+    "empirical": "bootstrap",
+    "calibrated": "auto",
+}
 _EXPLOSIVE = 20
+# A forecast is inflated at this many times the recent mean square, after a shock of this size.
+_INFLATED, _OUTLIER, _RECENT = 3, 10, 60
 
 
 class Outlook(NamedTuple):
@@ -27,6 +39,7 @@ class Outlook(NamedTuple):
     first: Array  # the results of the next row
     training: Callable[[], Training]
     fitted_variances: Array
+    latest: Array  # the returns that lead up to the state
     dates: Dates | None
     horizon: int
     n_paths: int
@@ -44,7 +57,7 @@ class Outlook(NamedTuple):
             )
         rng, training = np.random.default_rng(self.seed), self.training()
         if self.method != "bootstrap" and not fitted.reads_columns:
-            shocks, picks = fitted.density().sample(rng, shape), None
+            shocks, picks = fitted.shocks().sample(rng, shape), None
         else:
             residuals = fitted.residuals(training)
             if not residuals.std() > 0:
@@ -57,44 +70,104 @@ class Outlook(NamedTuple):
         fitted.check_mean_is_known()
         return fitted.paths(self.state, shocks, picks, training, self._dates_read())
 
-    def table(self, level: float | None, tail: tuple[float, float] | None) -> pd.DataFrame:
-        """Return the table of `forecast`. `tail` is that of the first step's shock at `level`."""
+    def table(self, levels: dict[str, float], risk: Risk | None, with_errors: bool) -> pd.DataFrame:
+        """Return the table of `forecast`, with risk figures for `levels`, by their suffixes."""
         first, horizon = self.first, self.horizon
         exact = first[[VARIANCE]] if horizon == 1 else None
         if exact is None and self.method == "auto":
             exact = self.fitted.expected_variances(self.state, horizon, self._dates_read())
         needs_moments = exact is None or (horizon > 1 and self.fitted.mean_moves)
-        if needs_moments or (level is not None and horizon > 1):
-            paths = self.paths()
-        variance = paths.variances.mean(axis=1) if exact is None else exact
+        paths = self.paths() if needs_moments else None
+        variance = exact if paths is None or exact is not None else paths.variances.mean(axis=1)
+        assert variance is not None
         variance[0] = first[VARIANCE]
-        self._warn_of_explosion(variance)
         mean, cumulative = np.full(horizon, first[MEAN]), np.cumsum(variance)
-        if needs_moments and np.ptp(paths.means) > 0:
+        if paths is not None and np.ptp(paths.means) > 0:
             # Shocks are uncorrelated, so only what a moving mean adds is left to sampling error.
             shocks = (paths.returns - paths.means).cumsum(axis=0)
             cumulative[1:] += (paths.returns.cumsum(axis=0).var(axis=1) - shocks.var(axis=1))[1:]
             mean[1:] = paths.means[1:].mean(axis=1)
-        table = [mean, variance, np.sqrt(variance), cumulative]
-        names = ["mean", "variance", "volatility", "cumulative_variance"]
-        if level is not None:
-            tails = [first[MEAN] + np.sqrt(first[VARIANCE]) * np.array(tail)]
-            if horizon > 1:
-                tails += [empirical_tail(total, level) for total in paths.returns.cumsum(0)[1:]]
-            table += list(-np.array(tails).T)
-            names += ["value_at_risk", "expected_shortfall"]
+        table = {"mean": mean, "variance": variance, "volatility": np.sqrt(variance)}
+        table["cumulative_variance"] = cumulative
+        errors = {"variance_error": np.zeros(horizon)}
+        if paths is not None and exact is None:
+            errors["variance_error"][1:] = paths.variances[1:].std(axis=1) / self.n_paths**0.5
+        if horizon > 1:
+            self._warn_of_growth(variance)
+        if risk is not None:
+            totals = self._totals(risk, paths)
+            for suffix, level in levels.items():
+                names = f"value_at_risk{suffix}", f"expected_shortfall{suffix}"
+                losses, doubts = np.empty((2, horizon)), np.zeros((2, horizon))
+                losses[:, :1] = risk.losses(first[None], np.full(1, np.nan), level)
+                if horizon > 1:
+                    losses[:, 1:] = risk.of_totals(totals, level)
+                for step, total in enumerate(totals if with_errors else (), 1):
+                    doubts[:, step] = sampling_errors(risk.sign * total, level)
+                table |= dict(zip(names, losses, strict=True))
+                errors |= {f"{name}_error": each for name, each in zip(names, doubts, strict=True)}
+        table |= errors if with_errors else {}
         steps = pd.RangeIndex(1, horizon + 1, name="step")
-        return pd.DataFrame(np.array(table).T, index=steps, columns=names)
+        return pd.DataFrame(np.array(list(table.values())).T, index=steps, columns=list(table))
+
+    def _totals(self, risk: Risk, paths: Paths | None) -> Array:
+        """Return the simulated sums of returns from step 2 on, reusing `paths` if they will do."""
+        if self.horizon == 1:
+            return np.empty((0, self.n_paths))
+        if risk.kind == "calibrated" and not self.fitted.reads_columns:
+            paths = self._replace(method="bootstrap").paths()
+        return (paths or self.paths()).returns.cumsum(axis=0)[1:]
+
+    def long_run_variance(self) -> float:
+        """Return the mean variance of late steps, or NaN if there are no paths to tell it."""
+        variances = self.fitted.expected_variances(self.state, 100 * self.horizon, None)
+        if variances is None:
+            try:
+                variances = self.paths().variances.mean(axis=1)
+            except ValueError:
+                return math.nan
+        return float(variances[len(variances) // 2 :].mean())
 
     def _dates_read(self) -> Dates | None:
         return self.dates if self.fitted.reads_dates else None
 
-    def _warn_of_explosion(self, variance: Array) -> None:
-        peak = variance.max() / _EXPLOSIVE
+    def _warn_of_growth(self, variance: Array) -> None:
+        peak, latest = variance.max() / _EXPLOSIVE, self.latest[~np.isnan(self.latest)]
         if not (peak <= variance[0] or peak <= self.fitted_variances.mean()):
-            warnings.warn(
+            warn(
                 f"The variance that {self.name} forecasts grows more than {_EXPLOSIVE}-"
                 "fold over the horizon, so the later steps are not to be trusted. An outlier in "
-                "the training rows is the usual cause: try distribution='t', or a shorter horizon.",
-                stacklevel=4,
+                "the training rows is the usual cause: try distribution='t', or a shorter horizon."
             )
+        elif len(latest := latest[latest != 0][-_RECENT:]) == _RECENT:
+            recent = max(np.square(latest).mean(), np.square(latest[-10:]).mean())
+            if variance.mean() * self.fitted.shock_scale**2 > _INFLATED * recent:
+                self._warn_of_outlier(variance.mean() * self.fitted.shock_scale**2 / recent)
+
+    def _warn_of_outlier(self, times: float) -> None:
+        training = self.training()
+        sizes = np.abs(self.fitted.in_sample(training)[:, VARIANCE] ** -0.5 * training.rows[:, 0])
+        if sizes.max() > _OUTLIER * self.fitted.shock_scale:
+            row = int(sizes.argmax())
+            date = (
+                "" if training.dates is None else np.datetime_as_string(training.dates[row], "auto")
+            )
+            warn(
+                f"Over the horizon {self.name} forecasts {times:.1f} times the variance of the "
+                f"last {_RECENT} rows. One old outlier has probably inflated it: the return of "
+                f"{training.rows[row, 0]:+.4g} in observed row {row}{date and f' ({date})'}. Mark "
+                "that row missing, fit on the rows after it, or try distribution='t'."
+            )
+
+
+def decay_of_forecast(fitted: VarianceFit, state: Any, otherwise: float) -> float:
+    """Return the factor by which a closed-form forecast nears its limit with each late step."""
+    variances = fitted.expected_variances(state, 400, None)
+    if variances is None:
+        return otherwise
+    changes = np.abs(np.diff(variances))
+    clear = np.flatnonzero(changes > 1e-9 * variances[1:])
+    if len(clear) < 8:
+        return otherwise
+    first, last = clear[len(clear) // 2], clear[-1]
+    return float((changes[last] / changes[first]) ** (1 / (last - first)))

@@ -1,20 +1,21 @@
 """Checks on the returns and realized variances that a variance model is given."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from skfuzzyvol._timeline import Rows, read_target
 from skfuzzyvol._typing import Array
-from skfuzzyvol.exceptions import DataWarning
+from skfuzzyvol._warn import warn
+from skfuzzyvol.volatility._common.halts import LONGEST_LULL, in_halts
+from skfuzzyvol.volatility._common.patterns import warn_of_patterns
 
 SHORT_SAMPLE = 250
 # A pattern of signs over this many rows is not chance.
 _TELLING_ROWS = 20
 
 
-def check_sample(rows: Rows) -> None:
+def check_sample(rows: Rows, short: int = SHORT_SAMPLE) -> None:
     """Refuse training rows with nothing to model, and warn of doubtful ones."""
     missing = np.isnan(rows.values[:, 0])
     returns = rows.values[~missing, 0] if missing.any() else rows.values[:, 0]
@@ -34,13 +35,19 @@ def check_sample(rows: Rows) -> None:
             f"arithmetic allows. Its largest value is in "
             f"{rows.label(int(np.nanargmax(np.abs(rows.values[:, 0]))))}."
         )
+    if (halted := in_halts(returns == 0)) is not None:
+        returns = returns[~halted]
+        if np.ptp(returns) == 0:
+            raise ValueError(
+                f"Column 0 of X is constant, apart from halts of over {LONGEST_LULL} zeros in a "
+                "row, so there is no variance to model."
+            )
     warn_of_prices(returns)
-    if len(returns) < SHORT_SAMPLE:
-        warnings.warn(
-            f"X is a short sample, of fewer than {SHORT_SAMPLE} observed rows, so the estimates "
-            "are imprecise.",
-            DataWarning,
-            stacklevel=4,
+    warn_of_patterns(rows)
+    if len(returns) < short:
+        warn(
+            f"X is a short sample, of fewer than {short} observed rows, so the estimates "
+            "are imprecise."
         )
 
 
@@ -56,23 +63,19 @@ def warn_of_prices(column: Array, fitted_variances: Array | None = None) -> None
     if fitted_variances is not None and len(series) < _TELLING_ROWS:
         least = 5 * np.sqrt(fitted_variances.mean())
     if series.min() > least and 0 < np.abs(np.diff(series)).mean() < 0.25 * series.mean():
-        warnings.warn(
+        warn(
             "Column 0 of X looks like prices: it is all positive and changes little from row to "
-            "row. A variance model needs returns; put LogReturns before it in a Pipeline.",
-            DataWarning,
-            stacklevel=4,
+            "row. A variance model needs returns; put LogReturns before it in a Pipeline."
         )
 
 
 def warn_of_unsigned_fast_values(values: Array) -> None:
     """Warn if column 0 changes sign but the further columns, said to be its parts, never do."""
     if np.count_nonzero(values[:, 0] < 0) >= _TELLING_ROWS and not (values[:, 1:] < 0).any():
-        warnings.warn(
+        warn(
             "The further columns of X are never negative, but MultirateGARCH reads them as fast "
             "returns and squares them. Pass a realized variance as y, or fast returns as "
-            "stack_periods lays them out.",
-            DataWarning,
-            stacklevel=4,
+            "stack_periods lays them out."
         )
 
 
@@ -96,10 +99,8 @@ def training_target(y: Any, rows: Rows) -> Array:
         raise ValueError("y has no positive realized variance in any observed row of X.")
     ratio = np.nanmean(target) / rows.values[is_observed, 0].var()
     if not 1 / 20 < ratio < 20:
-        warnings.warn(
+        warn(
             f"On average y is {ratio:.3g} times the variance of X. A realized variance must be in "
-            "the squared unit of X: multiply it by 10,000 if X is in percent and y in fractions.",
-            DataWarning,
-            stacklevel=3,
+            "the squared unit of X: multiply it by 10,000 if X is in percent and y in fractions."
         )
     return target

@@ -35,6 +35,10 @@ class Density:
         """Return the value that a share `level` of shocks falls below."""
         return float(special.ndtri(level))
 
+    def mirrored(self) -> "Density":
+        """Return the distribution of -z."""
+        return self
+
     def sample(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
         """Draw shocks."""
         return rng.standard_normal(size)
@@ -72,6 +76,9 @@ class SkewT(Density):
 
     code = densities.SKEW_T
     parameters = (("eta", 8.0, 2.05, 300.0), ("lambda", 0.0, -0.995, 0.995))
+
+    def mirrored(self) -> Density:
+        return SkewT((self.shape[0], -self.shape[1]))
 
     def _parts(self) -> tuple[StudentT, float, float, float]:
         t, skew = StudentT(self.shape[:1]), self.shape[1]
@@ -129,6 +136,29 @@ class GED(Density):
         if limit <= 0:
             return (-1) ** order * half * beyond
         return half * ((-1) ** order + 1 - beyond)
+
+
+@dataclass(frozen=True)
+class OftenZero(Density):
+    """Zero in a `share` of the rows, and otherwise `moves`, widened to keep a variance of 1."""
+
+    moves: Density = Density()
+    share: float = 0.0
+
+    def mirrored(self) -> Density:
+        return OftenZero(moves=self.moves.mirrored(), share=self.share)
+
+    def quantile(self, level: float) -> float:
+        rest = 1 - self.share
+        return min(self.moves.quantile(min(level / rest, 0.9)) / math.sqrt(rest), 0.0)
+
+    def sample(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        moved = rng.random(size) >= self.share
+        return moved * self.moves.sample(rng, size) / math.sqrt(1 - self.share)
+
+    def lower_moment(self, order: int, limit: float = 0.0) -> float:
+        rest = 1 - self.share
+        return rest ** (1 - order / 2) * self.moves.lower_moment(order, limit * math.sqrt(rest))
 
 
 DENSITIES: dict[str, type[Density]] = {"normal": Density, "t": StudentT, "skewt": SkewT, "ged": GED}

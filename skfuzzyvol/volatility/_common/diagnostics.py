@@ -8,19 +8,22 @@ from scipy import special
 from skfuzzyvol._typing import Array
 
 
-def residual_tests(z: Array) -> pd.DataFrame:
-    """Return each test's chi-squared statistic, degrees of freedom and p-value."""
+def residual_tests(z: Array, shocks: Array) -> pd.DataFrame:
+    """Return each test's chi-squared statistic, degrees of freedom and p-value.
+
+    `shocks` are the last residuals before standardising, on which Engle and Ng regress z².
+    """
     lags = min(10, len(z) // 5)
     rows = {}
-    if lags and np.ptp(z**2) > 0:
+    if lags and len(shocks) > 4 and np.ptp(z**2) > 0:
         lagged = sliding_window_view(z[:-1] ** 2, lags)
-        negative = z[:-1] < 0
-        signs = np.column_stack([negative, negative * z[:-1], ~negative * z[:-1]])
+        negative, before = shocks[:-1] < 0, shocks[:-1] / np.abs(shocks).mean()
+        signs = np.column_stack([negative, negative * before, ~negative * before])
         rows = {
             "Ljung-Box": (_ljung_box(z, lags), lags),
             "Ljung-Box of squares": (_ljung_box(z**2, lags), lags),
             "ARCH-LM": (_lagrange_multiplier(z[lags:] ** 2, lagged), lags),
-            "Sign bias": (_lagrange_multiplier(z[1:] ** 2, signs), 3),
+            "Sign bias": (_lagrange_multiplier(z[len(z) - len(signs) :] ** 2, signs), 3),
         }
     table = pd.DataFrame(list(rows.values()), list(rows), ["statistic", "df"])
     table["p_value"] = [special.chdtrc(df, statistic) for statistic, df in rows.values()]

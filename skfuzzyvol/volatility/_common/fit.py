@@ -8,7 +8,7 @@ import numpy as np
 from skfuzzyvol._checks import check_integer, check_number
 from skfuzzyvol._timeline import ForecastFit
 from skfuzzyvol._typing import Array, Dates
-from skfuzzyvol.volatility._common.densities import Density
+from skfuzzyvol.volatility._common.densities import Density, OftenZero
 from skfuzzyvol.volatility._common.halts import Lull, advance_around_halts
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
@@ -40,10 +40,13 @@ class VarianceFit(ForecastFit):
     converged: bool = True
     # The size of u / √h. A y often misses the night, so returns vary more than it does.
     shock_scale: float = 1.0
+    # The share of training returns that were zero, if it is enough to change the tails.
+    zero_share: float = 0.0
 
     def check(self) -> None:
         check_integer("n_iter", self.n_iter, 0)
         check_number("shock_scale", self.shock_scale, 0, ends="()")
+        check_number("zero_share", self.zero_share, 0, 1, "[)")
 
     def params(self, state: Any) -> dict[str, float]:
         """Return the estimates by name."""
@@ -60,6 +63,11 @@ class VarianceFit(ForecastFit):
     def density(self) -> Density:
         """Return the distribution of a standardised shock."""
         return Density()
+
+    def shocks(self) -> Density:
+        """Return the distribution behind tails and paths, which allows for thin trading."""
+        density = self.density()
+        return OftenZero(moves=density, share=self.zero_share) if self.zero_share else density
 
     @property
     def reads_columns(self) -> bool:
@@ -107,6 +115,11 @@ class VarianceFit(ForecastFit):
         """Return u / √h for the training rows."""
         results = self.in_sample(training)
         return (training.rows[:, 0] - results[:, MEAN]) / np.sqrt(results[:, VARIANCE])
+
+    def surprises(self, returns: Array, results: Array) -> Array:
+        """Return u / √h for any rows. It is NaN where nothing was observed, or nothing traded."""
+        shocks = (returns - results[:, MEAN]) / np.sqrt(results[:, VARIANCE])
+        return shocks if self.zero_share else np.where(returns == 0, np.nan, shocks)
 
     def log_likelihoods(self, returns: Array, results: Array) -> Array:
         """Return the log density of each return, given its results."""

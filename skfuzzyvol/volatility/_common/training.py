@@ -9,6 +9,9 @@ from skfuzzyvol._timeline.calendar import on_clock
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.volatility._common.halts import in_halts
 
+# Above this share of zeros, a density that is fitted to all the rows collapses onto them.
+THIN = 0.15
+
 
 class Training(NamedTuple):
     """The training rows that were observed and lie in no halt, with their dates and any y."""
@@ -33,3 +36,9 @@ class Training(NamedTuple):
     def dates_to_filter(self) -> Dates | None:
         """Return the dates as `filter` takes them, with a stand-in for that of the next row."""
         return None if self.dates is None else np.append(self.dates, self.dates[-1])
+
+
+def zero_share(returns: Array) -> float:
+    """Return the share of returns that are exactly zero, or 0 if they are too few to matter."""
+    share = 1 - np.count_nonzero(returns) / len(returns)
+    return float(share) if THIN < share < 1 else 0.0

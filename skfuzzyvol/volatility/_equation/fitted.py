@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
+from scipy import optimize
 
 from skfuzzyvol._checks import check_number, check_numbers, check_size
 from skfuzzyvol._engine.recursion import (
@@ -27,11 +28,11 @@ from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._equation.closed_forms import linear_variances, two_regime_variances
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
 from skfuzzyvol.volatility._equation.exogenous import check_regressors, with_regressors
-from skfuzzyvol.volatility._equation.fitting.inference import estimates_table
+from skfuzzyvol.volatility._equation.fitting.inference import estimates_table, shrunk_away
 from skfuzzyvol.volatility._equation.fitting.objective import Objective
 from skfuzzyvol.volatility._equation.recursion import Recursion
 from skfuzzyvol.volatility._equation.sample import Options, sample_of
-from skfuzzyvol.volatility._equation.terms import Carry
+from skfuzzyvol.volatility._equation.terms import MEAN_SIZE, Carry
 
 D = TypeVar("D", bound=Dynamics, covariant=True)
 
@@ -172,11 +173,36 @@ class EquationFit(VarianceFit, Generic[D]):
 
     def persistence(self) -> float:
         """Return the persistence, with a negative shock's true share under a skewed density."""
+        return self.dynamics._persistence(
+            dict(zip(self.recursion.names, self._parts(), strict=True))
+        )
+
+    def decay(self) -> float:
+        """Return the factor by which a forecast nears its limit with each late step.
+
+        It is the rate r at which the terms, each grown by 1 / r per lag, just carry it forward.
+        """
+        recursion, parts = self.recursion, self._parts()
+        if self.dynamics.power == 1:  # The loads assume a normal shock's mean size.
+            is_shock = recursion.terms[:, 1] != DISPERSION
+            parts = parts * np.where(
+                is_shock, -2 * self.density().lower_moment(1) / MEAN_SIZE[1], 1
+            )
+        delays = np.maximum(recursion.terms[:, 2] - 1, 0)
+
+        def excess(rate: float) -> float:
+            grown = dict(zip(recursion.names, parts / rate**delays, strict=True))
+            return self.dynamics._persistence(grown) - rate
+
+        if not delays.any() or excess(1.0) >= 0:
+            return excess(1.0) + 1
+        return float(optimize.brentq(excess, 0.01, 1)) if excess(0.01) > 0 else 0.0
+
+    def _parts(self) -> Array:
+        """Return each term's part in the persistence."""
         lean = 2 * self.density().lower_moment(2) if self.dynamics.power == 2 else 1.0
-        recursion = self.recursion
-        leans = np.where(recursion.terms[:, 1] == NEGATIVE_SHOCK, lean, 1.0)
-        parts = recursion.loads * leans * recursion.coefficients
-        return self.dynamics._persistence(dict(zip(recursion.names, parts.tolist(), strict=True)))
+        leans = np.where(self.recursion.terms[:, 1] == NEGATIVE_SHOCK, lean, 1.0)
+        return self.recursion.loads * leans * self.recursion.coefficients
 
     def in_words(self, rows: Collection[int]) -> str:
         """Write out the fitted terms that stand on the given rows of the weights."""
@@ -197,13 +223,16 @@ class EquationFit(VarianceFit, Generic[D]):
         return dict(table["std_error"])
 
     def report(self, state: Lags, training: Training) -> Report:
-        table = estimates_table(self.objective(training), self.estimates, "robust")
+        objective = self.objective(training)
+        shrunk = shrunk_away(objective, self.estimates)
+        table = estimates_table(objective, self.estimates, "robust")
         return Report(
             estimates=table,
             n_rows=len(training.rows),
-            n_free=int((table["note"] != "fixed").sum()),
+            n_free=int((table["note"] != "fixed").sum()) - shrunk,
             log_likelihood=self.log_likelihood,
-            persistence=self.persistence(),
+            persistence=float(self.persistence()),
+            decay=float(self.decay()),
             converged=self.converged,
             rules=self.dynamics._rules(self, training.names),
         )

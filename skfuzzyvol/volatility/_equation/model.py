@@ -1,14 +1,14 @@
 """The base of the models that the engine fits: weights × recursion × density."""
 
 import math
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
 
 from skfuzzyvol._checks import check_flag, check_integer, check_number
 from skfuzzyvol._timeline import Rows
-from skfuzzyvol.volatility._common.training import Training
+from skfuzzyvol._warn import warn
+from skfuzzyvol.volatility._common.training import Training, zero_share
 from skfuzzyvol.volatility._equation.dynamics import Dynamics, check_orders
 from skfuzzyvol.volatility._equation.exogenous import check_regressors
 from skfuzzyvol.volatility._equation.fitted import EquationFit
@@ -122,10 +122,10 @@ class RecursiveModel(VarianceModel):
         fit = _fit_at(objective.unrestricted().at(point.steps), point)
         skewed = self.stationary and self.distribution == "skewt"
         if skewed and (persistence := fit.persistence()) > 1.0001:
-            warnings.warn(
+            warn(
                 f"Under the fitted skew the persistence is {persistence:.4f}, so forecasts grow "
                 "with the horizon. stationary=True assumes symmetric shocks; try distribution='t'.",
-                stacklevel=3,
+                UserWarning,
             )
         return fit
 
@@ -134,12 +134,14 @@ def _fit_at(objective: Objective, point: Point) -> EquationFit[Dynamics]:
     """Complete the estimates with what the loss did not involve, and freeze them."""
     values, scale = objective.values(point.x), 1.0
     log_likelihood = objective.penalty(point.x) - point.loss
-    if not objective.is_likelihood:
+    if not objective.fits_shape:
         shocks, spread = objective.shocks_and_volatilities(point.x)
         if objective.sample.target is not None:
             scale = float(np.sqrt(np.mean((shocks / spread) ** 2)))
         z = shocks / spread / scale
-        shape = fit_shape(objective.density, objective.options.fixed, z)
+        share = zero_share(objective.returns)
+        moves = z[objective.returns != 0] * math.sqrt(1 - share) if share else z
+        shape = fit_shape(objective.density, objective.options.fixed, moves)
         densities = objective.density(tuple(shape.values())).log_pdf(z)
         log_likelihood = float((densities - np.log(scale * spread)).sum())
         values |= shape

@@ -13,6 +13,7 @@ from skfuzzyvol._engine.solver import descend, solve
 from skfuzzyvol._engine.step import Limits, constrained_step
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
+from skfuzzyvol.volatility._equation.fitting.nesting import contained, embedded
 from skfuzzyvol.volatility._equation.fitting.objective import Objective
 from skfuzzyvol.volatility._equation.terms import Values
 
@@ -20,6 +21,17 @@ from skfuzzyvol.volatility._equation.terms import Values
 MANY_ROWS = 750
 # Where the weights bend, Newton's method is no longer quadratic and the last digits are dear.
 _OUTER_TOL = 1e-3
+
+# A row with this share of all squared residuals calls for further starts, such as these α, γ and β.
+_OUTLIER = 0.04
+_CORNERS = (
+    (0.0, 0.0, 0.99),
+    (0.8, 0.0, 0.15),
+    (0.3, 0.0, 0.69),
+    (0.0, 1.2, 0.35),
+    (0.9, -0.9, 0.5),
+    (0.02, -0.02, 0.98),
+)
 
 
 class Point(NamedTuple):
@@ -66,7 +78,25 @@ class Minimiser:
         trusted = len(objective.returns) >= MANY_ROWS and not self._is_doubtful(first)
         others = [] if trusted else starts[1:]
         others += [*self._on_one_lag(first.x), *self._on_one_lag(objective.starts[1])]
-        return best_of([first, *map(self.with_smooth_held, others)])
+        best = best_of([first, *map(self.with_smooth_held, others)])
+        if objective.largest_residual(best.x) ** 2 < max(25, _OUTLIER * len(objective.returns)):
+            return best
+        rivals = [*(starts[1:] if trusted else ()), *self._after_outlier(best.x)]
+        rival = best_of(map(self.with_smooth_held, rivals))
+        return rival if rival.loss < best.loss - 1e-3 else best
+
+    def _after_outlier(self, x: Array) -> Iterator[Array]:
+        """Yield further starts. One huge shock makes several peaks, as α explains or ignores it.
+
+        They are corners, and the optima of the plain models that this one contains.
+        """
+        objective = self.objective
+        for alpha, gamma, beta in _CORNERS:
+            omega = max(1 - alpha - gamma / 2 - beta, 0.002) * objective.sample.typical
+            plain = {"omega": omega, "alpha[1]": alpha, "gamma[1]": gamma, "beta[1]": beta}
+            yield embedded(objective, plain, x)
+        for simpler in contained(objective):
+            yield embedded(objective, self.estimates_of(simpler), x)
 
     def _on_one_lag(self, x: Array) -> Iterator[Array]:
         """Yield `x` with all of β moved to each lag in turn. Each can have a peak of its own."""

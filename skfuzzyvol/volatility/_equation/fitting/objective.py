@@ -10,11 +10,12 @@ import numpy as np
 from skfuzzyvol._checks import check_number, check_size
 from skfuzzyvol._engine.densities import NORMAL
 from skfuzzyvol._engine.derivatives import derivatives
-from skfuzzyvol._engine.loss import SHOCKS, SOURCES, Problem, allocate, loss
+from skfuzzyvol._engine.loss import SHOCKS, SOURCES, Problem, Z, allocate, loss
 from skfuzzyvol._engine.recursion import DISPERSION, N_SOURCES
 from skfuzzyvol._engine.step import Limits
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import DENSITIES
+from skfuzzyvol.volatility._common.training import zero_share
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
 from skfuzzyvol.volatility._equation.exogenous import add_regressors, with_regressors
 from skfuzzyvol.volatility._equation.recursion import Recursion
@@ -54,6 +55,10 @@ class Objective:
         self.returns = np.ascontiguousarray(sample.rows[:, 0])
         # Only the likelihood of the returns says anything about their mean and their density.
         self.is_likelihood = sample.target is None and options.loss == "likelihood"
+        # Among many zeros, a density that could shrink onto them is fitted afterwards, to the rest.
+        self.fits_shape = self.is_likelihood and not (
+            self.density.parameters and zero_share(self.returns)
+        )
         self.means = dict(equation.means) if options.mean == "constant" else {}
         limits = (-math.inf, math.inf) if self.is_likelihood else (sample.mean, sample.mean)
         means = [Parameter(name, sample.mean, *limits, sample.variance**0.5) for name in self.means]
@@ -61,10 +66,10 @@ class Objective:
         shape = [Parameter(*entry) for entry in self.density.parameters]
         # In the order of `params_`.
         self.parameters = _by_name([*means, *terms, *equation.smooth, *equation.stepped, *shape])
-        vector = [*means, *equation.smooth, *terms, *(shape if self.is_likelihood else ())]
+        vector = [*means, *equation.smooth, *terms, *(shape if self.fits_shape else ())]
         self.names = [parameter.name for parameter in vector]
         self.n_outer = len(means) + len(equation.smooth)
-        self.n_shape = len(shape) * self.is_likelihood
+        self.n_shape = len(shape) * self.fits_shape
         self.limits = self._limits(vector)
         self.steps: Values = {
             p.name: float(options.fixed.get(p.name, p.start)) for p in equation.stepped
@@ -195,6 +200,12 @@ class Objective:
         dispersion = scratch[SOURCES + DISPERSION, self.problem.pad :][:n]
         return scratch[SHOCKS, :n].copy(), dispersion ** (1 / self.sample.power)
 
+    def largest_residual(self, x: Array) -> float:
+        """Return the largest |u| / √h at `x`, or its root of y / h."""
+        if self.problem.squared_error or self.loss(x) == math.inf:
+            return 0.0
+        return float(np.abs(self.problem.scratch[Z, : len(self.returns)]).max())
+
     def check_value(self, what: str, name: str, value: float) -> None:
         """Refuse a value that the parameter `name` cannot have, whatever the sample."""
         # Bounds that scale with the sample only guide the search, so just their sign is kept.
@@ -283,7 +294,7 @@ class Objective:
             penalty=contrasts.T @ contrasts,
             presample=sample.presample,
             power=sample.power,
-            density=self.density.code if self.is_likelihood else NORMAL,
+            density=self.density.code if self.fits_shape else NORMAL,
             squared_error=squared_error,
             garch_order=garch_order,
             pad=pad,

@@ -1,0 +1,140 @@
+"""Warn of changes that no market makes, and of dates whose spacing changes.
+
+One compiled pass clears sound rows. NumPy looks closer only at what that pass suspects.
+"""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from skfuzzyvol._engine.jit import kernel
+from skfuzzyvol._timeline.rows import Rows
+from skfuzzyvol._typing import Array, Dates, Integers
+from skfuzzyvol._warn import warn
+
+# In typical sizes, which are mean sizes over about this many recent rows that moved.
+_MEMORY = 40
+_IMPOSSIBLE = 33.0
+# A smaller change counts if it also has the size of a split or the value of a code.
+_SUSPECT = 15.0
+_SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10])
+_CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999)
+_LISTED = 5
+_BLOCK = 10
+
+
+@kernel
+def _find_suspects(changes: Array, typical: float, places: Integers, sizes: Array) -> int:
+    """List the rows far above the typical size before them, with that size. Return their count."""
+    count = 0
+    for t in range(len(changes)):
+        size = abs(changes[t])
+        if size > _SUSPECT * typical:
+            if count < len(places):
+                places[count], sizes[count] = t, typical
+                count += 1
+            size = _SUSPECT * typical  # One fault must not hide the next.
+        if size > 0:
+            typical = typical * (1 - 1 / _MEMORY) + size * (1 / _MEMORY)
+    return count
+
+
+@kernel
+def _opening_size(changes: Array) -> float:
+    """Return the mean size of the first changes, less the three largest, which may be faults."""
+    total, count, first, second, third = 0.0, 0, 0.0, 0.0, 0.0
+    for t in range(len(changes)):
+        size = abs(changes[t])
+        if size > 0:
+            total, count = total + min(size, third), count + 1
+            third = max(third, min(size, second))
+            second = max(second, min(size, first))
+            first = max(first, size)
+            if count == _MEMORY:
+                break
+    return 1.2 * total / (count - 3) if count >= 10 else math.inf
+
+
+def _is_impossible(rows: Rows, row: int, change: float, typical: float) -> bool:
+    steps = None if rows.dates is None else np.diff(rows.dates[max(row - 5, 0) : row + 2])
+    if steps is not None and len(steps) > 1 and np.median(steps) < np.timedelta64(12, "h"):
+        # The first bar of a day holds all the news of the night.
+        opens = row > 0 and steps[min(row, 5) - 1] > 6 * np.median(steps)
+        return bool(abs(change) > _IMPOSSIBLE * typical * (4 if opens else 1.5))
+    # The unit is unknown, but daily changes in fractions are small.
+    unit = 1 if typical < 0.06 else 100
+    splits = unit * np.append(_SPLITS, -_SPLITS)
+    is_split = np.abs(change - splits) < min(2.5 * typical, 0.055 * unit)
+    return bool(abs(change) > _IMPOSSIBLE * typical or is_split.any() or abs(change) in _CODES)
+
+
+def warn_of_jumps(rows: Rows, changes: Array, remedy: str, typical: float | None = None) -> None:
+    """Warn of those `changes` of `rows` that are too large to believe.
+
+    `typical` is their usual size before the first. By default the first few dozen tell it.
+    """
+    changes, places, sizes = np.array(changes), np.empty(200, np.int64), np.empty(200)
+    first = _opening_size(changes) if typical is None else typical
+    count = _find_suspects(changes, first, places, sizes)
+    suspects = zip(places[:count].tolist(), sizes[:count].tolist(), strict=True)
+    jumps = [
+        (row, abs(changes[row]) / size)
+        for row, size in suspects
+        if _is_impossible(rows, row, changes[row], size)
+    ]
+    if jumps:
+        listed = "; ".join(
+            f"{changes[row]:+.4g} in {rows.label(row)}, {times:,.0f} times the typical size"
+            for row, times in jumps[:_LISTED]
+        )
+        more = f"; and {len(jumps) - _LISTED} more" if len(jumps) > _LISTED else ""
+        warn(
+            f"X has a change that looks impossible: {listed}{more}. A split, a change of unit or "
+            f"currency, or a code for a missing value does this. If it is real, keep it. {remedy}"
+        )
+
+
+@kernel
+def _shortest_steps(ticks: Integers) -> tuple[int, int]:
+    """Return the least and the greatest, over blocks of rows, of a block's shortest step."""
+    least, greatest = np.iinfo(np.int64).max, 0
+    for first in range(0, len(ticks) - _BLOCK, _BLOCK):
+        shortest = ticks[first + 1] - ticks[first]
+        for t in range(first + 1, first + _BLOCK):
+            shortest = min(shortest, ticks[t + 1] - ticks[t])
+        least, greatest = min(least, shortest), max(greatest, shortest)
+    return least, greatest
+
+
+def warn_of_spacing(dates: Dates) -> None:
+    """Warn if the usual time between rows changes severalfold."""
+    ticks = np.array(dates.view(np.int64)[(len(dates) - 1) % _BLOCK :])
+    least, greatest = _shortest_steps(ticks)
+    if greatest < 2.5 * least:
+        return
+    dates = dates[-len(ticks) :]
+    usual = np.sort(np.diff(dates).reshape(-1, _BLOCK), axis=1)[:, _BLOCK // 2 - 1]
+    differs = np.abs(np.log(usual / usual[-1])) > math.log(2.5)
+    # A few odd blocks are a thin spell or a holiday season.
+    if differs.mean() > 0.03:
+        before, after = np.sort(usual[differs])[differs.sum() // 2], usual[-1]
+        first = int(np.flatnonzero(differs)[-1]) * _BLOCK
+        steps = np.diff(dates[first : first + 2 * _BLOCK + 1])
+        is_old = np.abs(np.log(steps / before)) < np.abs(np.log(steps / after))
+        row = first + int(np.cumsum(2 * is_old - 1).argmax()) + 1
+        near = str(pd.Timestamp(dates[row])).removesuffix(" 00:00:00")
+        before, after = _in_words(before), _in_words(after)
+        warn(
+            f"The spacing of the dates changes from {before} to {after} near {near}, as when two "
+            "downloads are joined. A model takes every row as one equal period: keep the rows of "
+            "one frequency, or resample to the coarser."
+        )
+
+
+def _in_words(step: np.timedelta64) -> str:
+    seconds = step / np.timedelta64(1, "s")
+    units = {"day": 86400, "hour": 3600, "minute": 60}
+    name = next((name for name, size in units.items() if seconds >= size), "second")
+    count = seconds / units.get(name, 1)
+    return f"{count:.3g} {name}{'' if count == 1 else 's'}"

@@ -1,0 +1,85 @@
+"""Split a table of many instruments, however it is laid out, into one series or frame each."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from skfuzzyvol._timeline import read_rows
+from skfuzzyvol._timeline.labels import date_level, dates_of
+from skfuzzyvol._timeline.rows import index_by_date_column, to_pandas
+
+_FIELDS = {"high", "low", "close"}
+
+
+class Instruments:
+    """Names and data by position. A wide frame is cut only as its columns are asked for."""
+
+    def __init__(self, data: pd.DataFrame | Mapping[Hashable, Any]) -> None:
+        self.data = data
+        if isinstance(data, pd.DataFrame):
+            self.names = data.columns.to_flat_index()
+        else:
+            self.names = pd.Index(list(data), tupleize_cols=False)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, span: slice) -> "Instruments":
+        if isinstance(self.data, pd.DataFrame):
+            return Instruments(self.data.iloc[:, span])
+        return Instruments({name: self.data[name] for name in self.names[span]})
+
+
+def split_instruments(table: Any) -> Instruments:
+    """Read a wide table, a long one, columns of fields by instrument, or a dict of instruments."""
+    if isinstance(table, Mapping) and all(isinstance(v, pd.DataFrame) for v in table.values()):
+        return Instruments(table)
+    frame = index_by_date_column(pd.DataFrame(to_pandas(table), copy=False))
+    if isinstance(frame.index, pd.MultiIndex):
+        return _long(_by_dates(frame), _other_levels(frame.index))
+    if keys := _instrument_columns(frame):
+        return _long(frame.drop(columns=keys), [frame[key].to_numpy() for key in keys])
+    read_rows(pd.Series(0.0, frame.index), "returns_frame")  # The columns share their dates.
+    for level in range(2 if frame.columns.nlevels == 2 else 0):
+        if {str(name).lower() for name in frame.columns.unique(level)} >= _FIELDS:
+            names = frame.columns.unique(1 - level)
+            return Instruments({name: frame.xs(name, axis=1, level=1 - level) for name in names})
+    return Instruments(frame)
+
+
+def _time_level(index: pd.MultiIndex) -> int:
+    """Return the level of the dates, or else the numeric one with the most values."""
+    at = date_level(index)
+    counts = [len(level) * (level.dtype.kind in "iuf") for level in index.levels]
+    return counts.index(max(counts)) if at is None else at
+
+
+def _by_dates(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.set_axis(frame.index.get_level_values(_time_level(frame.index)))
+
+
+def _other_levels(index: pd.MultiIndex) -> list[Any]:
+    at = _time_level(index)
+    return [
+        index.get_level_values(level).to_numpy() for level in range(index.nlevels) if level != at
+    ]
+
+
+def _instrument_columns(frame: pd.DataFrame) -> list[Hashable]:
+    """Return the first column of names or whole numbers that tells apart the rows of one date."""
+    if frame.index.has_duplicates and frame.columns.is_unique:
+        for kinds in ("OU", "iu"):
+            for name, column in frame.items():
+                is_key = column.dtype.kind in kinds and 2 * column.nunique() <= len(column)
+                if is_key and pd.MultiIndex.from_arrays([frame.index, column]).is_unique:
+                    return [name]
+    return []
+
+
+def _long(frame: pd.DataFrame, keys: list[Any]) -> Instruments:
+    dates = dates_of(frame.index)
+    if dates is not None and not isinstance(frame.index, pd.DatetimeIndex):
+        frame = frame.set_axis(pd.DatetimeIndex(dates))
+    groups = frame.groupby(keys[0] if len(keys) == 1 else keys, sort=False, dropna=False)
+    return Instruments({name: rows.sort_index(kind="stable") for name, rows in groups})

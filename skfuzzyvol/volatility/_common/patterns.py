@@ -1,0 +1,109 @@
+"""Warn of training rows that a variance model fits, but misleads on."""
+
+import re
+
+import numpy as np
+
+from skfuzzyvol._timeline import Rows
+from skfuzzyvol._timeline.calendar import on_clock, weekdays
+from skfuzzyvol._timeline.faults import warn_of_jumps, warn_of_spacing
+from skfuzzyvol._typing import Array
+from skfuzzyvol._warn import warn
+from skfuzzyvol.volatility._common.halts import LONGEST_LULL, in_halts, runs
+from skfuzzyvol.volatility._common.training import THIN
+
+MARK_MISSING = (
+    "If not, mark the row missing: set that return to NaN, or pass its date to "
+    "LogReturns(skip=[...])."
+)
+_RECENT = 100
+_HOUR = np.timedelta64(1, "h")
+_PRICE_WORDS = {"open", "high", "low", "close"}
+
+
+def warn_of_patterns(rows: Rows) -> None:
+    """Look for impossible returns, zeros, a change of spacing and columns that are bars."""
+    returns = rows.values[:, 0]
+    warn_of_jumps(rows, returns, MARK_MISSING)
+    if np.count_nonzero(returns == 0) > 4:
+        _warn_of_zeros(rows)
+    if rows.dates is not None:
+        warn_of_spacing(rows.dates)
+    if rows.names and len(rows.names) > 1:
+        _warn_of_bars(rows.names)
+
+
+def warn_of_later_zeros(rows: Rows, fitted_share: float) -> None:
+    """Warn if rows given after the fit have turned thin, unlike the training rows."""
+    if not fitted_share and np.count_nonzero(rows.values[:, 0] == 0) > 2 * THIN * min(
+        len(rows), _RECENT
+    ):
+        _warn_of_zeros(rows)
+
+
+def _warn_of_zeros(rows: Rows) -> None:
+    observed = np.flatnonzero(~np.isnan(rows.values[:, 0]))
+    is_zero = rows.values[observed, 0] == 0
+    halted = in_halts(is_zero)
+    traded = is_zero if halted is None else is_zero[~halted]
+    if traded.sum() > 4 and (traded.mean() > THIN or traded[-_RECENT:].mean() > 2 * THIN):
+        span = "rows" if traded.mean() > THIN else f"last {_RECENT} rows"
+        share = traded.mean() if span == "rows" else traded[-_RECENT:].mean()
+        warn(
+            f"{share:.0%} of the {span} of X are exactly zero, from "
+            f"{rows.label(observed[is_zero.argmax()])} on, which distorts the fit and its tails. "
+            + _cause_of_zeros(rows, observed[is_zero])
+        )
+    elif is_zero[-5:].all():
+        begin = runs(is_zero)[0][-1]
+        length = len(is_zero) - begin
+        effect = "is that from before them" if length > LONGEST_LULL else "has fallen with them"
+        warn(
+            f"X ends in {length:,} returns of zero, from {rows.label(observed[begin])}: trading "
+            f"has halted, or the prices are stale. The forecast {effect}. Mark rows without a "
+            "trade as NaN."
+        )
+
+
+def _cause_of_zeros(rows: Rows, zeros: Array) -> str:
+    if rows.dates is not None:
+        days = weekdays(on_clock(rows.dates[zeros], rows.zone))
+        if np.sort(np.bincount(days, minlength=7))[-2:].sum() > 0.75 * len(days):
+            return "They fall on the same days of the week: drop the days that were filled forward."
+    return (
+        "Thin trading, a peg, coarse rounding or prices filled forward do this. Mark rows without "
+        "a trade as NaN, or use longer periods."
+    )
+
+
+def _warn_of_bars(names: tuple[str, ...]) -> None:
+    words = [set(re.findall("[a-z]+", name.lower())) & _PRICE_WORDS for name in names]
+    if len({min(each) for each in words if len(each) == 1}) >= min(3, len(names)):
+        warn(
+            f"The columns {list(names)} look like the prices of a bar, but only {names[0]!r} is "
+            "modelled, and the others are taken as separate inputs. Pass the close alone, or turn "
+            "bars into returns and a range with BarReturns."
+        )
+
+
+def warn_of_time_of_day(rows: Rows, results: Array) -> None:
+    """Warn if some time of day has several times the variance that was forecast for it."""
+    dates = rows.dates
+    if dates is None or len(dates) < 100 or dates[20] - dates[0] > 240 * _HOUR:
+        return
+    clock = on_clock(dates, rows.zone)
+    minutes = (clock - clock.astype("M8[D]")) // np.timedelta64(1, "m")
+    sizes = np.abs(rows.values[:, 0] - results[:, 0]) / np.sqrt(results[:, 1])
+    known = ~np.isnan(sizes)
+    minutes, sizes = minutes[known], np.minimum(sizes[known], 10)
+    counts = np.bincount(minutes)
+    ratios = np.bincount(minutes, sizes) / np.maximum(counts, 1) / sizes.mean()
+    # A size varies by about its own mean, so this leaves out what chance could do.
+    excess = np.where(counts >= 10, ratios - 4.5 / np.sqrt(np.maximum(counts, 1)), 0)
+    if excess.max() > 1.4:
+        worst = int(excess.argmax())
+        warn(
+            f"The rows at {worst // 60:02}:{worst % 60:02} move {ratios[worst]:.1f} times as much "
+            "as the others, for their forecasts: the bars have a time-of-day pattern, so risk "
+            "figures are far too low then. Wrap the model in CalendarVolatility."
+        )
