@@ -21,10 +21,10 @@ def volatility_picture():
     model = make_pipeline(LogReturns(), TSFuzzyGARCH(distribution="t")).fit(train)
     figure = Figure(figsize=(8, 4.2), layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+    above.set_title("WTI crude oil, out of sample: TSFuzzyGARCH fitted to 1986-2013", loc="left")
     plot_volatility(model, test, ax=above)
     plot_rule_weights(model, test, ax=below)
-    above.set_title("WTI crude oil, out of sample: TSFuzzyGARCH fitted to 1986-2013", loc="left")
-    above.set_ylabel("daily return, %")
+    below.set_title("")
     below.set(ylabel="rule weights", ylim=(0, 1), yticks=[0, 1])
     for area, color in zip(below.collections, ["#d1604d", "#e6e6e6", "#4a90c2"], strict=True):
         area.set_color(color)

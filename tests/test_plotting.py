@@ -11,6 +11,7 @@ from matplotlib import pyplot
 from matplotlib.dates import date2num
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, ParameterGrid, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
@@ -18,6 +19,8 @@ from sklearn.pipeline import make_pipeline
 import skfuzzyvol as sfv
 from skfuzzyvol import plotting as plots
 from skfuzzyvol.datasets import simulate_multirate
+from skfuzzyvol.metrics import backtest
+from skfuzzyvol.model_selection import walk_forward
 from tests.model_selection.models import prices, returns
 
 matplotlib.use("Agg")
@@ -66,13 +69,135 @@ def test_the_band_is_two_volatilities_around_the_mean(gjr):
 
 
 def test_breaches_of_the_value_at_risk_are_marked(gjr):
-    _, line, marks = plots.plot_volatility(gjr[0], RETURNS, level=0.05).lines
+    ax = plots.plot_volatility(gjr[0], RETURNS, level=0.05)
+    _, line, marks = ax.lines
     floor = stats.norm.ppf(0.05, 0.2, np.sqrt(gjr[1][:-1]))
     assert_allclose(line.get_ydata(), floor)
     breaches = RETURNS[RETURNS.to_numpy() < floor]
     assert_array_equal(marks.get_xdata(), breaches.index)
     assert_array_equal(marks.get_ydata(), breaches)
-    assert len(breaches) > 10 and marks.get_label() == f"{len(breaches)} of 459 breached"
+    label = f"{len(breaches)} of 459 breached, {0.05 * 459:.1f} expected"
+    assert len(breaches) > 10 and marks.get_label() == label
+    _, low, high = edges(ax.collections[0])
+    beyond = 0.2 - np.sqrt(gjr[1][:-1]) * stats.norm.pdf(stats.norm.ppf(0.05)) / 0.05
+    assert_allclose([low, high], [beyond, floor])
+
+
+def test_rows_in_sample_are_named_or_shaded():
+    model = sfv.GARCH().fit(RETURNS[:400])
+    for rows, words, n_shaded in [
+        (RETURNS[:400], ", in sample", 0),
+        (RETURNS[400:], ", out of sample", 0),
+        (RETURNS[300:], ", in sample where shaded", 1),
+    ]:
+        ax = plots.plot_volatility(model, rows)
+        assert ax.get_title().endswith(f"{rows.index[-1]:%b %Y}{words}")
+        assert len(ax.patches) == n_shaded
+    shade = ax.patches[0]
+    ends = [shade.get_x(), shade.get_x() + shade.get_width()]
+    assert_array_equal(ends, date2num(RETURNS.index[[300, 399]]))
+
+
+def test_the_unit_is_known_or_given_and_a_title_is_kept(gjr):
+    for percent, label in (True, "daily return, %"), (False, "daily return"):
+        model = make_pipeline(sfv.LogReturns(percent=percent), sfv.GARCH()).fit(PRICES)
+        assert plots.plot_volatility(model, PRICES).get_ylabel() == label
+    ax = pyplot.subplots()[1]
+    ax.set_title("mine", loc="left")
+    plots.plot_forecast(gjr[0], unit="bp", ax=ax)
+    assert (ax.get_ylabel(), ax.get_title()) == ("daily volatility, bp", "")
+
+
+class FromPrices(BaseEstimator):
+    """Has the methods of a variance model without being one, and takes prices."""
+
+    unit_ = "%"
+
+    def fit(self, X):
+        model = self.model_ = sfv.GARCH().fit(100 * np.log(X).diff())
+        for name in ("simulate", "forecast", "history", "news_impact", "last_date_"):
+            setattr(self, name, getattr(model, name))
+        return self
+
+    def predict_frame(self, X, **options):
+        return self.model_.predict_frame(100 * np.log(X).diff(), **options)
+
+    def in_sample(self, X):
+        return self.model_.in_sample(100 * np.log(X).diff())
+
+
+def test_a_variance_model_is_known_by_its_methods():
+    model = FromPrices().fit(PRICES)
+    ax = plots.plot_volatility(model, PRICES, level=0.05)
+    assert_allclose(ax.lines[0].get_ydata(), 100 * np.log(PRICES).diff().dropna())
+    assert ax.get_ylabel() == "daily return, %"
+    assert plots.plot_forecast(model).get_ylabel() == "daily volatility, %"
+    assert plots.plot_news_impact(model).get_xlabel() == "shock, %"
+
+
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_a_walk_is_drawn_as_it_is_backtested(horizon):
+    walk = walk_forward(
+        sfv.GARCH(), RETURNS, min_train=400, refit_every=60, horizon=horizon, var_levels=[0.3, 0.2]
+    )
+    walk.attrs = {"horizon": horizon, "stride": 1}
+    ax, table = plots.plot_walk_forward(walk, level=0.2), backtest(walk).loc[0.2]
+    tested = walk.dropna()[::horizon]
+    assert_array_equal(ax.lines[0].get_xdata(), tested.index)
+    assert_allclose(ax.lines[1].get_ydata(), -tested["value_at_risk_0.2"])
+    assert_allclose(edges(ax.collections[0])[1], -tested["expected_shortfall_0.2"])
+    assert len(ax.lines[2].get_xdata()) == table["breaches"] > 0
+    assert f"p = {table['kupiec_p_value']:.3f}, {table['traffic_light']}" in ax.get_title()
+    assert "30% value at risk out of sample" in plots.plot_walk_forward(walk).get_title()
+
+
+def test_a_walk_without_risk_shows_volatilities_or_levels():
+    for model, X, power, label in [
+        (sfv.GARCH(), RETURNS, 0.5, "daily volatility"),
+        (sfv.HaarTSKRegressor(n_clusters=2), PRICES, 1, "level"),
+    ]:
+        walk = walk_forward(model, X, min_train=400, refit_every=60)
+        ax = plots.plot_walk_forward(walk)
+        assert_allclose(curves(ax)[1], walk[["observed", "forecast"]] ** power)
+        assert ax.get_ylabel() == label
+    for error, message, call in [
+        (TypeError, "DataFrame of walk_forward", lambda: plots.plot_walk_forward(model)),
+        (ValueError, "var_levels=0.01", lambda: plots.plot_walk_forward(walk, level=0.01)),
+        (ValueError, "forecast and observed", lambda: plots.plot_walk_forward(X.to_frame())),
+        (ValueError, "kind must be", lambda: plots.plot_walk_forward(walk, kind="price")),
+        (ValueError, "negative", lambda: plots.plot_walk_forward(walk * -1, kind="volatility")),
+    ]:
+        with pytest.raises(error, match=message):
+            call()
+
+
+def test_the_past_leads_up_to_a_dated_fan(gjr):
+    model, days = gjr[0], pd.bdate_range(RETURNS.index[-1], periods=6)
+    ahead, past = plots.plot_forecast(model, 5, history=30).lines
+    assert_array_equal(ahead.get_xdata(), days[1:])
+    assert_array_equal(past.get_xdata(), RETURNS.index[-30:].append(days[1:2]))
+    assert_allclose(past.get_ydata(), np.sqrt(gjr[1][-31:]))
+    ahead, past = plots.plot_forecast(model, 5, kind="return", history=30).lines
+    assert_array_equal(ahead.get_xdata(), days)
+    assert_allclose(np.diff(past.get_ydata()), RETURNS[-29:])
+    assert past.get_ydata()[-1] == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.RangeIndex(460),
+        pd.period_range("1980-01", periods=460, freq="M"),
+        pd.date_range("2020-10-06 02:00", periods=460, freq="h", tz="Europe/London"),
+        pd.to_datetime(np.random.default_rng(0).integers(1, 10**6, 460).cumsum(), unit="s"),
+        pd.bdate_range("2020", periods=460).strftime("%Y-%m-%d"),
+    ],
+    ids=["none", "months", "zoned hours", "irregular", "text"],
+)
+def test_the_fan_follows_any_kind_of_dates(index):
+    ahead, past = plots.plot_forecast(sfv.GARCH().fit(returns().set_axis(index)), 12).lines
+    assert (len(past.get_xdata()), len(ahead.get_xdata())) == (37, 12)
+    assert past.get_xdata()[0] < past.get_xdata()[-1] == ahead.get_xdata()[0]
 
 
 def test_rows_go_at_their_dates_labels_or_positions():
@@ -91,7 +216,7 @@ def test_rows_go_at_their_dates_labels_or_positions():
 
 def test_the_fan_of_volatility_has_the_exact_second_step(gjr):
     model, first = gjr[0], gjr[1][-1]
-    ax = plots.plot_forecast(model, 10, n_paths=100_000)
+    ax = plots.plot_forecast(model, 10, n_paths=100_000, history=0, dates=None)
     steps, line = curves(ax)
     assert_array_equal(steps, np.arange(1, 11))
     assert_allclose(line[:, 0] ** 2, 10 + 0.95 ** np.arange(10) * (first - 10))
@@ -105,7 +230,7 @@ def test_the_fan_of_volatility_has_the_exact_second_step(gjr):
 
 def test_the_fan_of_returns_starts_at_zero():
     model = sfv.GARCH(garch_order=0, fixed={"mu": 0.5, "omega": 9, "alpha[1]": 0}).fit(RETURNS)
-    ax = plots.plot_forecast(model, 4, kind="return", n_paths=100_000)
+    ax = plots.plot_forecast(model, 4, kind="return", n_paths=100_000, history=0, dates=None)
     steps, line = curves(ax)
     assert_allclose(line[:, 0], 0.5 * np.arange(5))
     _, low, high = edges(ax.collections[1])
@@ -191,6 +316,20 @@ def test_the_surface_of_a_real_search():
         assert ax.images[0].get_array()[up.index(mean), across.index(order)] == score
     x, y = ax.lines[0].get_xydata()[0].astype(int)
     assert [across[x], up[y]] == list(search.best_params_.values())
+
+
+def test_cells_hold_the_score_and_the_spread_of_its_gap_to_the_best():
+    search = searched({"a": [1, 2], "b": [1, 2]}, score=lambda a, b: a * b)
+    means = np.array(search.cv_results_["mean_test_score"])
+    for fold, sign in enumerate([-1, 0, 1]):
+        # The 100 is the fold's own, and so no part of any gap.
+        search.cv_results_[f"split{fold}_test_score"] = means + sign * (100 + means / 10)
+    texts = {t.get_position(): t.get_text().split() for t in plots.plot_grid_search(search).texts}
+    assert texts[0, 0] == ["1.00", "±", "0.30"] and texts[1, 1] == ["4.00"]
+    bars = plots.plot_grid_search(search, params="a").collections[0].get_segments()
+    assert_allclose(np.array(bars)[:, :, 1], [[1.8, 2.2], [4, 4]])
+    crowded = searched({"a": range(40), "b": [1, 2]}, score=lambda a, b: a)
+    assert not plots.plot_grid_search(crowded).texts
 
 
 def test_hidden_parameters_are_at_their_best_and_failures_are_blank():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,13 @@ if TYPE_CHECKING:
 
 _MAX_LEGEND_ENTRIES = 15
 _INCHES_PER_ENTRY = 1.2
+
+
+@runtime_checkable
+class _HasRiskMethods(Protocol):
+    def predict_frame(self, X: Any) -> pd.DataFrame: ...
+
+    def news_impact(self) -> pd.Series: ...
 
 
 def open_axes(ax: Axes | None) -> Axes:
@@ -54,6 +61,17 @@ def fitted_model(
     return last_step(estimator, X)
 
 
+def variance_model(estimator: Any, plot: str, X: Any = None) -> tuple[Any, Any]:
+    """Do as `fitted_model` for anything with the methods of a variance model."""
+    return fitted_model(estimator, _HasRiskMethods, f"{plot} needs a variance model", X)
+
+
+def on_clock(rows: Rows) -> Array:
+    """Return the dates of `rows`. They are held in UTC, but a reader expects the market's clock."""
+    is_zoned = isinstance(rows.index, pd.DatetimeIndex) and rows.index.tz is not None
+    return np.asarray(pd.DatetimeIndex(rows.index).tz_localize(None) if is_zoned else rows.dates)
+
+
 def time_axis(ax: Axes, rows: Rows) -> Array:
     """Return where each row goes: at its date, else its whole-number label, else its position."""
     from matplotlib import dates
@@ -61,9 +79,7 @@ def time_axis(ax: Axes, rows: Rows) -> Array:
     if rows.dates is not None:
         locator = dates.AutoDateLocator(minticks=3, maxticks=9)
         ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
-        # Rows hold UTC, but a reader expects the clock of the market.
-        is_zoned = isinstance(rows.index, pd.DatetimeIndex) and rows.index.tz is not None
-        return pd.DatetimeIndex(rows.index).tz_localize(None).values if is_zoned else rows.dates
+        return on_clock(rows)
     ax.set_xlabel("row")
     index = rows.index
     if index is not None and index.dtype.kind in "iu" and index.is_monotonic_increasing:
@@ -80,6 +96,29 @@ def add_legend(ax: Axes, loc: Any = "upper left") -> int:
     n_rows = math.ceil(n_entries / max(int(inches / _INCHES_PER_ENTRY), 1))
     ax.legend(loc=loc, ncols=math.ceil(n_entries / n_rows), fontsize="small", edgecolor="none")
     return n_rows
+
+
+def add_legend_above(ax: Axes) -> None:
+    """Add a legend in as few rows as fit, with room made for it above the data."""
+    n_entries = len(ax.get_legend_handles_labels()[1])
+    for n_rows in range(1, n_entries + 1):
+        legend = ax.legend(
+            loc="upper left",
+            ncols=math.ceil(n_entries / n_rows),
+            fontsize="small",
+            frameon=False,
+            columnspacing=1.2,
+            handlelength=1.5,
+        )
+        box = legend.get_window_extent()
+        if box.width <= ax.bbox.width:
+            break
+    legend.set_in_layout(False)
+    low, high = ax.dataLim.intervaly
+    share = min(1.2 * box.height / ax.bbox.height, 0.4)
+    # Unlike a fixed limit, this leaves the Axes free to grow for whatever is drawn next.
+    ax.update_datalim([(0, high + (high - low) * share / (1 - share))], updatex=False)
+    ax.autoscale_view()
 
 
 def literal(name: Any) -> str:

@@ -12,7 +12,15 @@ from skfuzzyvol._checks import check_choice
 from skfuzzyvol._timeline import Rows, read_rows
 from skfuzzyvol._typing import Array
 from skfuzzyvol.fuzzy._haar_tsk import HaarTSKRegressor
-from skfuzzyvol.plotting._canvas import add_legend, fitted_model, literal, open_axes, time_axis
+from skfuzzyvol.plotting._canvas import (
+    add_legend,
+    add_legend_above,
+    fitted_model,
+    literal,
+    open_axes,
+    time_axis,
+)
+from skfuzzyvol.plotting._labels import add_title, span_text
 from skfuzzyvol.preprocessing import HaarDecomposition
 from skfuzzyvol.volatility._multirate.model import MultirateGARCH
 
@@ -66,8 +74,9 @@ def plot_haar(model: Any, X: Any, *, ax: Axes | None = None) -> Axes:
         ticks = [at for at in MaxNLocator(4).tick_values(low, high) if low <= at <= high]
         names = [f"detail {level}" for level in range(len(details), 0, -1)]
         ax.set_yticks([*ticks, *zeros], [*(f"{at:g}" for at in ticks), *names])
-    ax.margins(x=0.01, y=0.08)
-    add_legend(ax)
+    add_title(ax, "The series and its Haar components", span_text(rows))
+    ax.margins(x=0.01)
+    add_legend_above(ax)
     return ax
 
 
@@ -129,5 +138,6 @@ def plot_coefficient_paths(
     ax.set(
         ylabel="coefficient", ylim=(low - 0.05 * span, low + (1.1 + 0.08 * add_legend(ax)) * span)
     )
+    add_title(ax, "The coefficients of MultirateGARCH as they adapt", span_text(rows))
     ax.margins(x=0.01)
     return ax

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -11,12 +12,15 @@ from sklearn.pipeline import Pipeline
 
 from skfuzzyvol._checks import check_choice, check_size
 from skfuzzyvol._typing import Array
-from skfuzzyvol.plotting._canvas import add_legend, literal, open_axes
+from skfuzzyvol.plotting._canvas import literal, open_axes
+from skfuzzyvol.plotting._labels import add_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_TICKS = 12
+# The width and height that a cell needs to hold its figures.
+_CELL_INCHES = (0.6, 0.33)
 
 
 def plot_grid_search(
@@ -30,6 +34,10 @@ def plot_grid_search(
 
     Each point is the best score over the parameters that are not shown. A star marks the best
     of all, and a candidate that failed is left blank.
+
+    Beside each score, or as a bar, is the standard deviation over the folds of its gap to the
+    best. A calm or a wild fold moves all scores alike, so it is this spread that tells whether
+    the best won clearly. Figures are left out of cells that are too small for them.
 
     Parameters
     ----------
@@ -71,29 +79,66 @@ def plot_grid_search(
     names = _chosen(settings, params)
     labels, places = zip(*(_scale(settings[name]) for name in names), strict=True)
     check_size("The number of cells", *map(len, labels))
-    surface = np.full([len(each) for each in labels], np.nan)
-    np.fmax.at(surface, places, scores)
+    spreads = _spreads(search.cv_results_, metric, int(np.nanargmax(scores)))
+    surface, spread = np.full([2, *map(len, labels)], np.nan)
+    for candidate in np.argsort(np.nan_to_num(scores, nan=-np.inf), kind="stable"):
+        cell = tuple(place[candidate] for place in places)
+        surface[cell], spread[cell] = scores[candidate], spreads[candidate]
     best = [place[np.nanargmax(scores)] for place in places]
 
     ax = open_axes(ax)
     score_label = f"mean test {literal(metric)}"
     if len(names) == 1:
         ax.plot(surface, "o-", ms=4)
+        ax.vlines(range(len(surface)), surface - spread, surface + spread, alpha=0.4, linewidth=3)
         ax.set_ylabel(score_label)
         best.append(np.nanmax(scores))
     else:
-        image = ax.imshow(surface.T, origin="lower", aspect="auto", interpolation="nearest")
+        image = ax.imshow(
+            surface.T, cmap="Blues", origin="lower", aspect="auto", interpolation="nearest"
+        )
         ax.figure.colorbar(image, ax=ax, label=score_label)
-    ax.plot(*best, "*", ms=14, color="C3", markeredgecolor="white", label="best")
+    (star,) = ax.plot(*best, "*", ms=14, color="C3", markeredgecolor="white", label="best")
+    if len(names) == 2 and _write_cells(ax, surface, spread):
+        from matplotlib.transforms import ScaledTranslation
+
+        # The best has no gap, so its star takes that line.
+        star.set_transform(ax.transData + ScaledTranslation(0, -0.1, ax.figure.dpi_scale_trans))
+    note = "± the standard deviation over folds of the gap to the best"
+    headline = f"Mean test {metric} of the search, with the best starred"
+    add_title(ax, headline, note if np.isfinite(spread).any() else "")
     for axis, name, texts in zip((ax.xaxis, ax.yaxis), names, labels, strict=False):
         stride = -(-len(texts) // _MAX_TICKS)
         axis.set_ticks(range(0, len(texts), stride), texts[::stride])
         axis.set_label_text(literal(name))
     if sum(map(len, labels[0][:_MAX_TICKS])) > 70:
         ax.tick_params(axis="x", labelrotation=30)
-    if len(names) == 1:
-        add_legend(ax, "best")
     return ax
+
+
+def _spreads(results: Mapping[str, Any], metric: str, best: int) -> Array:
+    """Return the standard deviation over folds of each candidate's gap to the best."""
+    keys = [key for key in results if re.fullmatch(rf"split\d+_test_{re.escape(metric)}", key)]
+    if len(keys) < 2:
+        return np.full(len(results["params"]), np.nan)
+    folds = np.array([results[key] for key in keys], dtype=float)
+    folds[~np.isfinite(folds)] = np.nan
+    return (folds - folds[:, [best]]).std(axis=0, ddof=1)
+
+
+def _write_cells(ax: Axes, surface: Array, spread: Array) -> bool:
+    """Write each score and its spread in its cell, if they fit, and tell whether they did."""
+    if (np.array(ax.bbox.size) / ax.figure.dpi / surface.shape < _CELL_INCHES).any():
+        return False
+    low, span = np.nanmin(surface), np.nanmax(surface) - np.nanmin(surface)
+    # Enough decimals to tell the cells apart.
+    decimals = int(np.clip(np.ceil(1.5 - np.log10(span or 0.1)), 0, 8))
+    for x, y in np.argwhere(np.isfinite(surface)):
+        below = f"± {spread[x, y]:.{decimals}f}" if spread[x, y] > 0 else " "
+        color = "white" if surface[x, y] - low > 0.6 * span else "black"
+        text = f"{surface[x, y]:.{decimals}f}\n{below}"
+        ax.text(x, y, text, color=color, fontsize="small", ha="center", va="center")
+    return True
 
 
 def _scores(search: Any, metric: str | None) -> tuple[str, Array]:
