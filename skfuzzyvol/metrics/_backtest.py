@@ -1,6 +1,5 @@
 """Every backtest of a walk-forward result, in one table."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_level
-from skfuzzyvol.exceptions import DataWarning
+from skfuzzyvol._warn import warn
 from skfuzzyvol.metrics._dynamic_quantile import dynamic_quantile_test, fewest_rows
 from skfuzzyvol.metrics._es_backtest import es_backtest
 from skfuzzyvol.metrics._risk_losses import fissler_ziegel_loss, quantile_loss
@@ -122,10 +121,8 @@ def _losses(level: float, returns: Any, limit: Any, shortfall: Any = None) -> di
     if shortfall is not None and (shortfall > 0).all():
         joint = fissler_ziegel_loss(returns, limit, shortfall, level)
     elif shortfall is not None:
-        warnings.warn(
+        warn(
             f"expected_shortfall_{level:g} is not a loss in {(shortfall <= 0).sum():,} rows, as "
-            "under a strong drift, so fissler_ziegel_loss is NaN. Go by quantile_loss.",
-            DataWarning,
-            stacklevel=3,
+            "under a strong drift, so fissler_ziegel_loss is NaN. Go by quantile_loss."
         )
     return {"quantile_loss": quantile_loss(returns, limit, level), "fissler_ziegel_loss": joint}

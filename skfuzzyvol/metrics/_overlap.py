@@ -1,7 +1,6 @@
 """Find how far apart rows must be for the periods that they span not to overlap."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,7 +9,7 @@ from scipy.stats import rankdata
 
 from skfuzzyvol._checks import check_integer
 from skfuzzyvol._typing import Array
-from skfuzzyvol.exceptions import DataWarning
+from skfuzzyvol._warn import warn
 
 _LONGEST_INFERRED = 260
 
@@ -57,12 +56,10 @@ def _inferred_step(returns: Array) -> int:
     step = 2 + int(echoes[2:].argmin())
     if echoes[step] > -max(0.25, noise):
         return 1
-    warnings.warn(
+    warn(
         f"returns look like overlapping sums of {step} rows: neighbours have a correlation of "
         f"{alike:.2f}. Their breaches are not independent, so one row in {step} is tested. Pass "
-        f"horizon={step} to confirm that, or horizon=1 to test every row.",
-        DataWarning,
-        stacklevel=5,
+        f"horizon={step} to confirm that, or horizon=1 to test every row."
     )
     return step
 

@@ -142,8 +142,8 @@ class _RiskScorer:
         model, inputs = last_step(estimator, X)
         options = {} if self.method is None else {"method": self.method}
         frame = model.predict_frame(inputs, levels=self.level, **options)
-        returns = frame["return"] if "return" in frame else read_rows(inputs).values[:, 0]
-        if np.isnan(returns).all():
+        returns = frame["return"]
+        if returns.isna().all():
             return 0.0
         limit = frame[f"value_at_risk_{self.level:g}"]
         shortfall = frame[f"expected_shortfall_{self.level:g}"]

@@ -1,12 +1,11 @@
 """Read returns with their risk forecasts, and refuse those that cannot be meant."""
 
 import re
-import warnings
 from typing import Any, NamedTuple
 
 from skfuzzyvol._checks import check_level
 from skfuzzyvol._typing import Array
-from skfuzzyvol.exceptions import DataWarning
+from skfuzzyvol._warn import warn
 from skfuzzyvol.metrics._overlap import independent_step
 from skfuzzyvol.metrics._paired import read_paired
 
@@ -52,11 +51,9 @@ def warn_of_other_level(level: float, *series: Any) -> None:
     for name in (getattr(each, "name", None) for each in series):
         named = level_of(name)
         if named is not None and f"{named:g}" != f"{level:g}":
-            warnings.warn(
+            warn(
                 f"The column {name} is judged at level={level:g}. Pass level={named:g}, or the "
-                "column of that level.",
-                DataWarning,
-                stacklevel=4,
+                "column of that level."
             )
 
 
