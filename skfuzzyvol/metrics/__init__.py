@@ -5,7 +5,7 @@ from skfuzzyvol.metrics._confidence_set import model_confidence_set
 from skfuzzyvol.metrics._diebold_mariano import diebold_mariano
 from skfuzzyvol.metrics._dynamic_quantile import dynamic_quantile_test
 from skfuzzyvol.metrics._es_backtest import es_backtest
-from skfuzzyvol.metrics._losses import lafe, mafe, msfe, qlike
+from skfuzzyvol.metrics._losses import lafe, mafe, mape, msfe, qlike, rmse
 from skfuzzyvol.metrics._risk_losses import fissler_ziegel_loss, quantile_loss, risk_scorer
 from skfuzzyvol.metrics._scorers import forecast_scorer
 from skfuzzyvol.metrics._traffic_light import traffic_light
@@ -21,6 +21,7 @@ __all__ = [
     "forecast_scorer",
     "lafe",
     "mafe",
+    "mape",
     "model_confidence_set",
     "msfe",
     "neg_xie_beni",
@@ -28,6 +29,7 @@ __all__ = [
     "qlike",
     "quantile_loss",
     "risk_scorer",
+    "rmse",
     "traffic_light",
     "var_backtest",
 ]
