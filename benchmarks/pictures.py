@@ -24,7 +24,7 @@ def volatility_picture():
     above.set_title("WTI crude oil, out of sample: TSFuzzyGARCH fitted to 1986-2013", loc="left")
     plot_volatility(model, test, ax=above)
     plot_rule_weights(model, test, ax=below)
-    below.set_title("")
+    below.set_title("", loc="left")
     below.set(ylabel="rule weights", ylim=(0, 1), yticks=[0, 1])
     for area, color in zip(below.collections, ["#d1604d", "#e6e6e6", "#4a90c2"], strict=True):
         area.set_color(color)
