@@ -9,7 +9,13 @@ from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
 from skfuzzyvol.volatility._equation.fitting.objective import Objective
 from skfuzzyvol.volatility._equation.sample import Sample
-from skfuzzyvol.volatility._equation.terms import MEAN_SIZE, Equation, Values, garch_terms
+from skfuzzyvol.volatility._equation.terms import (
+    MEAN_SIZE,
+    Combination,
+    Equation,
+    Values,
+    garch_terms,
+)
 
 _NAMES = {
     CONSTANT: "omega",
@@ -24,7 +30,9 @@ class _Plain(Dynamics):
 
     def equation(self, sample: Sample) -> Equation:
         regime = garch_terms(sample, self.arch_order, self.garch_order, self.asymmetric)
-        limits = [regime.loads(size) for size in dict.fromkeys([MEAN_SIZE[self.power], 1.0])]
+        limits: list[Combination] = [
+            regime.loads(size) for size in dict.fromkeys([MEAN_SIZE[self.power], 1.0])
+        ]
         return Equation(regime.terms, limits, regime.floors)
 
 
