@@ -7,6 +7,7 @@ nav:
   - Getting started: index.md
   - Rows are time: contract.md
   - Choosing a model: choosing.md
+  - The papers' searches: papers.md
   - Models:
       - models/ts-fuzzy-garch.md
       - models/fuzzy-gjr-garch.md
@@ -14,6 +15,7 @@ nav:
       - models/ar-spline.md
       - models/haar-tsk.md
       - models/baselines.md
+      - models/classical.md
   - Tasks:
       - risk-and-evaluation.md
       - plots.md

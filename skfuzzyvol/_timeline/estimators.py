@@ -1,5 +1,6 @@
 """Base classes that keep the contract, for a fit that is one pure function of state and rows."""
 
+import copy
 from dataclasses import replace
 from typing import Any, Self
 
@@ -57,6 +58,14 @@ class TimeOrdered(Estimator):
         self._name_columns(rows.values.shape[1], rows.names)
         self._adopt(fitted)
         return results
+
+    def _rewound(self) -> Self:
+        """Return a copy that has seen the training rows and no others."""
+        other, history = copy.copy(self), self._history
+        other._begin(
+            self._fitted, replace(history.training, names=self._column_names()), history.target
+        )
+        return other
 
     def _extend(self, rows: Rows, start: Start = "auto") -> Array:
         """Run new rows from the latest state, and remember them. A failure changes nothing."""

@@ -20,12 +20,28 @@ VARIANCE_MODELS = [
     sfv.TSFuzzyGARCH(),
     sfv.TSFuzzyGARCH(2, rule_input="returns", memory=3, membership="trapezoidal"),
     sfv.TSFuzzyGARCH.published(centers=None, variances=None),
+    sfv.TSFuzzyGARCH(centers="cmeans", variance_scale=4),
+    sfv.MultirateGARCH(asymmetric=True, distribution="t"),
     sfv.FuzzyGJRGARCH(),
     sfv.ARSplineGARCH(),
     sfv.ARSplineGARCH.published(),
     sfv.MultirateGARCH(),
     sfv.MultirateGARCH.published(),
+    sfv.HaarTSKVariance(),
+    sfv.HaarTSKVariance.pretrained(distribution="t"),
+    sfv.CalendarVolatility(sfv.GJRGARCH()),
+    sfv.AverageVolatility([sfv.GARCH(), sfv.TGARCH()]),
+    sfv.AutoFuzzyVolatility(),
     *(sfv.FuzzyGJRGARCH(s, form=f) for s, f in product(SWITCHES, ("gjr", "tgarch", "vsgarch"))),
+    sfv.EGARCH(),
+    sfv.APARCH(),
+    sfv.FIGARCH(),
+    sfv.ComponentGARCH(),
+    sfv.MF2GARCH(),
+    sfv.EWMA(None),
+    sfv.RealizedGARCH(exogenous=False),
+    sfv.HAR(exogenous=False),
+    sfv.HAR(exogenous=False, log=True, loss="qlike"),
 ]
 # One of each class, for tests of what the base class does for them all.
 FAMILIES = list({type(model): model for model in reversed(VARIANCE_MODELS)}.values())
@@ -37,11 +53,22 @@ READ_COLUMNS = [
     sfv.TSFuzzyGARCH(exogenous=True),
     sfv.FuzzyGJRGARCH.published(),
     sfv.ARSplineGARCH(exogenous=True),
+    sfv.RealizedGARCH(),
+    sfv.HAR(),
+    sfv.HAR(log=True),
     sfv.MultirateGARCH(),
     sfv.MultirateGARCH.published(),
+    sfv.HaarTSKVariance(),
+    sfv.CalendarVolatility(sfv.GARCH(exogenous=True)),
+    sfv.AutoFuzzyVolatility(),
 ]
 FORECASTERS = [*VARIANCE_MODELS, sfv.HaarTSKRegressor(), sfv.HaarTSKRegressor.published()]
-TRANSFORMERS = [sfv.LogReturns(), sfv.HaarDecomposition(level=2), sfv.MovingAverageFeatures()]
+TRANSFORMERS = [
+    sfv.LogReturns(),
+    sfv.BarReturns(),
+    sfv.HaarDecomposition(level=2),
+    sfv.MovingAverageFeatures(),
+]
 TIME_ORDERED = FORECASTERS + TRANSFORMERS
 TABULAR = [sfv.FuzzyCMeans(), sfv.TSKRegressor()]
 

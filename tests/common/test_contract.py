@@ -16,7 +16,14 @@ from scipy import stats
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
-from skfuzzyvol import HaarDecomposition, HaarTSKRegressor, LogReturns, MultirateGARCH, TSKRegressor
+from skfuzzyvol import (
+    BarReturns,
+    HaarDecomposition,
+    HaarTSKRegressor,
+    LogReturns,
+    MultirateGARCH,
+    TSKRegressor,
+)
 from skfuzzyvol.io import load_model, save_model
 from tests.common.estimators import (
     FORECASTERS,
@@ -243,7 +250,7 @@ def test_units_do_not_matter(estimator, exponent):
     elif isinstance(estimator, HaarTSKRegressor | HaarDecomposition):
         powers = 1
     else:
-        powers = 0 if isinstance(estimator, LogReturns) else np.array([1, 0])
+        powers = 0 if isinstance(estimator, LogReturns | BarReturns) else np.array([1, 0])
     scaled = run(clone(estimator).fit(unit * train), unit * test)
     assert_allclose(scaled / unit**powers, run(model, test), rtol=1e-5, atol=1e-9)
 
@@ -344,10 +351,11 @@ def test_a_spike_first_moves_value_at_risk_a_row_later(estimator):
     assert moved.argmax() == 51
 
 
-@over([model for model in VARIANCE_MODELS if not isinstance(model, MultirateGARCH)])
+@over([model for model in VARIANCE_MODELS if hasattr(model, "fixed")])
 def test_estimates_can_be_fixed_on_other_rows(estimator):
     model, train, _ = fitted(estimator)
-    again = clone(estimator).set_params(fixed=model.params_, stationary=False).fit(train[:260])
+    freed = {"stationary": False} if "stationary" in estimator.get_params() else {}
+    again = clone(estimator).set_params(fixed=model.params_, **freed).fit(train[:260])
     assert_same(again.params_, model.params_)
 
 

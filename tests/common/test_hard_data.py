@@ -7,7 +7,7 @@ import pytest
 from sklearn.base import clone
 
 from benchmarks.data import percent_returns, read_dated
-from skfuzzyvol import TGARCH, MultirateGARCH, TSFuzzyGARCH
+from skfuzzyvol import TGARCH, TSFuzzyGARCH
 from skfuzzyvol.datasets import load_wti, simulate_garch
 from tests.common.estimators import (
     FORECASTERS,
@@ -106,7 +106,7 @@ def check_sensible(estimator, X):
         "variance"
     ]
     # Least squares chases the largest squared return, so only the overall level binds it.
-    slack = 10 if estimator.loss == "likelihood" else 30
+    slack = 10 if getattr(estimator, "loss", "likelihood") == "likelihood" else 30
     assert (ahead > np.var(X[-100:]) / slack).all()
     assert (ahead < slack * max(np.var(X[-100:]), np.var(X))).all()
 
@@ -159,7 +159,7 @@ def test_a_run_of_identical_returns_and_a_crash_after_fitting(estimator):
     assert np.isfinite(variances).all() and (variances > 0).all()
 
 
-@over([model for model in VARIANCE_MODELS if not isinstance(model, MultirateGARCH)][::4])
+@over([model for model in VARIANCE_MODELS if hasattr(model, "tol")][::4])
 def test_a_solver_cut_short_says_so(estimator):
     with pytest.warns(UserWarning, match="did not converge"):
         assert (

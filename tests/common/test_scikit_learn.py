@@ -3,7 +3,7 @@ from sklearn.base import clone
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import skfuzzyvol
-from skfuzzyvol import LogReturns
+from skfuzzyvol import BarReturns, LogReturns
 from skfuzzyvol._timeline import TimeOrdered
 from tests.common.estimators import TABULAR, TIME_ORDERED
 
@@ -13,10 +13,11 @@ ROWS_ARE_TIME = {
     "check_fit1d": "A 1-D X is one series, not one sample.",
 }
 # The checks make their data positive by subtracting its minimum, which leaves a price of zero.
-CHECKED = [
-    LogReturns(nonpositive="missing") if isinstance(estimator, LogReturns) else clone(estimator)
-    for estimator in TIME_ORDERED + TABULAR
-]
+ANY_PRICE = {
+    LogReturns: LogReturns(nonpositive="missing"),
+    BarReturns: BarReturns(changes="difference"),
+}
+CHECKED = [clone(ANY_PRICE.get(type(each), each)) for each in TIME_ORDERED + TABULAR]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -77,6 +77,18 @@ CASES = {
     "multirate_y": (sfv.MultirateGARCH(), RETURNS),
     "garch_long_stream": (sfv.GARCH(), RETURNS),
     "multirate_long_stream": (sfv.MultirateGARCH(), RETURNS),
+    "egarch": (sfv.EGARCH(arch_order=2, distribution="t"), RETURNS),
+    "aparch": (sfv.APARCH(initial_variance="sample"), RETURNS),
+    "figarch": (sfv.FIGARCH(truncation=30), RETURNS),
+    "component": (sfv.ComponentGARCH(), RETURNS),
+    "mf2": (sfv.MF2GARCH(window=10), RETURNS),
+    "ewma_y": (sfv.EWMA(), RETURNS),
+    "realized": (sfv.RealizedGARCH(), TWO),
+    "har": (sfv.HAR(), TWO),
+    "har_logs_y": (sfv.HAR(log=True), TWO),
+    "ts_fuzzy_cmeans": (sfv.TSFuzzyGARCH(centers="cmeans", variance_scale=(4, 2, 4)), RETURNS),
+    "switch_rules_sum": (sfv.FuzzyGJRGARCH(switches.Rules(combine="sum"), form="gjr"), TWO),
+    "multirate_asymmetric": (sfv.MultirateGARCH(asymmetric=True, distribution="t"), RETURNS),
     "ts_fuzzy_undated": (sfv.TSFuzzyGARCH(), RETURNS),
 }
 

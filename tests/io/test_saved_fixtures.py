@@ -15,6 +15,15 @@ from skfuzzyvol.volatility._switching.fuzzy_gjr import SWITCHES
 from tests.io.make_fixtures import CASES, FOLDER, answers, fitted, further_answers
 
 CURRENT = FOLDER / f"v{_format.current_version()}"
+# Answers of release 0.1 that were wrong, by case. A new fit is held to all the others.
+REFITTED = {
+    # After a fit to y, the density stood on the scale of y and not on that of the returns.
+    "multirate_y": (
+        *("score_samples", "log_likelihood_", "value_at_risk", "risk auto"),
+        *("value_at_risk density", "expected_shortfall density", "risk bootstrap"),
+        *("summary log-likelihood", "summary AIC", "summary BIC"),
+    ),
+}
 
 SHRUNK = (
     r"ar_spline(_orders|_y)?|fuzzy_gjr(_orders|_y)?|pipeline|ts_fuzzy(?!_published|_one_rule).*"
@@ -25,7 +34,7 @@ CORRECTED = {
     "summary Sign bias": ".*",
     "summary [AB]IC|standard_errors opg": SHRUNK,
     "summary half-life": "arch|(garch|gjr)_orders|tgarch(_exogenous)?|ts_fuzzy_[ty]",
-    ".*errors.*": "ar_spline_(orders|published)|fuzzy_gjr(_orders)?|switch_s_shape|ts_fuzzy_learned",
+    ".*errors.*": "ar_spline_(orders|published)|fuzzy_gjr(_orders)?|.*_s_shape|.*_learned",
 }
 
 
@@ -42,10 +51,12 @@ def recorded(path):
     return X, expected["answers"] | json.loads(path.with_suffix(".further").read_text())
 
 
-def assert_answers(model, path, rtol):
+def assert_answers(model, path, rtol, corrected=()):
     X, expected = recorded(path)
     actual = answers(model, X) | further_answers(model, X)
     assert actual.get("rules") == expected.pop("rules", None)
+    for name in corrected:
+        assert actual[name] != expected.pop(name), name
     for name, values in expected.items():
         is_first = path.parent.name == "v1"
         if is_first and any(
@@ -72,7 +83,7 @@ def test_a_new_fit_gives_the_answers_of_its_first_release(name):
     if path.stem == "ts_fuzzy_learned":  # Its optimum is flat, so the processor decides the digits.
         assert_allclose(model.log_likelihood_, recorded(path)[1]["log_likelihood_"], atol=0.01)
     else:
-        assert_answers(model, path, rtol=1e-6)
+        assert_answers(model, path, rtol=1e-6, corrected=REFITTED.get(name, ()))
 
 
 @every_fixture

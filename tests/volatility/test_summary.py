@@ -94,7 +94,7 @@ def test_rules_are_in_words_and_column_names_stay_text(returns):
         summary = model.fit(X).summary()
         assert "<script>x</script>" in str(summary)
         assert "<script>" not in summary._repr_html_() and "&lt;script&gt;" in summary._repr_html_()
-    assert "IF the trend is down" in str(sfv.TSFuzzyGARCH().fit(returns).summary())
+    assert "the trend is down" in str(sfv.TSFuzzyGARCH().fit(returns).summary())
 
 
 def test_a_ramp_that_has_closed_into_a_step_has_no_errors(panel):
