@@ -1,7 +1,7 @@
 """What the equations with rules share: their weights by name, and their meaning in figures."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -44,69 +44,36 @@ class RuleDynamics(Dynamics):
         return np.ones((2, self.n_rules), dtype=bool)
 
 
-class RuleModel(RecursiveModel):
-    """A `RecursiveModel` whose dynamics are `RuleDynamics`."""
+def weights_of(model: RecursiveModel, X: Any, start: Start, as_frame: bool) -> Any:
+    """Return the `memberships` of a model whose dynamics are `RuleDynamics`."""
+    rows, results = model._run(X, start)
+    weights = results[:, MEMBERSHIPS:].copy()
+    return (
+        pd.DataFrame(weights, rows.index, rule_index(named_rules(model))) if as_frame else weights
+    )
 
-    _fitted: EquationFit[RuleDynamics]
 
-    def memberships(self, X: Any, *, start: Start = "auto", as_frame: bool = False) -> Any:
-        """Return each rule's weight in the forecast of each row.
+def table_of(model: RecursiveModel) -> pd.DataFrame:
+    """Return its `rule_table`."""
+    training, fit = model._training(), cast(EquationFit[RuleDynamics], model._fitted)
+    dynamics, results = fit.dynamics, fit.in_sample(training)
+    weights, shocks = results[:, MEMBERSHIPS:], training.rows[:, 0] - results[:, MEAN]
+    fall, rise, memory = np.array([_meaning(fit, k + 1) for k in range(dynamics.n_rules)]).T
+    fall, rise = np.where(dynamics._meets(weights, shocks), [fall, rise], np.nan)
+    figures = {
+        "share": weights.mean(axis=0),
+        "weight": model._next(model._dates_ahead(1))[MEMBERSHIPS:],
+        "fall": fall,
+        "rise": rise,
+        "memory": memory,
+    }
+    return rule_table(named_rules(model), figures, [*_LEGEND, *dynamics._legend(fit)])
 
-        Parameters
-        ----------
-        X, start
-            As in `predict`.
-        as_frame : bool, default=False
-            Give the weights under the dates of `X` and the names of `rule_table`.
 
-        Returns
-        -------
-        ndarray or DataFrame of shape (n_rows, n_rules)
-            The weights of a row sum to 1, and depend on earlier rows only. Under a switch they
-            are I[t] and 1 - I[t].
-        """
-        rows, results = self._run(X, start)
-        weights = results[:, MEMBERSHIPS:].copy()
-        if not as_frame:
-            return weights
-        return pd.DataFrame(weights, rows.index, rule_index(self._named_rules()))
-
-    def rules(self) -> list[str]:
-        """Return the fitted rules, and any switch, as sentences with their equations."""
-        self._check_fitted()
-        return self._fitted.dynamics._rules(self._fitted, tuple(fitted_names(self)))
-
-    def rule_table(self) -> pd.DataFrame:
-        """Return the rules by name and in plain figures, with a legend in ``attrs["legend"]``.
-
-        With a the rule's coefficient on the last shock of that sign, a move of two volatilities
-        adds ``2a`` to the volatility of an equation in σ, and ``√(1 + 4a) - 1`` to one in h. The
-        memory is ``ln ½ / ln β``. That is shorter than the half-life of `summary`, which also
-        counts the further large moves that a large move brings.
-
-        Returns
-        -------
-        DataFrame
-            ``condition``; ``share`` and ``weight``, the rule's weight on average in training and
-            in the next forecast; ``fall`` and ``rise``, in percent; and ``memory``, in rows.
-            ``fall`` or ``rise`` is NaN for a regime that never acts after such a move.
-        """
-        training, fit = self._training(), self._fitted
-        dynamics, results = fit.dynamics, fit.in_sample(training)
-        weights, shocks = results[:, MEMBERSHIPS:], training.rows[:, 0] - results[:, MEAN]
-        fall, rise, memory = np.array([_meaning(fit, k + 1) for k in range(dynamics.n_rules)]).T
-        fall, rise = np.where(dynamics._meets(weights, shocks), [fall, rise], np.nan)
-        figures = {
-            "share": weights.mean(axis=0),
-            "weight": self._next(self._dates_ahead(1))[MEMBERSHIPS:],
-            "fall": fall,
-            "rise": rise,
-            "memory": memory,
-        }
-        return rule_table(self._named_rules(), figures, [*_LEGEND, *dynamics._legend(fit)])
-
-    def _named_rules(self) -> list[tuple[str, str]]:
-        return self._fitted.dynamics._named_rules(self._fitted, tuple(fitted_names(self)))
+def named_rules(model: RecursiveModel) -> list[tuple[str, str]]:
+    """Return the name and the condition of each of its rules."""
+    dynamics = cast(RuleDynamics, model._fitted.dynamics)
+    return dynamics._named_rules(model._fitted, tuple(fitted_names(model)))
 
 
 def _meaning(fit: EquationFit[RuleDynamics], rule: int) -> tuple[float, float, float]:

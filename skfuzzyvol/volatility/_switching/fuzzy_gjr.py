@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_choice
+from skfuzzyvol._timeline import Start, fitted_names
 from skfuzzyvol.fuzzy._mamdani import LABELS, input_memberships
 from skfuzzyvol.switches import (
     BaasKwakernaak,
@@ -21,7 +22,8 @@ from skfuzzyvol.switches import (
     Switch,
 )
 from skfuzzyvol.volatility._equation.fitted import EquationFit
-from skfuzzyvol.volatility._equation.rules import RuleModel
+from skfuzzyvol.volatility._equation.model import RecursiveModel
+from skfuzzyvol.volatility._equation.rules import table_of, weights_of
 from skfuzzyvol.volatility._equation.sample import Sample
 from skfuzzyvol.volatility._switching.dynamics import Switching, check_settings, switch_entries
 
@@ -34,7 +36,7 @@ SWITCHES: dict[str, type[Switch]] = {
 }
 
 
-class FuzzyGJRGARCH(RuleModel):
+class FuzzyGJRGARCH(RecursiveModel):
     """The fuzzy asymmetric GARCH of Lepskiy and Suevalov, after Hung (2009).
 
     A switch I[t] in [0, 1], made from earlier rows, blends two regimes::
@@ -152,6 +154,25 @@ class FuzzyGJRGARCH(RuleModel):
             raise AttributeError("rule_weights_ exists only under the switch 'rules'.")
         params = dynamics.switch_params(self._fitted.estimates)
         return dynamics.switch._table(params, dynamics.names)
+
+    def memberships(self, X: Any, *, start: Start = "auto", as_frame: bool = False) -> Any:
+        """Return I[t] and 1 - I[t] for each row, of shape (n_rows, 2).
+
+        With `as_frame` they come under the dates of `X` and the names of `rule_table`.
+        """
+        return weights_of(self, X, start, as_frame)
+
+    def rule_table(self) -> pd.DataFrame:
+        """Return the two regimes in plain figures, as `TSFuzzyGARCH.rule_table` does its rules.
+
+        ``fall`` or ``rise`` is NaN for a regime that never acts after such a move.
+        """
+        return table_of(self)
+
+    def rules(self) -> list[str]:
+        """Return the fitted switch and the two regimes in words."""
+        self._check_fitted()
+        return self._fitted.dynamics._rules(self._fitted, tuple(fitted_names(self)))
 
     def membership_curves(self, feature: int | str = 0) -> pd.DataFrame:
         """Return the sets of the switch "rules", or else the regimes' weights after equal returns.

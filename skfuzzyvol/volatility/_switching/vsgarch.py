@@ -1,13 +1,19 @@
 """The volatility-switching GARCH of Fornari and Mele."""
 
+from typing import Any
+
+import pandas as pd
+
+from skfuzzyvol._timeline import Start, fitted_names
 from skfuzzyvol.switches import Crisp
 from skfuzzyvol.volatility._equation.fitted import EquationFit
-from skfuzzyvol.volatility._equation.rules import RuleModel
+from skfuzzyvol.volatility._equation.model import RecursiveModel
+from skfuzzyvol.volatility._equation.rules import table_of, weights_of
 from skfuzzyvol.volatility._equation.sample import Sample
 from skfuzzyvol.volatility._switching.dynamics import Switching
 
 
-class VSGARCH(RuleModel):
+class VSGARCH(RecursiveModel):
     """The volatility-switching GARCH, as Lepskiy and Suevalov state it after Fornari and Mele.
 
     The sign of the last shock picks the whole equation. With r = pos if ``u[t-1] > 0``, and
@@ -41,3 +47,22 @@ class VSGARCH(RuleModel):
             constants={},
             estimated=(),
         )
+
+    def memberships(self, X: Any, *, start: Start = "auto", as_frame: bool = False) -> Any:
+        """Return I[t] and 1 - I[t] for each row, of shape (n_rows, 2).
+
+        With `as_frame` they come under the dates of `X` and the names of `rule_table`.
+        """
+        return weights_of(self, X, start, as_frame)
+
+    def rule_table(self) -> pd.DataFrame:
+        """Return the two regimes in plain figures, as `TSFuzzyGARCH.rule_table` does its rules.
+
+        ``fall`` or ``rise`` is NaN for a regime that never acts after such a move.
+        """
+        return table_of(self)
+
+    def rules(self) -> list[str]:
+        """Return the switch and the two regimes in words."""
+        self._check_fitted()
+        return self._fitted.dynamics._rules(self._fitted, tuple(fitted_names(self)))

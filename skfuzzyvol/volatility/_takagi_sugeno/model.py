@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_number, check_size
+from skfuzzyvol._timeline import Start, fitted_names
 from skfuzzyvol._typing import Array
 from skfuzzyvol.fuzzy._rule_table import rule_index
 from skfuzzyvol.fuzzy._sets import set_heights
 from skfuzzyvol.volatility._equation.fitted import EquationFit
-from skfuzzyvol.volatility._equation.rules import RuleModel
+from skfuzzyvol.volatility._equation.model import RecursiveModel
+from skfuzzyvol.volatility._equation.rules import named_rules, table_of, weights_of
 from skfuzzyvol.volatility._equation.sample import Sample
 from skfuzzyvol.volatility._takagi_sugeno.dynamics import (
     MAX_RULES,
@@ -30,7 +32,7 @@ from skfuzzyvol.volatility._takagi_sugeno.sets import (
 )
 
 
-class TSFuzzyGARCH(RuleModel):
+class TSFuzzyGARCH(RecursiveModel):
     """A Takagi-Sugeno fuzzy GARCH, after Sviyazov (2022): one GARCH equation per fuzzy rule.
 
     By default three rules ask whether the recent trend is down, flat or up, and blend their
@@ -210,6 +212,45 @@ class TSFuzzyGARCH(RuleModel):
         self._check_fitted()
         return self._fitted.dynamics.sets(self._fitted.estimates)[1].copy()
 
+    def memberships(self, X: Any, *, start: Start = "auto", as_frame: bool = False) -> Any:
+        """Return each rule's weight in the forecast of each row.
+
+        Parameters
+        ----------
+        X, start
+            As in `predict`.
+        as_frame : bool, default=False
+            Give the weights under the dates of `X` and the names of `rule_table`.
+
+        Returns
+        -------
+        ndarray or DataFrame of shape (n_rows, n_rules)
+            The weights of a row sum to 1, and depend on earlier rows only. Each further column
+            that serves as a rule input adds `n_rules` columns.
+        """
+        return weights_of(self, X, start, as_frame)
+
+    def rule_table(self) -> pd.DataFrame:
+        """Return the rules by name and in plain figures, with a legend in ``attrs["legend"]``.
+
+        With a the rule's coefficient on the last shock of that sign, a move of two volatilities
+        adds ``2a`` to the volatility of an equation in σ, and ``√(1 + 4a) - 1`` to one in h. The
+        memory is ``ln ½ / ln β``. That is shorter than the half-life of `summary`, which also
+        counts the further large moves that a large move brings.
+
+        Returns
+        -------
+        DataFrame
+            ``condition``; ``share`` and ``weight``, the rule's weight on average in training and
+            in the next forecast; ``fall`` and ``rise``, in percent; and ``memory``, in rows.
+        """
+        return table_of(self)
+
+    def rules(self) -> list[str]:
+        """Return the fitted rules as IF-THEN sentences."""
+        self._check_fitted()
+        return self._fitted.dynamics._rules(self._fitted, tuple(fitted_names(self)))
+
     def membership_curves(self, feature: int | str = 0) -> pd.DataFrame:
         """Return each rule's normalised weight over the range of its input, which is the index.
 
@@ -225,7 +266,7 @@ class TSFuzzyGARCH(RuleModel):
 
         The weights are the sets scaled to sum to 1, a Gaussian after it is divided by its width.
         """
-        index, names = self.membership_curves(feature).index, rule_index(self._named_rules())
+        index, names = self.membership_curves(feature).index, rule_index(named_rules(self))
         shape = self._fitted.dynamics.membership
         heights = set_heights(self.centers_, self.variances_, index.to_numpy(), shape)
         return pd.DataFrame(heights.T, index, names[: len(heights)])
