@@ -1,6 +1,5 @@
 """Fuzzy c-means clustering."""
 
-import warnings
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -15,11 +14,19 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import validate_data
 
-from skfuzzyvol._checks import check_choice, check_integer, check_number, check_numbers, check_size
+from skfuzzyvol._checks import (
+    check_choice,
+    check_integer,
+    check_number,
+    check_numbers,
+    check_size,
+    read_weights,
+)
 from skfuzzyvol._engine.cmeans import BLOCK, fill_memberships, sweep
 from skfuzzyvol._estimator import Estimator, Saved
 from skfuzzyvol._record import Record
 from skfuzzyvol._typing import Array, Integers, Seed
+from skfuzzyvol._warn import warn
 
 # Beyond this, a membership to the power m underflows.
 MAX_FUZZINESS = 100
@@ -135,7 +142,7 @@ class FuzzyCMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         check_integer("max_iter", self.max_iter, 1)
         check_number("tol", self.tol, 0)
         X = validate_data(self, X, dtype=np.float64)
-        weights = _read_weights(sample_weight, len(X))
+        weights = read_weights(sample_weight, len(X))
         rows, weights = (X, weights) if weights.all() else (X[weights > 0], weights[weights > 0])
         if (distinct := count_distinct(rows, self.n_clusters)) < self.n_clusters:
             raise ValueError(
@@ -172,7 +179,7 @@ class FuzzyCMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return minus the objective on `X`. `y` is ignored."""
         X = self._read(X)
-        weights = _read_weights(sample_weight, len(X))
+        weights = read_weights(sample_weight, len(X))
         return -_step(_columns(X), weights, self._fitted.centers, self._fitted.m)[0]
 
     @property
@@ -248,7 +255,7 @@ class FuzzyCMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         if not run.masses.all():
             faults.append("has a cluster with no members. Start its centre nearer to the rows.")
         for fault in faults:
-            warnings.warn(f"Fuzzy c-means {fault}", ConvergenceWarning, stacklevel=3)
+            warn(f"Fuzzy c-means {fault}", ConvergenceWarning)
 
 
 class _Run(NamedTuple):
@@ -311,17 +318,3 @@ def _step(columns: Array, weights: Array, centers: Array, m: float) -> tuple[flo
     if objective == np.inf:
         raise ValueError("X is too large in magnitude: its squared distances overflow. Rescale it.")
     return objective, masses, centers + pulls / np.where(masses > 0, masses, 1)[:, None]
-
-
-def _read_weights(sample_weight: Any, n_rows: int) -> Array:
-    if sample_weight is None:
-        return np.ones(n_rows)
-    weights = np.array(np.asarray(sample_weight), dtype=np.float64)
-    if weights.shape != (n_rows,):
-        raise ValueError(
-            f"sample_weight must hold one number for each of the {n_rows} rows of X; "
-            f"got shape {weights.shape}."
-        )
-    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
-        raise ValueError("sample_weight must be finite, never negative and not all zero.")
-    return weights

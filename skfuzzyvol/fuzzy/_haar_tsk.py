@@ -1,6 +1,5 @@
 """A next-day forecaster of levels: Haar smoothing, moving-average inputs and TSK rules."""
 
-import warnings
 from itertools import product
 from typing import Any, NoReturn, Self
 
@@ -10,10 +9,11 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import column_or_1d
 
-from skfuzzyvol._checks import check_integer
+from skfuzzyvol._checks import check_integer, read_weights
 from skfuzzyvol._timeline import Forecaster, Rows, Start, read_rows, read_target
 from skfuzzyvol._typing import Array, Seed
-from skfuzzyvol.exceptions import DataWarning
+from skfuzzyvol._warn import warn
+from skfuzzyvol.fuzzy._level_faults import Usual, warn_of_levels
 from skfuzzyvol.fuzzy._next_level import LevelInputs, NextLevel
 from skfuzzyvol.fuzzy._rule_table import rule_index
 from skfuzzyvol.fuzzy._shrinkage import MIN_ROWS, choose_shrinkage
@@ -155,6 +155,7 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
         observed = ~np.isnan(rows.values[:, 0])
         series, levels = rows.values[observed, 0], _read_levels(y, rows)[observed]
         self._check_series(series, design.warm_up)
+        warn_of_levels(rows)
         inputs, latest = design.of(series)[:-1], series[:-1]
         base = design.base(latest)
         target, naive = levels[1:] - base, latest - base
@@ -163,10 +164,9 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
             raise ValueError("No row after the warm-up has both its inputs and a target y.")
         inputs, target, naive = inputs[usable], target[usable], naive[usable]
         if len(target) < MIN_ROWS:
-            warnings.warn(
+            warn(
                 f"X is a short sample, with fewer than {MIN_ROWS} rows to fit after the warm-up, "
-                "so the rules are imprecise and shrinkage='auto' gives them no weight.",
-                stacklevel=2,
+                "so the rules are imprecise and shrinkage='auto' gives them no weight."
             )
         tsk.fit(inputs, target)
         if isinstance(self.shrinkage, str):
@@ -191,19 +191,23 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
         -------
         ndarray of shape (n_rows,)
         """
-        rows, results = self._run(X, start)
-        self._warn_of_wild_forecasts(rows, results[:, 0])
-        return results[:, 0].copy()
+        return self._run(X, start)[1][:, 0].copy()
 
-    def score(self, X: Any, y: Any = None, *, start: Start = "auto") -> float:
+    def score(
+        self, X: Any, y: Any = None, *, start: Start = "auto", sample_weight: Any = None
+    ) -> float:
         """Return R² of `predict` against `y`, or else the series, over the observed rows.
 
-        If no row is observed, as in a test fold that is a holiday, the score is 0.
+        `sample_weight` weighs the rows. If none is observed, as in a test fold that is a holiday,
+        the score is 0.
         """
         rows, results = self._run(X, start)
         levels = _read_levels(y, rows)
-        scored = ~np.isnan(levels) & ~np.isnan(rows.values[:, 0])
-        return float(r2_score(levels[scored], results[scored, 0])) if scored.any() else 0.0
+        weights = read_weights(sample_weight, len(rows))
+        scored = ~np.isnan(levels) & ~np.isnan(rows.values[:, 0]) & (weights > 0)
+        if not scored.any():
+            return 0.0
+        return float(r2_score(levels[scored], results[scored, 0], sample_weight=weights[scored]))
 
     def forecast(self, horizon: int = 1) -> pd.DataFrame:
         """Forecast the rows after the last one seen, taking each forecast as the next row.
@@ -274,22 +278,10 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
         super()._adopt(fitted)
         self.tsk_, self.shrinkage_ = fitted.tsk, fitted.shrinkage
         self.converged_ = fitted.tsk.converged_
-        series = self._history.training.values[:, 0]
-        self._extremes = np.nanmin(series), np.nanmax(series)
+        self._usual = Usual.of(self._history.training.values[:, 0])
 
-    def _warn_of_wild_forecasts(self, rows: Rows, forecasts: Array) -> None:
-        known = np.concatenate([self._extremes, self._history.state, rows.values[:, 0]])
-        low, high = np.nanmin(known), np.nanmax(known)
-        excess = np.maximum(low - forecasts, forecasts - high)
-        if (n_wild := np.count_nonzero(excess > high - low)) > 0:
-            warnings.warn(
-                f"{n_wild} forecast(s) lie far outside the series' range of {low:.4g} to "
-                f"{high:.4g}, such as {forecasts[excess.argmax()]:.4g} for "
-                f"{rows.label(int(excess.argmax()))}. The rules are extrapolating from too few "
-                "rows. Pass ridge='auto' or use fewer clusters.",
-                DataWarning,
-                stacklevel=3,
-            )
+    def _review(self, rows: Rows, results: Array) -> None:
+        self._usual.review(rows, results[:, 0], self._history.state)
 
     def _make_tsk(self) -> TSKRegressor:
         counts: Any = self.n_clusters
@@ -315,10 +307,7 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
         if series.min() == series.max():
             raise ValueError(f"Column 0 of X is constant: every observed row holds {series[0]:g}.")
         if self.percent and series.min() < 0 < series.max():
-            warnings.warn(
-                "X changes sign, so a deviation in percent is unbounded. Pass percent=False.",
-                stacklevel=3,
-            )
+            warn("X changes sign, so a deviation in percent is unbounded. Pass percent=False.")
 
     def __getattr__(self, name: str) -> NoReturn:
         # An AttributeError, so that hasattr still tells this from a variance model.

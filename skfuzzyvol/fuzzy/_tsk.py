@@ -1,7 +1,6 @@
 """Takagi-Sugeno-Kang regression on a table."""
 
 import math
-import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -21,7 +20,7 @@ from skfuzzyvol._checks import (
 from skfuzzyvol._estimator import Estimator, Saved
 from skfuzzyvol._timeline import fitted_names
 from skfuzzyvol._typing import Array, Seed
-from skfuzzyvol.exceptions import DataWarning
+from skfuzzyvol._warn import warn
 from skfuzzyvol.fuzzy._cmeans import FuzzyCMeans, count_distinct
 from skfuzzyvol.fuzzy._consequents import fit_consequents
 from skfuzzyvol.fuzzy._rule_base import FIRINGS, RuleBase, column_groups
@@ -246,10 +245,9 @@ class TSKRegressor(RegressorMixin, Estimator):
         distinct = count_distinct(inputs[:, group], count)
         if distinct < count:
             what = "X" if group.start is None else f"Input {group.start}"
-            warnings.warn(
+            warn(
                 f"{what} takes only {distinct} distinct value(s), so it gets {distinct} "
-                f"cluster(s) and not {count}.",
-                stacklevel=4,
+                f"cluster(s) and not {count}."
             )
         clusterer = FuzzyCMeans(distinct, m=self.m, max_iter=10_000, random_state=self.random_state)
         return clusterer.fit(inputs[:, group])
@@ -279,12 +277,10 @@ def _warn_of_few_rows(firing: Array, per_rule: int) -> None:
     """Warn if the rules together, or any one of them, have too few rows for least squares."""
     (n_rows, n_rules), thinnest = firing.shape, firing.sum(axis=0).min()
     if n_rows < ROWS_PER_COEFFICIENT * n_rules * per_rule or thinnest < per_rule:
-        warnings.warn(
+        warn(
             f"Least squares fits {n_rules * per_rule} coefficients to {n_rows} rows, and the "
             f"thinnest rule has the weight of {thinnest:.2g} rows for its {per_rule}, so it may "
-            "predict wildly. Pass ridge='auto' or use fewer clusters.",
-            DataWarning,
-            stacklevel=3,
+            "predict wildly. Pass ridge='auto' or use fewer clusters."
         )
 
 

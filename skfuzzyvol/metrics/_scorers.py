@@ -165,6 +165,8 @@ def _steps_of(estimator: Any) -> Iterator[Any]:
         yield from _steps_of(estimator.estimator)
     elif hasattr(estimator, "best_estimator_"):
         yield from _steps_of(estimator.best_estimator_)
+    elif hasattr(estimator, "_as_pipeline"):
+        yield from _steps_of(estimator._as_pipeline())
     elif isinstance(estimator, Pipeline):
         for _, step in estimator.steps:
             yield from _steps_of(step)

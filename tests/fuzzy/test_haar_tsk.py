@@ -79,7 +79,8 @@ def test_later_steps_take_earlier_forecasts_as_rows(make):
 
 
 def test_an_exploding_forecast_is_an_error():
-    model = HaarTSKRegressor(n_clusters=1, shrinkage=0).fit(2.0 ** np.arange(80))
+    with pytest.warns(UserWarning, match="looks impossible"):
+        model = HaarTSKRegressor(n_clusters=1, shrinkage=0).fit(2.0 ** np.arange(80))
     with pytest.raises(ValueError, match="without bound"):
         model.forecast(1000)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn import config_context
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import mean_absolute_percentage_error, root_mean_squared_error
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score
@@ -195,3 +196,11 @@ def test_later_steps_get_the_series_without_its_smoothing(smoother, dated):
     assert -forecast_scorer("msfe")(model, X[400:]) == pytest.approx(expected)
     with pytest.raises(ValueError, match="longer folds"):
         forecast_scorer("msfe")(model, X[400:401])
+
+
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_a_frozen_pipeline_scores_as_the_plain_one(horizon):
+    X, scorer = prices(), forecast_scorer("msfe", horizon=horizon)
+    for steps in (LogReturns(), GARCH()), (HaarDecomposition(details=False), HaarTSKRegressor()):
+        model = make_pipeline(*steps).fit(X[:400])
+        assert scorer(FrozenEstimator(model), X[400:]) == scorer(model, X[400:])

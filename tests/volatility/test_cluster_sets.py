@@ -58,7 +58,8 @@ def test_the_search_is_the_same_in_any_unit_and_clusters_inside_each_fold(rule_i
 
 def test_an_outlier_gets_a_set_of_some_width():
     wild = np.r_[RETURNS[:600], -500, RETURNS[600:]]
-    model = TSFuzzyGARCH(centers="cmeans", rule_input="returns", memory=1).fit(wild)
+    with pytest.warns(DataWarning, match="looks impossible"):
+        model = TSFuzzyGARCH(centers="cmeans", rule_input="returns", memory=1).fit(wild)
     assert model.variances_.min() >= 1e-3 * wild.var()
 
 

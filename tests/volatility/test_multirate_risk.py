@@ -8,6 +8,7 @@ from scipy import stats
 
 from skfuzzyvol import MultirateGARCH
 from skfuzzyvol.datasets import simulate_garch
+from skfuzzyvol.exceptions import DataWarning
 from skfuzzyvol.io import load_model, save_model
 
 LEANING = simulate_garch(30_000, alpha=0.03, gamma=0.12, beta=0.87)["return"].to_numpy()
@@ -98,3 +99,19 @@ def test_risk_after_a_fit_to_y_is_that_of_the_returns(share):
 def test_bad_settings(model, message):
     with pytest.raises(ValueError, match=message):
         model.fit(LEANING[:300])
+
+
+def test_a_first_chunk_is_checked_as_a_sample_is():
+    X = LEANING[:300].copy()
+    X[200] = 999
+    with pytest.warns(DataWarning, match="impossible.*row 200"):
+        MultirateGARCH().partial_fit(X)
+
+
+def test_thin_trading_widens_the_tail():
+    X = LEANING[:2000] * (np.random.default_rng(0).random(2000) < 0.5)
+    with pytest.warns(DataWarning, match="zero"):
+        frame = MultirateGARCH(mean="zero").fit(X).predict_frame(X)
+    # Half the days do not move, so the 1% tail is the 2% tail of moves that are √2 as large.
+    ratio = frame["value_at_risk_0.01"] / frame["volatility"]
+    assert_allclose(ratio, stats.norm.isf(0.02) * np.sqrt(2), rtol=0.02)

@@ -1,12 +1,14 @@
 """GARCH for a slow series with fast disturbances, adapted row by row."""
 
+from dataclasses import replace
 from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
 
+from skfuzzyvol._checks import check_choice
 from skfuzzyvol._estimator import Saved
-from skfuzzyvol._timeline import Place, Rows, read_rows
+from skfuzzyvol._timeline import Place, Rows, Start, read_rows
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.checks import (
     check_sample,
@@ -16,7 +18,8 @@ from skfuzzyvol.volatility._common.checks import (
     warn_of_unsigned_fast_values,
 )
 from skfuzzyvol.volatility._common.halts import current
-from skfuzzyvol.volatility._common.training import Training
+from skfuzzyvol.volatility._common.patterns import warn_of_patterns, warn_of_time_of_day
+from skfuzzyvol.volatility._common.training import Training, zero_share
 from skfuzzyvol.volatility._model import VarianceModel
 from skfuzzyvol.volatility._multirate.setup import MultirateOptions, set_up
 from skfuzzyvol.volatility._multirate.state import HOLD
@@ -169,9 +172,9 @@ class MultirateGARCH(VarianceModel):
         check_sample(rows)
         if y is not None:
             training_target(y, rows)
-        return self._learn(rows, y, reset=True)
+        return self._learn(rows, y, whole=True)
 
-    def partial_fit(self, X: Any, y: Any = None) -> Self:
+    def partial_fit(self, X: Any, y: Any = None, *, start: Start = "auto") -> Self:
         """Take in new rows and adapt to each. Any split into chunks gives the same state.
 
         Parameters
@@ -181,6 +184,8 @@ class MultirateGARCH(VarianceModel):
         y : array-like of shape (n_rows,), optional
             The realized variance of each row, which becomes the target. Once the model has
             had a `y`, rows without one, as in `predict`, leave the coefficients as they are.
+        start : {"auto", "continue"}, default="auto"
+            As in `update`.
 
         Returns
         -------
@@ -188,8 +193,10 @@ class MultirateGARCH(VarianceModel):
         """
         if not self.__sklearn_is_fitted__():
             rows = read_rows(X)
+            check_choice("start", start, ("auto", "continue"))
             warn_of_prices(rows.values[:, 0])
-            return self._learn(rows, y, reset=True)
+            warn_of_patterns(rows)
+            return self._learn(rows, y)
         changed = [
             name
             for name, value in vars(self._options()).items()
@@ -199,7 +206,8 @@ class MultirateGARCH(VarianceModel):
             raise ValueError(
                 f"{', '.join(changed)} changed after the stream began. Call fit to start again."
             )
-        return self._learn(self._read_fitted(X), y, reset=False)
+        rows = self._read_fitted(X)
+        return self._took(rows, self._extend(_marked(rows, y), start))
 
     @property
     def params_(self) -> pd.Series:
@@ -270,11 +278,18 @@ class MultirateGARCH(VarianceModel):
         results, state = stream.filter(stream.start(0), training.rows, None)
         return stream.after(Rows(training.rows), results[:-1], state)
 
-    def _learn(self, rows: Rows, y: Any, reset: bool) -> Self:
-        marked = with_targets(rows, np.nan if y is None else read_realized(y, rows))
-        results = (
-            self._begin(self._new_stream(rows.values), marked) if reset else self._extend(marked)
-        )
+    def _learn(self, rows: Rows, y: Any, whole: bool = False) -> Self:
+        """Begin a stream. Only the `whole` sample of `fit` can tell how the series trades."""
+        marked, stream = _marked(rows, y), self._new_stream(rows.values)
+        if whole:
+            stream = replace(stream, zero_share=zero_share(Training.of(rows).rows[:, 0]))
+        results = self._begin(stream, marked)
+        self._took(rows, results)
+        if whole:
+            warn_of_time_of_day(rows, results)
+        return self
+
+    def _took(self, rows: Rows, results: Array) -> Self:
         self._adopt(self._fitted.after(rows, results, current(self._history.state)))
         return self
 
@@ -307,3 +322,7 @@ class MultirateGARCH(VarianceModel):
             repeated = np.logical_and.accumulate(values[here[: len(seen)], 0] == seen[:, 0])
             values[here[: len(seen)][repeated], -1] = seen[repeated, -1]
         return marked
+
+
+def _marked(rows: Rows, y: Any) -> Rows:
+    return with_targets(rows, np.nan if y is None else read_realized(y, rows))

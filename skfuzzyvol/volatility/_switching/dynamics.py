@@ -1,7 +1,6 @@
 """The equation of the models in which a switch blends two regimes."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -11,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from skfuzzyvol._checks import check_choice, check_integer, check_number, check_size
 from skfuzzyvol._engine.recursion import DISPERSION, SHOCK
 from skfuzzyvol._typing import Array, Dates
+from skfuzzyvol._warn import warn
 from skfuzzyvol.switches import Crisp, Past, Smooth, SShape, Stepped, Switch
 from skfuzzyvol.switches._base import MAX_LOOKBACK
 from skfuzzyvol.volatility._equation.fitted import EquationFit, Lags
@@ -203,10 +203,10 @@ class Switching(RuleDynamics):
             points.append(settled.with_outer_held(ramp))
         best = best_of(points)
         if best.loss == math.inf and objective.equation.admits:
-            warnings.warn(
+            warn(
                 f"No setting of the switch gives each regime min_share={self.min_share} of the "
                 "rows, so the fit goes on without that limit.",
-                stacklevel=4,
+                UserWarning,
             )
             return self._minimise(minimiser.on(objective.unrestricted()), warm)
         return best

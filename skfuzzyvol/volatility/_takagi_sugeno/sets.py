@@ -1,14 +1,13 @@
 """Where the fuzzy sets of `TSFuzzyGARCH` come from: the caller, quantiles or fuzzy c-means."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.exceptions import DataWarning
+from skfuzzyvol._warn import warn
 from skfuzzyvol.fuzzy._cmeans import FuzzyCMeans
 
 # As a share of the input's variance. A cluster of one outlier has next to none of its own.
@@ -52,12 +51,10 @@ def warn_of_scale(centers: Array, variances: Array, values: Array, what: str) ->
     reaches = np.sort(np.sqrt((centers - values.mean()) ** 2 + variances)) / spread
     alike = np.ptp(variances) == 0 and np.ptp(centers) < spread / _FAR_OFF
     if reaches[1] > _FAR_OFF or reaches[-1] < 1 / _FAR_OFF or alike:
-        warnings.warn(
+        warn(
             f"The fuzzy sets are far off the scale of the {what}, whose standard deviation is "
             f"{spread:.3g}: their centres run from {centers.min():.3g} to {centers.max():.3g}, and "
             f"their widths from {variances.min() ** 0.5:.3g} to {variances.max() ** 0.5:.3g}. The "
             "rules will hardly switch. Sets are in the unit of their input, and the published "
-            "ones are for returns in percent. Rescale X, or pass centers='cmeans', variances=None.",
-            DataWarning,
-            stacklevel=6,
+            "ones are for returns in percent. Rescale X, or pass centers='cmeans', variances=None."
         )
