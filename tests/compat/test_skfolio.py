@@ -1,0 +1,65 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from skfolio.model_selection import WalkForward, cross_val_predict
+from skfolio.moments import BaseCovariance
+from skfolio.optimization import MeanRisk
+from skfolio.prior import EmpiricalPrior
+from sklearn.base import clone
+
+from skfuzzyvol import DCC, GARCH
+from skfuzzyvol.compat import DCCCovariance
+from skfuzzyvol.exceptions import DataWarning
+from tests.portfolio.markets import market
+
+X = np.expm1(market() / 100)
+
+
+def test_mean_risk_walks_forward_on_the_minimum_variance_weights():
+    prior = EmpiricalPrior(covariance_estimator=DCCCovariance())
+    optimiser = MeanRisk(prior_estimator=prior, min_weights=None, max_weights=None)
+    periods = cross_val_predict(optimiser, X, cv=WalkForward(test_size=100, train_size=400))
+    assert len(periods) == 2
+    for first, period in zip((0, 100), periods, strict=True):
+        weights = np.linalg.solve(DCC().fit(X[first : first + 400]).forecast()[0], np.ones(3))
+        assert_allclose(period.weights, weights / weights.sum(), atol=1e-3)
+
+
+def test_a_horizon_gives_the_mean_covariance_of_its_rows():
+    estimator = clone(DCCCovariance(DCC(GARCH()))).set_params(horizon=20).fit(X)
+    model = DCC(GARCH()).fit(X)
+    assert isinstance(estimator, BaseCovariance)
+    assert_allclose(estimator.covariance_, model.forecast(20).mean(axis=0))
+    assert_allclose(estimator.location_, model.margin_params_["mu"])
+    assert estimator.feature_names_in_.tolist() == X.columns.tolist()
+    assert np.isfinite(estimator.score(X[-20:]))
+
+
+def test_partial_fit_moves_the_state_on():
+    estimator = DCCCovariance().partial_fit(X[:500]).partial_fit(X[500:550])
+    assert_allclose(estimator.covariance_, DCC().fit(X[:500]).predict(X[500:])[50])
+
+
+def test_an_unlisted_asset_is_not_investable():
+    with pytest.warns(DataWarning, match="'late'"):
+        covariance = DCCCovariance().fit(market(gaps=True).assign(late=np.nan)).covariance_
+    assert np.isnan(covariance.diagonal()).tolist() == [False, False, False, True]
+
+
+def test_a_variance_model_in_place_of_a_dcc_is_refused():
+    with pytest.raises(TypeError, match=r"DCC\(GARCH\(\)\)"):
+        DCCCovariance(GARCH()).fit(X)
+
+
+def test_a_missing_package_is_named_on_first_use_only():
+    program = (
+        "import sys; sys.modules['skfolio'] = sys.modules['sktime'] = None\n"
+        "import skfuzzyvol.compat; print('imported')\n"
+        "from skfuzzyvol.compat import DCCCovariance"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout == "imported\n"
+    assert "pip install 'skfuzzyvol[skfolio]'" in done.stderr
