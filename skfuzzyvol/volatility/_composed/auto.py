@@ -16,6 +16,7 @@ from skfuzzyvol.volatility._composed.average import AverageFit
 from skfuzzyvol.volatility._composed.calendar import CalendarFit, DatedModel
 from skfuzzyvol.volatility._composed.members import Wrapper
 from skfuzzyvol.volatility._haar import words
+from skfuzzyvol.volatility._haar.estimation import root_ratio
 from skfuzzyvol.volatility._haar.fitted import HaarFit
 from skfuzzyvol.volatility._haar.model import HaarTSKVariance
 from skfuzzyvol.volatility._takagi_sugeno.model import TSFuzzyGARCH
@@ -168,11 +169,7 @@ class AutoFuzzyVolatility(DatedModel):
 
 
 def _garch(training: Training, haar: HaarFit) -> VarianceFit:
-    ratio = 0.0
-    if haar.reads_columns:
-        known = training.rows[training.rows[:, 1] > 0]
-        size = np.abs(known[:, 0]).mean() or np.abs(training.rows[:, 0]).mean()
-        ratio = float(np.sqrt(known[:, 1]).mean() / size) ** 2
+    ratio = root_ratio(training.rows) ** -2 if haar.reads_columns else 0.0
     model = TSFuzzyGARCH(mean="zero", exogenous=haar.reads_columns)
     fit = model._estimate(_refilled_training(training, ratio))
     return Refilled(inner=fit, ratio=ratio, n_iter=fit.n_iter, converged=fit.converged)

@@ -50,8 +50,8 @@ class CalendarFit(Wrapper):
         def attempt(scales_columns: bool) -> tuple[Seasons | None, VarianceFit]:
             if training.dates is None:
                 return None, estimate(training)
-            seasons = Seasons.of(training, events, scales_columns)
-            return seasons, estimate(_adjusted(training, seasons, scales_columns))
+            seasons, factors = Seasons.of(training, events, scales_columns)
+            return seasons, estimate(_adjusted(training, factors, scales_columns))
 
         # Only the fitted model can tell whether it reads further columns as variances.
         guess = training.rows.shape[1] > 1 and not (training.rows[:, 1] < 0).any()
@@ -67,7 +67,8 @@ class CalendarFit(Wrapper):
             return training
         if training.dates is None or (self.seasons.root_ratio and training.rows.shape[1] == 1):
             raise ValueError("the calendar does not go with the rows")
-        return _adjusted(training, self.seasons, self.columns_measure_variance)
+        factors = self.seasons.factors(self.seasons.start(), training.rows, training.dates)[0]
+        return _adjusted(training, factors, self.columns_measure_variance)
 
     def check_parts(self, state: tuple, template: tuple) -> None:
         self.inner.check_state(state[0], template[0])
@@ -164,9 +165,7 @@ def _divided(rows: Array, factors: Array | float, scales_columns: bool) -> Array
     return plain
 
 
-def _adjusted(training: Training, seasons: Seasons, scales_columns: bool) -> Training:
-    assert training.dates is not None
-    factors = seasons.factors(seasons.start(), training.rows, training.dates)[0]
+def _adjusted(training: Training, factors: Array, scales_columns: bool) -> Training:
     return training._replace(
         rows=_divided(training.rows, factors[:, None], scales_columns),
         target=None if training.target is None else training.target / factors,

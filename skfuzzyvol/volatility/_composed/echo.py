@@ -19,40 +19,56 @@ REACH = int(_LAGS.max()) + _BEFORE
 
 
 @kernel
-def _surprises(sizes: Array, after: int) -> Array:
-    """Grade each day's size from 0, at the mean of the days around it, to 1, at five times that."""
-    grades = np.full(len(sizes), np.nan)
-    for day in range(len(sizes)):
-        if math.isnan(sizes[day]):
-            continue
-        total, count = 0.0, 0
-        for other in range(max(day - _BEFORE, 0), min(day + after + 1, len(sizes))):
-            if other != day and not math.isnan(sizes[other]):
-                total, count = total + sizes[other], count + 1
-        if count >= 5 and total > 0:
-            grades[day] = min(max((sizes[day] * count / total - 1) / 4, 0.0), 1.0)
-    return grades
+def _add(totals: Array, values: Array, shift: int, weight: float) -> None:
+    """Add weight · values[i + shift] to each totals[i] that has one."""
+    first, last = max(-shift, 0), min(len(totals), len(values) - shift)
+    if first < last:
+        into, taken = totals[first:last], values[first + shift : last + shift]
+        for at in range(last - first):
+            into[at] += weight * taken[at]
+
+
+@kernel
+def _grade(size: float, total: float, count: float) -> float:
+    """Grade a size from 0, at the mean of the days around it, to 1, at five times that."""
+    if math.isnan(size) or count < 5 or total <= 0:
+        return math.nan
+    return min(max((size * count / total - 1) / 4, 0.0), 1.0)
 
 
 @kernel
 def echoes(by_day: Array, wanted: Integers, usual: float) -> Array:
     """Return the echo on each `wanted` day, from the sizes of earlier days alone.
 
-    `by_day` has a size, or NaN, for each calendar day, and `wanted` counts days from its first.
-    `usual` is the grade of an ordinary day.
+    `by_day` has a size, or NaN, for each calendar day, and `wanted` counts days from its first, in
+    rising order. `usual` is the grade of an ordinary day.
     """
-    result = np.zeros(len(wanted))
+    n_days = len(by_day)
+    sizes, is_known, fresh = np.zeros(n_days), np.zeros(n_days), np.zeros(n_days)
+    totals, counts, settled = np.zeros(n_days), np.zeros(n_days), np.zeros(n_days)
+    for day in range(n_days):
+        if not math.isnan(by_day[day]):
+            sizes[day], is_known[day] = by_day[day], 1.0
+    for shift in range(-_BEFORE, _AFTER + 1):
+        if shift:
+            _add(totals, sizes, shift, 1.0)
+            _add(counts, is_known, shift, 1.0)
+        else:
+            for day in range(n_days):
+                fresh[day] = _grade(by_day[day], totals[day], counts[day])
     # A quarter later, the days after a surprise are known too, and tell it from a stormy month.
-    settled, fresh = _surprises(by_day, _AFTER), _surprises(by_day, 0)
+    for day in range(n_days):
+        grade = _grade(by_day[day], totals[day], counts[day])
+        settled[day] = 0.0 if math.isnan(grade) else grade - usual
+
+    excess, result = np.zeros(wanted[-1] - wanted[0] + 1), np.zeros(len(wanted))
+    for tap in range(len(_LAGS)):
+        _add(excess, settled, wanted[0] - _LAGS[tap], _WEIGHTS[tap])
     for row in range(len(wanted)):
-        today, excess, latest = wanted[row], 0.0, 0.0
-        for tap in range(len(_LAGS)):
-            day = today - _LAGS[tap]
-            if 0 <= day < len(by_day) and not math.isnan(settled[day]):
-                excess += _WEIGHTS[tap] * (settled[day] - usual)
-        for day in range(max(today - _RECENT, 0), min(today, len(by_day))):
-            if fresh[day] > latest:
-                latest = fresh[day]
-        # A surprise in the last weeks was probably this quarter's report, come early.
-        result[row] = (10 * max(excess, 0.0)) ** 2 * math.exp(-1.5 * latest)
+        today, latest = wanted[row], 0.0
+        if excess[today - wanted[0]] > 0:
+            # A surprise in the last weeks was probably this quarter's report, come early.
+            for day in range(max(today - _RECENT, 0), min(today, n_days)):
+                latest = fresh[day] if fresh[day] > latest else latest
+            result[row] = (10 * excess[today - wanted[0]]) ** 2 * math.exp(-1.5 * latest)
     return result

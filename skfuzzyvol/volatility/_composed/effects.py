@@ -1,5 +1,6 @@
 """What a date says about a row's variance: the classes it falls in, and a factor for each class."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,6 @@ _USUAL = {"holiday": (1.0, 1.3, 1.6, 2.2), "season": (1.0, 1.25, 0.6)}
 _ECHO_STRENGTHS = np.array([0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 12.0])
 _ECHO_ODDS = np.array([0.3, 0.1, 0.15, 0.15, 0.15, 0.1, 0.05])
 _LARGEST_MISS = 30.0
-_SWEEPS = 3
 
 
 class Prior(NamedTuple):
@@ -68,6 +68,7 @@ def event_classes(events: Dates, dates: Dates, before: Dates, is_intraday: bool)
     return (passed | np.isin(dates.astype("M8[D]"), whole_days)).astype(np.int64)
 
 
+@cache
 def prior_of(group: str) -> Prior:
     """Return the beliefs about a group. One of them is always that it hardly matters."""
     if group in _USUAL:
@@ -100,15 +101,21 @@ def shrunk_factors(classes: Integers, squares: Array, noise: float, prior: Prior
         + (shape + 1) * np.log(scale[:, seen])
         - (shape + 1 + counts[seen]) * np.log((scale + sums)[:, seen])
     )
-    beliefs = special.softmax(evidence.sum(axis=1) + np.log(prior.odds))
-    return beliefs @ ((scale + sums) / (shape + counts))
+    return _beliefs(prior.odds, evidence.sum(axis=1)) @ ((scale + sums) / (shape + counts))
 
 
 def echo_strength(echoes: Array, squares: Array, noise: float) -> float:
     """Return the posterior mean of θ in the factor 1 + θ · echo."""
-    factors = 1 + _ECHO_STRENGTHS[:, None] * echoes
-    losses = np.log(factors).sum(axis=1) + len(echoes) * np.log((squares / factors).mean(axis=1))
-    return float(special.softmax(np.log(_ECHO_ODDS) - losses / noise) @ _ECHO_STRENGTHS)
+    heard = np.flatnonzero(echoes)
+    factors, loud = 1 + _ECHO_STRENGTHS[:, None] * echoes[heard], squares[heard]
+    totals = squares.sum() - loud.sum() + (1 / factors) @ loud
+    losses = np.log(factors).sum(axis=1) + len(echoes) * np.log(totals)
+    return float(_beliefs(_ECHO_ODDS, -losses / noise) @ _ECHO_STRENGTHS)
+
+
+def _beliefs(odds: Array, log_evidence: Array) -> Array:
+    beliefs = odds * np.exp(log_evidence - log_evidence.max())
+    return beliefs / beliefs.sum()
 
 
 def estimate(
@@ -121,7 +128,8 @@ def estimate(
     """
     tables = {group: np.ones(prior_of(group).means.shape[1]) for group in classes}
     strength, factors = 0.0, np.ones(len(squares))
-    for _ in range(_SWEEPS):
+    # Each sweep can raise a factor only so far, and an opening bar's or an event's is large.
+    for _ in range(2 if set(classes) <= set(DAILY) else 4):
         sizes = np.sqrt(squares / factors)
         around = ndimage.uniform_filter1d(sizes, 2 * reach + 1) * (2 * reach + 1) - sizes
         left = (sizes / np.maximum(around / (2 * reach), 0.1 * sizes.mean())) ** 2
@@ -132,8 +140,9 @@ def estimate(
         for group, of_rows in classes.items():
             left *= tables[group][of_rows]
             tables[group] = shrunk_factors(of_rows, left / left.mean(), noise, prior_of(group))
-            left /= tables[group][of_rows]
-            factors *= tables[group][of_rows]
+            own = tables[group][of_rows]
+            left /= own
+            factors *= own
         if echoes is not None:
             strength = echo_strength(echoes, left * (1 + strength * echoes), noise)
             factors *= 1 + strength * echoes

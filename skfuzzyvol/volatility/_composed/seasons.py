@@ -14,7 +14,7 @@ from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._composed import effects
 from skfuzzyvol.volatility._composed.echo import REACH, echoes
 from skfuzzyvol.volatility._composed.effects import DAILY, EVENT_LABELS, INTRADAY, LABELS
-from skfuzzyvol.volatility._haar.estimation import has_measure
+from skfuzzyvol.volatility._haar.estimation import has_measure, root_ratio
 
 # The grade of surprise that an ordinary day gets, from a return and from a steadier measure.
 _USUAL_GRADES = (0.065, 0.03)
@@ -44,17 +44,19 @@ class Seasons(Record):
     level: float = 1.0
 
     @classmethod
-    def of(cls, training: Training, events: dict[str, Dates], reads_measure: bool) -> Self:
-        """Estimate the calendar of dated training rows."""
+    def of(
+        cls, training: Training, events: dict[str, Dates], reads_measure: bool
+    ) -> tuple[Self, Array]:
+        """Estimate the calendar of dated training rows, and return it with their factors."""
         rows, dates = training.rows, training.dates
         assert dates is not None
         spacing = max(float(np.median(np.diff(dates) / np.timedelta64(1, "s"))), 1e-9)
-        counts = np.bincount(weekdays(np.unique(dates.astype("M8[D]"))), minlength=7)
+        days = dates.astype("M8[D]")
+        counts = np.bincount(weekdays(days[np.append(True, days[1:] != days[:-1])]), minlength=7)
         groups = INTRADAY if spacing < 0.75 * _DAY else DAILY if spacing <= 4 * _DAY else ()
         ratio = 0.0
         if reads_measure and has_measure(rows):
-            known = rows[rows[:, 1] > 0]
-            ratio = float(np.abs(known[:, 0]).mean() / np.sqrt(known[:, 1]).mean())
+            ratio = root_ratio(rows)
         blank = cls(
             spacing=spacing,
             open_days=(counts > 0.4 * counts.max()).astype(np.int64),
@@ -67,9 +69,9 @@ class Seasons(Record):
         reach = int(np.clip(len(dates) / counts.sum(), 10, 500))
         tables, echo = effects.estimate(_squares(training), classes, strengths, reach)
         seasons = replace(blank, tables=tables, echo=echo)
-        return replace(
-            seasons, level=1 / float(seasons._product(classes, strengths, len(rows)).mean())
-        )
+        factors = seasons._product(classes, strengths, len(rows))
+        level = 1 / float(factors.mean())
+        return replace(seasons, level=level), level * factors
 
     def check(self) -> None:
         check_number("spacing", self.spacing, 0, 1e11, "(]")
@@ -119,16 +121,19 @@ class Seasons(Record):
             last = dates[:1] - np.timedelta64(round(self.spacing * 1e6), "us")
         known = np.concatenate([last, dates])
         is_intraday = self.spacing < 0.75 * _DAY
+        days = known.astype("M8[D]")
+        # Converting dates is slow, and daily classes need no more than the day.
+        stamps = known if is_intraday else days
         classes = {
-            group: effects.event_classes(self.events[group], dates, known[:-1], is_intraday)
+            group: effects.event_classes(self.events[group], stamps[1:], stamps[:-1], is_intraday)
             if group in self.events
-            else effects.classes_of(group, dates, known[:-1], self.open_days)
+            else effects.classes_of(group, stamps[1:], stamps[:-1], self.open_days)
             for group in self.tables
         }
         date = known[len(rows) :][:1].copy() if len(rows) else recent.date
         if not self.echo:
             return classes, None, Recent(date=date, sizes=recent.sizes)
-        days = known.astype("M8[D]").view(np.int64)
+        days = days.view(np.int64)
         # Rows that are made to follow later ones have no past to echo.
         past = recent.sizes if days[1] >= days[0] else np.full(REACH, math.nan)
         places = np.maximum.accumulate(days[1:]) - min(days[0], days[1]) + REACH - 1

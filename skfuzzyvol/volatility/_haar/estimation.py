@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
@@ -10,22 +10,25 @@ from scipy import linalg, optimize
 from skfuzzyvol._typing import Array
 from skfuzzyvol.fuzzy._cmeans import FuzzyCMeans
 from skfuzzyvol.volatility._haar import kernels
-from skfuzzyvol.volatility._haar.kernels import N_INPUTS, ONE, PREMISES, SIZES
+from skfuzzyvol.volatility._haar.kernels import MOVES, N_INPUTS, ONE, PREMISES, SIZES, TRENDS
 
 # The first rows set the start of the averages, so they are not forecast honestly.
 START_ROWS = 20
 # A miss beyond this factor counts by its logarithm, so that one crash does not set the rules.
 LARGEST_MISS = 50.0
 NOISE = 5.0
-_SAMPLED_ROWS = 1000
+_SAMPLED_ROWS = 600
 
 # Without pooled rules, estimates are drawn toward weights that fall off with the time scale.
 PLAIN_RULE = np.zeros(N_INPUTS)
 PLAIN_RULE[SIZES : SIZES + 7] = 0.05, 0.1, 0.3, 0.5, 0.1, 0.3, 0.3
+# A realized variance is far steadier than a return, so its latest rows deserve more weight.
+REALIZED_RULE = np.zeros(N_INPUTS)
+REALIZED_RULE[SIZES : SIZES + 7] = 0.45, 0.3, 0.3, 0.4, 0.2, 0.15, 0.25
+REALIZED_RULE[[TRENDS, TRENDS + 1, TRENDS + 2, MOVES]] = -0.04, -0.06, -0.04, 0.15
 
 
-@dataclass(frozen=True)
-class Design:
+class Design(NamedTuple):
     """The rows of one series that have a target. `ratios` is that target over the squared scale."""
 
     inputs: Array
@@ -41,6 +44,12 @@ def has_measure(rows: Array) -> bool:
     if rows.shape[1] == 1 or (rows[:, 1] < 0).any():
         return False
     return bool(np.count_nonzero(rows[:, 1] > 0) >= min(START_ROWS, len(rows) / 2))
+
+
+def root_ratio(rows: Array) -> float:
+    """Return the usual |return| over the root of the measure, on the rows that have both."""
+    moves, is_known = np.abs(rows[:, 0]), rows[:, 1] > 0
+    return float((moves[is_known].mean() or moves.mean()) / np.sqrt(rows[:, 1][is_known]).mean())
 
 
 def start_of(rows: Array) -> tuple[float, float]:
@@ -59,9 +68,10 @@ def design_of(rows: Array, target: Array | None, in_returns: bool) -> Design:
     state = kernels.initial_state(*start_of(rows))
     inputs, scales = kernels.run_inputs(state, rows, in_returns)
     ratios = (rows[:, 0] ** 2 if target is None else target) / scales[:-1] ** 2
-    usable = ~np.isnan(ratios)
-    usable[np.flatnonzero(usable)[: min(START_ROWS, usable.sum() // 4)]] = False
-    return Design(inputs[:-1][usable], ratios[usable])
+    known = np.flatnonzero(~np.isnan(ratios))
+    first = min(START_ROWS, len(known) // 4)
+    usable = slice(first, len(ratios)) if len(known) == len(ratios) else known[first:]
+    return Design(inputs[usable], ratios[usable])
 
 
 def place_sets(inputs: Array, n_rules: int) -> tuple[Array, Array]:
@@ -75,18 +85,9 @@ def place_sets(inputs: Array, n_rules: int) -> tuple[Array, Array]:
     return np.resize(clusters.cluster_centers_ * widths, (n_rules, len(PREMISES))), widths
 
 
-def misses(design: Design, weights: Array, coefficients: Array) -> tuple[Array, Array]:
-    """Return each row's ln(forecast / scale²), and its target over its forecast."""
-    logs = np.einsum("ij,ij->i", design.inputs @ coefficients.T, weights)
-    return logs, design.ratios * np.exp(-np.clip(logs, -200, 200))
-
-
-def loss(design: Design, weights: Array, coefficients: Array, cap: float) -> tuple[float, Array]:
-    """Return the total QLIKE, softened beyond a miss of `cap`, and its gradient."""
-    logs, ratios = misses(design, weights, coefficients)
-    capped = np.minimum(ratios, cap)
-    total = logs.sum() + capped.sum() + cap * np.log(ratios[ratios > cap] / cap).sum()
-    return float(total), ((weights * (1 - capped)[:, None]).T @ design.inputs).ravel()
+def misses(design: Design, weights: Array, coefficients: Array) -> Array:
+    """Return each row's target over its forecast."""
+    return design.ratios * np.exp(-np.einsum("ij,ij->i", design.inputs @ coefficients.T, weights))
 
 
 def noise_of(ratios: Array) -> float:
@@ -114,17 +115,15 @@ def information(design: Design, centers: Array, widths: Array) -> Array:
 
 def penalty(n_rules: int, apart: float, together: Array) -> Array:
     """Return the prior's precision: `together` on the rules' mean, `apart` on their differences."""
-    mean = np.full((n_rules, n_rules), 1 / n_rules)
-    return np.kron(np.eye(n_rules) - mean, apart * np.eye(N_INPUTS)) + np.kron(
-        mean / n_rules, together
-    )
+    block = together / n_rules**2 - apart / n_rules * np.eye(N_INPUTS)
+    return np.tile(block, (n_rules, n_rules)) + apart * np.eye(n_rules * N_INPUTS)
 
 
-def loose_prior(n_rules: int) -> Array:
+def loose_prior(n_rules: int, has_target: bool = False) -> Array:
     """Return the precision for rules that have much to learn. Their common level is free."""
-    together = np.full(N_INPUTS, 80.0)
+    together = np.full(N_INPUTS, 150.0 if has_target else 80.0)
     together[ONE] = 0.0
-    return penalty(n_rules, 150.0, np.diag(together))
+    return penalty(n_rules, 500.0 if has_target else 150.0, np.diag(together))
 
 
 def firm_prior(n_rules: int, inputs: Array) -> Array:
@@ -148,16 +147,17 @@ def minimise(
     Returns the coefficients, the iterations, and whether no slope is left above `tol`.
     """
     curvature = curvature + precision
-    root = linalg.cholesky(curvature + 1e-9 * curvature.max() * np.eye(len(curvature)))
+    curvature.flat[:: len(curvature) + 1] += 1e-9 * curvature.max()
+    root = np.asfortranarray(linalg.cholesky(curvature, check_finite=False))
 
     def shift(point: Array) -> Array:
-        return linalg.solve_triangular(root, point, check_finite=False)
+        return linalg.blas.dtrsv(root, point)
 
     def objective(point: Array) -> tuple[float, Array]:
         step = shift(point)
         value, slope = total_loss(prior + step.reshape(prior.shape))
         pull = precision @ step
-        whitened = linalg.solve_triangular(root, slope + pull, trans="T", check_finite=False)
+        whitened = linalg.blas.dtrsv(root, slope + pull, trans=1)
         return value + 0.5 * step @ pull, whitened
 
     options = {"maxiter": max_iter, "gtol": tol, "ftol": 0.0}

@@ -14,7 +14,7 @@ from skfuzzyvol.volatility._common.fit import VARIANCE, Walk
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._haar import estimation, kernels, words
-from skfuzzyvol.volatility._haar.estimation import LARGEST_MISS, PLAIN_RULE, Design
+from skfuzzyvol.volatility._haar.estimation import LARGEST_MISS, PLAIN_RULE, REALIZED_RULE, Design
 from skfuzzyvol.volatility._haar.rule_base import INPUTS, HaarRules, last_date
 from skfuzzyvol.volatility._haar.shaped import ShapedFit
 
@@ -121,7 +121,7 @@ class HaarFit(ShapedFit):
         n_rules = len(self.rules.centers)
         if self.is_firm:
             return self.strength * estimation.firm_prior(n_rules, design.sample())
-        return self.strength * estimation.loose_prior(n_rules)
+        return self.strength * estimation.loose_prior(n_rules, not self.in_returns)
 
     def _errors(self, training: Training, kind: str) -> tuple[Array, float]:
         """Return the standard errors, and the number of parameters that the prior leaves free."""
@@ -132,7 +132,7 @@ class HaarFit(ShapedFit):
             return errors, 0.0
         design, (centers, widths, coefficients) = self._design(training), self.rules.arrays
         weights = kernels.run_weights(design.inputs, centers, widths)
-        ratios = estimation.misses(design, weights, coefficients)[1]
+        ratios = estimation.misses(design, weights, coefficients)
         spread, precision = estimation.regressors(design.inputs, weights), self._precision(design)
         curvature = (spread.T * np.where(ratios < self.cap, ratios, 0)) @ spread
         outer = (spread.T * (1 - np.minimum(ratios, self.cap)) ** 2) @ spread
@@ -156,8 +156,10 @@ class HaarFit(ShapedFit):
         if n_rules is not None:
             centers, widths = estimation.place_sets(design.sample(), n_rules)
             prior = np.tile(PLAIN_RULE, (n_rules, 1))
+        if training.target is not None and self.reads_columns:
+            prior = prior - prior.mean(axis=0) + REALIZED_RULE
         weights = kernels.run_weights(design.inputs, centers, widths)
-        ratios = estimation.misses(design, weights, prior)[1]
+        ratios = estimation.misses(design, weights, prior)
         noise = estimation.noise_of(ratios)
         # Pooled rules were made for returns. A y is another target, and a far less noisy one.
         is_firm = n_rules is None and training.target is None
@@ -171,7 +173,7 @@ class HaarFit(ShapedFit):
             cap=LARGEST_MISS if training.target is None else min(12 * noise + 2, LARGEST_MISS),
         )
         coefficients, n_iter, converged = estimation.minimise(
-            lambda coefficients: estimation.loss(design, weights, coefficients, fit.cap),
+            lambda coefficients: kernels.loss(*design, weights, coefficients, fit.cap),
             prior,
             fit._precision(design),
             estimation.information(design, centers, widths),

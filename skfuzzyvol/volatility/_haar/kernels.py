@@ -20,11 +20,12 @@ _N_SIZES, _N_TRENDS = len(SIZE_MEMORIES), len(TREND_MEMORIES)
 SIZES = 0
 TRENDS = SIZES + _N_SIZES
 LEVERED = TRENDS + _N_TRENDS
-LAST_MOVE, TAILS, ZEROS, ONE, N_INPUTS = range(LEVERED + _N_TRENDS, LEVERED + _N_TRENDS + 5)
+LAST_MOVE, MOVES, TAILS, ZEROS, ONE, N_INPUTS = range(LEVERED + _N_TRENDS, LEVERED + _N_TRENDS + 6)
 PREMISES = (SIZES + 1, SIZES + 5, TRENDS + 2)
 
 # The state begins with the sizes and the trends, as the inputs do.
-_SCALE, _MOVES, _ROOTS, _SQUARES, _ZEROS, _COUNT, LEVERAGE, N_STATE = range(LEVERED, LEVERED + 8)
+_SCALE, _MOVES, _ROOTS, _LAST_MOVES, _SQUARES, _ZEROS, _COUNT = range(LEVERED, LEVERED + 7)
+LEVERAGE, N_STATE = _COUNT + 1, _COUNT + 2
 
 _SIZE_RATES = np.array([1 / memory for memory in SIZE_MEMORIES])
 _TREND_RATES = np.array([1 / memory for memory in TREND_MEMORIES])
@@ -41,30 +42,36 @@ def initial_state(size: float, root: float) -> Array:
     """Return the state before any row, from the usual |return| and root of the measure."""
     state = np.zeros(N_STATE)
     state[SIZES:TRENDS] = state[_SCALE] = state[_ROOTS] = root
-    state[_MOVES], state[LEVERAGE], state[_SQUARES] = size, 0.5, _USUAL_SQUARE
+    state[_MOVES] = state[_LAST_MOVES] = size
+    state[LEVERAGE], state[_SQUARES] = 0.5, _USUAL_SQUARE
     return state
 
 
 def is_sound(state: Array) -> bool:
     """Tell whether a loaded state could have come from rows."""
     sizes = np.r_[state[SIZES:TRENDS], state[_SCALE:LEVERAGE]]
-    return bool(np.isfinite(state).all() and sizes.min() >= 0 and state[_SCALE:_SQUARES].min() > 0)
+    return bool(
+        np.isfinite(state).all() and sizes.min() >= 0 and state[_SCALE:_LAST_MOVES].min() > 0
+    )
 
 
-@kernel
+@kernel(inline=True)
 def read(state: Array, in_returns: bool, inputs: Array) -> float:
     """Fill `inputs`, and return the scale: in the unit of the returns, or of the measure's root."""
     scale = state[_SCALE]
+    unit = 1 / ((1 + FLOOR) * scale)
     for at in range(_N_SIZES):
-        inputs[SIZES + at] = math.log((state[SIZES + at] / scale + FLOOR) / (1 + FLOOR))
+        inputs[SIZES + at] = math.log((state[SIZES + at] + FLOOR * scale) * unit)
     for at in range(_N_TRENDS):
         inputs[TRENDS + at] = state[TRENDS + at] * _TREND_UNITS[at]
         inputs[LEVERED + at] = inputs[TRENDS + at] * state[LEVERAGE]
     inputs[LAST_MOVE] = abs(inputs[TRENDS])
+    ratio = state[_MOVES] / state[_ROOTS]
+    inputs[MOVES] = math.log((state[_LAST_MOVES] / ratio + FLOOR * scale) * unit)
     inputs[TAILS] = math.log((state[_SQUARES] + FLOOR) / (_USUAL_SQUARE + FLOOR))
     inputs[ZEROS] = state[_ZEROS]
     inputs[ONE] = 1.0
-    return scale * state[_MOVES] / state[_ROOTS] if in_returns else scale
+    return scale * ratio if in_returns else scale
 
 
 @kernel
@@ -100,6 +107,7 @@ def absorb(state: Array, value: float, measure: float, has_measure: bool) -> Non
     state[_SQUARES] += max(1 / 250, 1 / (state[_COUNT] + 60)) * (square - state[_SQUARES])
     state[_ZEROS] += ((value == 0) - state[_ZEROS]) / 20
 
+    state[_LAST_MOVES] += (move - state[_LAST_MOVES]) / 4
     state[_SCALE] += max(1 / SCALE_MEMORY, young) * (size - scale)
     for at in range(_N_SIZES):
         state[SIZES + at] += max(_SIZE_RATES[at], young) * (size - state[SIZES + at])
@@ -108,7 +116,7 @@ def absorb(state: Array, value: float, measure: float, has_measure: bool) -> Non
         state[TRENDS + at] += _TREND_RATES[at] * (surprise - state[TRENDS + at])
 
 
-@kernel
+@kernel(inline=True)
 def fire(inputs: Array, centers: Array, widths: Array, weights: Array) -> None:
     """Fill `weights` with each rule's Gaussian membership, scaled to sum to 1."""
     largest = -np.inf
@@ -126,7 +134,8 @@ def fire(inputs: Array, centers: Array, widths: Array, weights: Array) -> None:
         weights[rule] /= total
 
 
-@kernel
+# Regrouping is safe here: the length of these sums never changes.
+@kernel(reorder=True)
 def conclude(inputs: Array, weights: Array, coefficients: Array) -> float:
     """Return the weighted mean of the rules' conclusions, which is ln(variance / scale²)."""
     total = 0.0
@@ -136,6 +145,26 @@ def conclude(inputs: Array, weights: Array, coefficients: Array) -> float:
             conclusion += coefficients[rule, at] * inputs[at]
         total += weights[rule] * conclusion
     return total
+
+
+@kernel
+def loss(
+    inputs: Array, ratios: Array, weights: Array, coefficients: Array, cap: float
+) -> tuple[float, Array]:
+    """Return the total QLIKE, softened beyond a miss of `cap`, and its gradient.
+
+    `ratios` holds each row's target over its squared scale.
+    """
+    total, slopes = 0.0, inputs @ coefficients.T
+    for row in range(len(inputs)):
+        log = 0.0
+        for rule in range(len(coefficients)):
+            log += weights[row, rule] * slopes[row, rule]
+        miss = ratios[row] * math.exp(-max(log, -200.0))
+        total += log + (miss if miss <= cap else cap * (1 + math.log(miss / cap)))
+        for rule in range(len(coefficients)):
+            slopes[row, rule] = weights[row, rule] * (1 - min(miss, cap))
+    return total, (slopes.T @ inputs).ravel()
 
 
 @kernel

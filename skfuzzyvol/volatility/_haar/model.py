@@ -44,7 +44,8 @@ class HaarTSKVariance(VarianceModel):
     S is the exponential average of the sizes over 32 rows, in the unit of the returns. The inputs
     x have no unit. They are the logarithms of the averages over 1 to 1,024 rows relative to S,
     whose differences are causal Haar details; trends of r / S over 1 to 120 rows, plain and times
-    the series' own running leverage; the weight of its tails; and its share of zero returns.
+    the series' own running leverage; the latest returns' own sizes; the weight of its tails; and
+    its share of zero returns.
 
     The weights w_k are Gaussian memberships on three of the inputs, with centres from fuzzy
     c-means. The conclusions a_k minimise QLIKE under a normal prior. The mean return is zero.
@@ -65,7 +66,7 @@ class HaarTSKVariance(VarianceModel):
         The density of the shocks, whose shape is fitted to the residuals.
     max_iter : int, default=200
         The most iterations of the solver.
-    tol : float, default=0.01
+    tol : float, default=0.05
         The solver stops within about this many standard errors of the optimum.
 
     Attributes
@@ -99,7 +100,7 @@ class HaarTSKVariance(VarianceModel):
         shrinkage: float = 1.0,
         distribution: str = "normal",
         max_iter: int = 200,
-        tol: float = 0.01,
+        tol: float = 0.05,
     ) -> None:
         self.n_rules = n_rules
         self.prior = prior

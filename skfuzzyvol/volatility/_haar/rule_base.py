@@ -17,7 +17,7 @@ INPUTS = (
     *(f"size_{memory}" for memory in SIZE_MEMORIES),
     *(f"trend_{memory}" for memory in TREND_MEMORIES),
     *(f"levered_{memory}" for memory in TREND_MEMORIES),
-    *("last_move", "tails", "zeros", "constant"),
+    *("last_move", "moves_4", "tails", "zeros", "constant"),
 )
 PREMISE_NAMES = [INPUTS[at] for at in PREMISES]
 _KINDS = {"returns alone": False, "returns and a measure": True}

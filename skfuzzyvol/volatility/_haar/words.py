@@ -5,7 +5,7 @@ import pandas as pd
 
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._haar import kernels
-from skfuzzyvol.volatility._haar.kernels import LEVERED, N_INPUTS, SIZES, TRENDS
+from skfuzzyvol.volatility._haar.kernels import LEVERED, MOVES, N_INPUTS, SIZES, TRENDS
 from skfuzzyvol.volatility._haar.rule_base import HaarRules
 
 # For each premise: its subject, and its words from a low centre to a high one.
@@ -31,7 +31,7 @@ def rule_table(rules: HaarRules, inputs: Array, scales: Array, leverage: float) 
     grades = np.digitize(rules.centers / rules.widths, [-0.4, 0.4])
     labels = [[words[at] for (_, words), at in zip(_WORDS, row, strict=True)] for row in grades]
     burst, fall = np.zeros((2, N_INPUTS))
-    burst[SIZES : SIZES + 3] = np.log((1.1 + kernels.FLOOR) / (1 + kernels.FLOOR))
+    burst[SIZES : SIZES + 3] = burst[MOVES] = np.log((1.1 + kernels.FLOOR) / (1 + kernels.FLOOR))
     fall[TRENDS + 1 : TRENDS + 4], fall[LEVERED + 1 : LEVERED + 4] = -1.0, -leverage
     past = weights[:-1] + 1e-300
     names = [f"{at}: {row[0]}, {row[1]} level, {row[2]}" for at, row in enumerate(labels, 1)]
