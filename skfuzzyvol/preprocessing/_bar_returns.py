@@ -1,7 +1,6 @@
 """Bars of prices to returns, and to a measure of each bar's variance."""
 
 import math
-import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -12,13 +11,14 @@ from skfuzzyvol._checks import check_choice
 from skfuzzyvol._timeline import Rows, Start, TimeFit, TimeTransformer, read_rows
 from skfuzzyvol._timeline.rows import carry_forward, index_by_date_column, to_pandas
 from skfuzzyvol._typing import Array, Dates
-from skfuzzyvol.exceptions import DataWarning
+from skfuzzyvol._warn import warn
 from skfuzzyvol.preprocessing import _bar_screen as screening
 from skfuzzyvol.preprocessing._bar_screen import OVERLAPPING, SOUND
+from skfuzzyvol.preprocessing._prices import read_skipped, warn_of_shuffled_prices
 
 # The close comes first, because the timeline tells rows apart by column 0.
 _FIELDS = ("close", "high", "low", "open")
-_MEASURES = ("true_range", "parkinson", "garman_klass", "rogers_satchell")
+_MEASURES = ("true_range", "parkinson", "garman_klass", "rogers_satchell", None)
 _CHANGES = ("log", "simple", "difference")
 _TELLING_BARS = 20
 
@@ -26,9 +26,14 @@ _TELLING_BARS = 20
 class BarChanges(TimeFit):
     """The settings of `BarReturns`. Its results end with the verdict on each bar."""
 
-    measure: str
+    measure: str | None
     changes: str
     has_range: bool
+    skipped: Dates | None = None
+
+    @property
+    def reads_dates(self) -> bool:
+        return self.skipped is not None
 
     def check(self) -> None:
         check_choice("measure", self.measure, _MEASURES)
@@ -73,7 +78,10 @@ class BarChanges(TimeFit):
         if self.has_range:
             is_known = (verdicts == SOUND) & ~(is_first & (self.measure == "true_range"))
             columns.append(np.where(is_known, self._variance(close, high, low, opening), np.nan))
-        return np.column_stack([*columns, verdicts]), state
+        results = np.column_stack([*columns, verdicts])
+        if dates is not None and self.skipped is not None:
+            results[np.isin(dates, self.skipped), :-1] = np.nan
+        return results, state
 
     def _change(self, previous: Array, prices: Array) -> Array:
         if self.changes == "difference":
@@ -118,10 +126,12 @@ class BarReturns(TimeTransformer):
     Parameters
     ----------
     measure : {"true_range", "parkinson", "garman_klass", "rogers_satchell"}, default="true_range"
-        In the squared unit of the returns.
+        In the squared unit of the returns. None gives ``return`` alone.
     changes : {"log", "simple", "difference"}, default="log"
         The first two are in percent. "difference" is in the unit of the prices, and serves
         prices that pass through zero, such as spreads and rates.
+    skip : list of dates, optional
+        Rows whose return and range are marked missing, as in `LogReturns`.
 
     Examples
     --------
@@ -136,25 +146,35 @@ class BarReturns(TimeTransformer):
 
     _fitted: BarChanges
 
-    def __init__(self, measure: str = "true_range", *, changes: str = "log") -> None:
+    def __init__(
+        self, measure: str | None = "true_range", *, changes: str = "log", skip: Any = None
+    ) -> None:
         self.measure = measure
         self.changes = changes
+        self.skip = skip
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Remember the bars `X`, and decide whether their ranges can be used. `y` is ignored."""
-        rows = _read_bars(X)
+        rows = _read_bars(X, 1 if self.measure is None else len(_FIELDS))
         width = rows.values.shape[1]
-        has_range = width == 4 or rows.names == _FIELDS[:3]
-        changes = BarChanges(measure=self.measure, changes=self.changes, has_range=has_range)
+        has_range = self.measure is not None and (width == 4 or rows.names == _FIELDS[:3])
+        changes = BarChanges(
+            measure=self.measure,
+            changes=self.changes,
+            has_range=has_range,
+            skipped=read_skipped(self.skip, rows),
+        )
         changes.check()
         changes.check_prices(rows)
+        if self.changes != "difference":
+            warn_of_shuffled_prices(rows)
         if has_range:
             verdicts = changes.advance(changes.start(width), rows.values, None)[0][:, -1]
             n_sound = np.count_nonzero(verdicts == SOUND)
             if n_sound <= np.count_nonzero(verdicts == OVERLAPPING):
                 changes = replace(changes, has_range=False)
                 _warn_of_bars(rows, verdicts, "BarReturns uses the closes alone.")
-        else:
+        elif width != 4:
             self._warn_unused_columns(rows.values, "Name the columns close, high and low.")
         self._begin(changes, rows)
         return self
@@ -199,7 +219,7 @@ def _read_bars(X: Any, n_wanted: int = len(_FIELDS)) -> Rows:
     if isinstance(X, pd.DataFrame):
         X = index_by_date_column(X)
         if X.shape[1] > 1 and not all(isinstance(label, int | np.integer) for label in X):
-            X = _named_fields(X).iloc[:, :n_wanted]
+            X = _named_fields(X, n_wanted)
     rows = read_rows(X)
     if rows.values.shape[1] == 1:
         return replace(rows, names=None)
@@ -208,7 +228,7 @@ def _read_bars(X: Any, n_wanted: int = len(_FIELDS)) -> Rows:
     return rows
 
 
-def _named_fields(frame: pd.DataFrame) -> pd.DataFrame:
+def _named_fields(frame: pd.DataFrame, n_wanted: int) -> pd.DataFrame:
     places: dict[str, list[int]] = {field: [] for field in _FIELDS}
     for at, label in enumerate(frame.columns):
         for part in label if isinstance(label, tuple) else (label,):
@@ -218,13 +238,9 @@ def _named_fields(frame: pd.DataFrame) -> pd.DataFrame:
             "BarReturns needs the bars of one instrument: one column named close, and at most one "
             f"each of open, high and low. X has {list(frame.columns)[:12]}."
         )
-    if bool(places["high"]) != bool(places["low"]):
-        warnings.warn(
-            "X has only one of high and low, so BarReturns uses the closes alone.",
-            DataWarning,
-            stacklevel=5,
-        )
-    fields = _FIELDS if places["high"] and places["low"] else _FIELDS[:1]
+    if n_wanted > 1 and bool(places["high"]) != bool(places["low"]):
+        warn("X has only one of high and low, so BarReturns uses the closes alone.")
+    fields = _FIELDS[:n_wanted] if places["high"] and places["low"] else _FIELDS[:1]
     found = {field: places[field][0] for field in fields if places[field]}
     return frame.iloc[:, list(found.values())].set_axis(list(found), axis=1)
 
@@ -245,9 +261,7 @@ def _warn_of_bars(rows: Rows, verdicts: Array, outcome: str) -> None:
         )
         if len(faulty) < max(_TELLING_BARS, 0.2 * is_observed.sum()):
             return
-    warnings.warn(
+    warn(
         f"{len(faulty):,} bars from {rows.label(faulty[0])} to {rows.label(faulty[-1])} {fault} "
-        f"{outcome}",
-        DataWarning,
-        stacklevel=4,
+        f"{outcome}"
     )

@@ -124,3 +124,12 @@ def test_real_sound_bars_keep_their_range(data):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             assert BarReturns().fit_transform(read(path))["range"].notna().mean() > 0.8
+
+
+def test_no_measure_and_skipped_dates():
+    bars = brownian_bars(np.ones(50))
+    expected = BarReturns().fit_transform(bars)
+    for X in bars, bars.drop(columns="low"), bars.to_numpy():
+        assert_array_equal(BarReturns(None).fit_transform(X), expected[["return"]])
+    expected.iloc[7] = np.nan
+    assert_array_equal(BarReturns(skip=[bars.index[7]]).fit_transform(bars), expected)

@@ -169,7 +169,7 @@ def test_the_automatic_model_is_its_public_parts(bars):
     assert len(auto.rules()) == len(auto.rule_table()) == 6
 
 
-@pytest.mark.filterwarnings("ignore:X is a short sample")
+@pytest.mark.filterwarnings("error::skfuzzyvol.exceptions.DataWarning")
 def test_sixty_bars_are_enough():
     pipeline = make_pipeline(BarReturns(), AutoFuzzyVolatility()).fit(brownian_bars(np.full(61, 4)))
     assert pipeline[-1].weights_.to_dict() == {"haar": 1.0}

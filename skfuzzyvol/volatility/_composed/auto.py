@@ -19,6 +19,7 @@ from skfuzzyvol.volatility._haar import words
 from skfuzzyvol.volatility._haar.estimation import root_ratio
 from skfuzzyvol.volatility._haar.fitted import HaarFit
 from skfuzzyvol.volatility._haar.model import HaarTSKVariance
+from skfuzzyvol.volatility._haar.panel import LEAST_ROWS
 from skfuzzyvol.volatility._takagi_sugeno.model import TSFuzzyGARCH
 
 # With fewer rows, a model that is fitted from nothing adds only noise.
@@ -114,6 +115,8 @@ class AutoFuzzyVolatility(DatedModel):
     >>> model.forecast(horizon=5).shape
     (5, 4)
     """
+
+    _short_sample = LEAST_ROWS
 
     def __init__(self, *, events: Any = None, distribution: str = "normal") -> None:
         self.events = events

@@ -12,7 +12,7 @@ from sklearn.base import clone
 from skfuzzyvol._timeline import Rows, Start
 from skfuzzyvol._timeline.calendar import zone_of
 from skfuzzyvol._typing import Array, Dates
-from skfuzzyvol.exceptions import DataWarning
+from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.fit import MEAN, MEMBERSHIPS, VARIANCE, VarianceFit, Walk
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
@@ -80,11 +80,9 @@ class CalendarFit(Wrapper):
     def check_rows(self, rows: Rows) -> None:
         self.inner.check_rows(rows)
         if self.reads_dates and rows.dates is None:
-            warnings.warn(
+            warn(
                 "X has no dates, though the rows of fit had, so its rows are taken for average "
-                "ones, whatever their weekday or time. Give X its dates.",
-                DataWarning,
-                stacklevel=5,
+                "ones, whatever their weekday or time. Give X its dates."
             )
 
     def start(self, n_columns: int) -> tuple[Any, Recent | None]:
@@ -240,11 +238,9 @@ class DatedModel(VarianceModel):
         counts = fit.seasons.counts(training) if fit.seasons and events else {}
         for name in events:
             if not counts[name].all():
-                warnings.warn(
+                warn(
                     f"The dates of {name!r} mark {'every' if counts[name][1] else 'no'} training "
-                    "row, so its effect cannot be learned. Give past dates with the future ones.",
-                    DataWarning,
-                    stacklevel=4,
+                    "row, so its effect cannot be learned. Give past dates with the future ones."
                 )
         return fit
 
@@ -309,11 +305,9 @@ class CalendarVolatility(DatedModel):
 
     def _estimate(self, training: Training) -> CalendarFit:
         if training.dates is None:
-            warnings.warn(
+            warn(
                 "X has no dates, so CalendarVolatility adds nothing to its estimator. Put the "
-                "dates in the index.",
-                DataWarning,
-                stacklevel=3,
+                "dates in the index."
             )
         fit = self._with_calendar(training, clone(self.estimator)._estimate)
         return fit.shaped(training, distribution_of(fit.inner), fit.inner.density().shape)

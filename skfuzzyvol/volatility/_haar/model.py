@@ -1,6 +1,5 @@
 """Takagi-Sugeno-Kang rules for the variance, on averages over many time scales."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -10,14 +9,16 @@ from sklearn.exceptions import ConvergenceWarning
 from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_number, check_size
 from skfuzzyvol._timeline import Start
 from skfuzzyvol._typing import Array
-from skfuzzyvol.exceptions import DataWarning
+from skfuzzyvol._warn import warn
+from skfuzzyvol.volatility._common.checks import SHORT_SAMPLE
 from skfuzzyvol.volatility._common.densities import DENSITIES
+from skfuzzyvol.volatility._common.fit import MEMBERSHIPS
 from skfuzzyvol.volatility._common.halts import current
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._haar import kernels, words
 from skfuzzyvol.volatility._haar.estimation import PLAIN_RULE, START_ROWS, has_measure
 from skfuzzyvol.volatility._haar.fitted import HaarFit, unfitted
-from skfuzzyvol.volatility._haar.panel import Panel
+from skfuzzyvol.volatility._haar.panel import LEAST_ROWS, Panel
 from skfuzzyvol.volatility._haar.rule_base import (
     MAX_RULES,
     PREMISE_NAMES,
@@ -150,9 +151,7 @@ class HaarTSKVariance(VarianceModel):
             self.n_rules or _USUAL_RULES, self.shrinkage, self.max_iter, self.tol
         )
         if not converged:
-            warnings.warn(
-                "fit_panel did not converge. Raise max_iter.", ConvergenceWarning, stacklevel=2
-            )
+            warn("fit_panel did not converge. Raise max_iter.", ConvergenceWarning)
         self.__dict__ = self.get_params(deep=False) | {"prior": pooled}
         return self
 
@@ -162,12 +161,15 @@ class HaarTSKVariance(VarianceModel):
         source = self._fitted if self.__sklearn_is_fitted__() else self._pooled()
         return None if source is None else last_date(source.trained_until)
 
-    def memberships(self, X: Any, *, start: Start = "auto") -> Array:
+    def memberships(self, X: Any, *, start: Start = "auto", as_frame: bool = False) -> Any:
         """Return each rule's weight in the forecast of each row, of shape (n_rows, n_rules).
 
-        The weights of a row sum to 1 and depend on earlier rows only.
+        The weights of a row sum to 1 and depend on earlier rows only. With `as_frame` they come
+        under the dates of `X` and the names of `rule_table`.
         """
-        return self._memberships(X, start)
+        rows, results = self._run(X, start)
+        weights = results[:, MEMBERSHIPS:].copy()
+        return pd.DataFrame(weights, rows.index, self.rule_table().index) if as_frame else weights
 
     def membership_curves(self, feature: int | str = 0) -> pd.DataFrame:
         """Return each rule's weight along one premise, with the other two at their usual value.
@@ -204,6 +206,10 @@ class HaarTSKVariance(VarianceModel):
     def rules(self) -> list[str]:
         """Return the rules as IF-THEN sentences. S is the average size of a move over 32 rows."""
         return words.sentences(self.rule_table())
+
+    @property
+    def _short_sample(self) -> int:  # type: ignore[override]
+        return SHORT_SAMPLE if self.prior is None else LEAST_ROWS
 
     def _pooled(self) -> PooledRules | None:
         if isinstance(self.prior, str) and self.prior == "pretrained":
@@ -275,5 +281,5 @@ def _reads_measure(rows: Array, can_measure: bool, name: str) -> bool:
         fault = "uses column 0 only. Column 1 is negative in places, so it measures no variance."
     else:
         fault = f"uses column 0 only, as column 1 has fewer than {START_ROWS} positive values."
-    warnings.warn(f"{name} {fault}", DataWarning, stacklevel=5)
+    warn(f"{name} {fault}")
     return is_used

@@ -1,6 +1,5 @@
 """One rule base for many series. Each pass reads a few at a time, and keeps only their sums."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,7 +11,7 @@ from joblib import Parallel, delayed
 from skfuzzyvol._timeline import read_rows
 from skfuzzyvol._timeline.rows import index_by_date_column, to_pandas
 from skfuzzyvol._typing import Array
-from skfuzzyvol.exceptions import DataWarning
+from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._haar import estimation
 from skfuzzyvol.volatility._haar.estimation import LARGEST_MISS, NOISE, PLAIN_RULE, Design
@@ -59,7 +58,7 @@ class Panel:
         by_name = dict(zip(self._names, surveys, strict=True))
         for name, survey in by_name.items():
             for message in survey.warnings:
-                warnings.warn(f"Series {name!r}: {message}", DataWarning, stacklevel=3)
+                warn(f"Series {name!r}: {message}")
         used = {name: survey for name, survey in by_name.items() if survey.n_rows}
         if not used:
             raise ValueError(f"None of the {len(surveys)} series has {LEAST_ROWS} rows that vary.")
