@@ -7,6 +7,7 @@ from sklearn.model_selection import GridSearchCV, ParameterGrid, TimeSeriesSplit
 
 import skfuzzyvol as sfv
 from benchmarks.data import read_dated
+from benchmarks.papers import haar_tsk as haar_paper
 from benchmarks.papers import ts_fuzzy_garch as sviyazov
 from skfuzzyvol.datasets import load_wti, simulate_garch
 from skfuzzyvol.exceptions import DataWarning
@@ -108,3 +109,10 @@ def test_the_search_does_not_depend_on_n_jobs(returns):
     assert np.ptp(scores) > 0
     np.testing.assert_array_equal(scores, two.cv_results_["mean_test_score"])
     assert one.best_params_ == two.best_params_
+
+
+def test_table_2_of_the_haar_paper_owes_its_accuracy_to_looking_ahead(data):
+    _, closes, n_train = next(haar_paper.paper_series())
+    grid = {"n_clusters": [(2, 2)]}
+    (inverted, _), (forecast, _) = haar_paper.through_coefficients(closes, n_train, 1, grid)
+    assert inverted < haar_paper.no_change(closes, n_train)[0] < forecast

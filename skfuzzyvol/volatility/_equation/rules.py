@@ -20,7 +20,7 @@ _MOVE = 2.0
 _LEGEND = [
     SHARE_AND_WEIGHT,
     "fall, rise: the % that such a move, of two volatilities, adds to the next volatility.",
-    "memory: the rows in which the weight of a past move halves.",
+    "memory: the rows in which the weight of a past move halves while the rule lasts (inf: never).",
 ]
 
 
