@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 
 from skfuzzyvol.cli._arguments import UsageError, parse
 from skfuzzyvol.cli._terminal import flush_output, prepare_streams, tell
@@ -56,9 +57,8 @@ def _run(argv: Sequence[str] | None) -> None:
         try:
             if options := parse(argv):
                 # Imported late, so that --help and a mistyped flag are answered at once.
-                from skfuzzyvol.cli._commands import run
-
-                run(options)
+                module = "_report" if options.command == "report" else "_commands"
+                import_module(f"{__name__}.{module}").run(options)
         finally:
             for message in dict.fromkeys(str(warning.message) for warning in caught):
                 tell("warning", message)

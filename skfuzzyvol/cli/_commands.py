@@ -7,14 +7,14 @@ from typing import Any
 import pandas as pd
 
 import skfuzzyvol
+from skfuzzyvol._timeline.calendar import TRADING_DAYS, periods_per_year
 from skfuzzyvol.cli import _pictures
 from skfuzzyvol.cli._arguments import BASELINE, COMPARED, N_REFITS, UsageError
 from skfuzzyvol.cli._input import (
     MIN_RETURNS,
     PERIOD_NAMES,
-    TRADING_DAYS,
     Input,
-    periods_per_year,
+    named_model,
     read_input,
 )
 from skfuzzyvol.cli._output import Result, render
@@ -24,7 +24,7 @@ from skfuzzyvol.cli._terminal import is_watched, status, write_output
 def run(options: Namespace) -> None:
     """Carry out the command that the options name."""
     if options.plot:
-        _pictures.require_matplotlib()
+        _pictures.require_matplotlib("--plot")
     command = {"forecast": _forecast, "compare": _compare}[options.command]
     result, draw = command(read_input(options), options)
     try:
@@ -38,7 +38,9 @@ def _forecast(source: Input, options: Namespace) -> tuple[Result, _pictures.Draw
     with status(f"Fitting {options.model}. The first run also compiles it."):
         model = _build(options.model, options.distribution)
         returns = source.returns()
-        steps = model.fit(returns).forecast(options.horizon, level=options.level)
+        steps = model.fit(returns).forecast(
+            options.horizon, level=options.level, method=options.method
+        )
     periods, period, origin = _year(source, options.periods_per_year)
     steps["annualised_volatility"] = steps["volatility"] * math.sqrt(periods)
     headers = {
@@ -57,6 +59,8 @@ def _forecast(source: Input, options: Namespace) -> tuple[Result, _pictures.Draw
         "level": options.level,
         "periods_per_year": periods,
     }
+    tail = "" if options.method == "auto" else f" and the {options.method} tail"
+    settings |= {"method": options.method} if tail else {}
     doubt = "" if model.converged_ else "; the fit did not converge"
     result = Result(
         source,
@@ -64,7 +68,7 @@ def _forecast(source: Input, options: Namespace) -> tuple[Result, _pictures.Draw
         steps[["mean", *headers]],
         lines=[
             ("Year", f"{periods:g} {period}s, {origin}"),
-            ("Model", f"{options.model} with {options.distribution} shocks{doubt}"),
+            ("Model", f"{options.model} with {options.distribution} shocks{tail}{doubt}"),
         ],
         shown=shown.rename(columns=headers),
         note=f"Volatility is that of each {period} ahead. Value at risk (VaR) and expected "
@@ -77,6 +81,9 @@ def _compare(source: Input, options: Namespace) -> tuple[Result, _pictures.Draw]
     models = {name: _build(name, options.distribution) for name in _rivals(options)}
     returns = source.returns()
     walk = _plan(len(returns), options)
+    if options.level is None and options.method != "auto":
+        raise UsageError("--method is the tail of the value at risk. Pass --level too.")
+    walk |= {"level": options.level, "method": options.method} if options.level else {}
     table = skfuzzyvol.model_selection.compare(models, returns, **walk, progress=is_watched())
     table = table.sort_values("qlike", kind="stable")
     baseline, n_forecasts = next(iter(models)), len(returns) - walk["min_train"]
@@ -88,6 +95,9 @@ def _compare(source: Input, options: Namespace) -> tuple[Result, _pictures.Draw]
         "among best": table["in_confidence_set"].map({True: "yes", False: "no"}),
         "converged": table["converged"].map(lambda share: f"{math.floor(100 * share)}%"),
     }
+    if options.level:
+        shown["VaR breached"] = table["breach_rate"].map("{:.2%}".format)
+        shown["VaR loss"] = table["quantile"].map("{:.4g}".format)
     fitted_on = "all earlier returns" if options.window is None else f"up to {options.window:,}"
     result = Result(
         source,
@@ -106,7 +116,7 @@ def _compare(source: Input, options: Namespace) -> tuple[Result, _pictures.Draw]
 
 
 def _build(name: str, distribution: str) -> Any:
-    model = getattr(skfuzzyvol, name)()
+    model = named_model(name, has_range=False)
     if "distribution" in model.get_params():
         return model.set_params(distribution=distribution)
     if distribution != "normal":

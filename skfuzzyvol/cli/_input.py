@@ -1,24 +1,21 @@
-"""The returns that a command works on, and how many of them make a year."""
+"""The returns that a command works on, and the model that its options name."""
 
-import warnings
 from argparse import Namespace
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import skfuzzyvol
+from skfuzzyvol._warn import warn
 from skfuzzyvol.cli._arguments import READING, UsageError, flag_of
-from skfuzzyvol.exceptions import DataWarning
 
-TRADING_DAYS = 252
 MIN_RETURNS = 10
 PERIOD_NAMES: dict[float, str] = {252: "day", 365: "day", 52: "week", 12: "month", 4: "quarter"}
 # So many prices of zero or less may be faults. More are how the series behaves.
 _MAX_STRAYS = 2
-_UNITS = {
+UNITS = {
     "log": "log returns in percent",
     "simple": "simple returns in percent",
     "difference": "differences, in the unit of the prices",
@@ -34,6 +31,7 @@ class Input:
     series: pd.Series
     changes: str | None
     instrument: str | None = None
+    skip: list[str] | None = None
 
     @property
     def holds_returns(self) -> bool:
@@ -52,13 +50,10 @@ class Input:
 
     def returns(self) -> pd.Series:
         """Return the returns as they were read, or the changes of the prices."""
-        if self.holds_returns:
-            return self.series
-        if self.changes == "difference":
-            return self.series.diff().iloc[1:]
-        if self.changes == "simple":
-            return 100 * self.series.pct_change().iloc[1:]
-        return skfuzzyvol.LogReturns().fit_transform(self.series).iloc[1:, 0]
+        if self.changes is None:
+            return self.series.mask(self.series.index.isin(pd.to_datetime(self.skip or [])))
+        changes = skfuzzyvol.BarReturns(changes=self.changes, skip=self.skip)
+        return changes.fit_transform(self.series).iloc[1:, 0]
 
     def facts(self) -> dict[str, Any]:
         """Describe the input for CSV and JSON."""
@@ -92,7 +87,7 @@ class Input:
             ("Data", ", ".join(filter(None, data))),
             ("Rows", f"{facts['rows']:,} {facts['holds']} {span}"),
             ("Last", f"{self.series.iloc[-1]:.10g}"),
-            ("Unit", _UNITS[self.changes]),
+            ("Unit", UNITS[self.changes]),
         ]
 
     def _ends(self) -> list[str | None]:
@@ -102,20 +97,38 @@ class Input:
         return [(end.date() if daily else end).isoformat() for end in self.dates[[0, -1]]]
 
 
+def reading_options(options: Namespace) -> dict[str, Any]:
+    """Return the options of the reader that flags have set."""
+    return {name: value for name in READING if (value := getattr(options, name)) is not None}
+
+
+def named_model(name: str, has_range: bool) -> Any:
+    """Return a model by name. One that reads a measure makes do with returns if there is none."""
+    model = getattr(skfuzzyvol, name)()
+    needs_measure = model.get_params().get("exogenous")
+    return model.set_params(exogenous=False) if needs_measure and not has_range else model
+
+
+def price_model(options: Namespace) -> Any:
+    """Return the model of a report."""
+    model = named_model(options.model, has_range=True)
+    return skfuzzyvol.PriceVolatility(model, changes=options.changes, skip=options.skip_date)
+
+
 def read_input(options: Namespace) -> Input:
     """Read the file that the options name, or else the bundled prices."""
-    given = {name: value for name in READING if (value := getattr(options, name)) is not None}
+    given = reading_options(options)
     if options.file is None:
         if flags := [*given, *["returns"] * options.returns]:
             raise UsageError(f"{flag_of(flags[0])} needs a FILE to read.")
-        return Input(None, skfuzzyvol.datasets.load_wti(), options.changes)
+        return Input(None, skfuzzyvol.datasets.load_wti(), options.changes, None, options.skip_date)
     if options.returns and options.changes != "log":
         raise UsageError("--changes is for prices. Leave out --returns or --changes.")
     undated = options.returns or options.allow_undated
     series = skfuzzyvol.io.read_prices(options.file, require_dates=not undated, **given)
     name = Path(options.file).name
     if not options.returns:
-        series = _usable_prices(series, name, options)
+        series = usable_prices(series, name, options)
     n_returns = max(len(series) - (not options.returns), 0)
     if n_returns < MIN_RETURNS:
         raise ValueError(
@@ -123,31 +136,10 @@ def read_input(options: Namespace) -> Input:
             f"{MIN_RETURNS}, and some hundreds to be of use."
         )
     changes = None if options.returns else options.changes
-    return Input(options.file, series, changes, options.instrument)
+    return Input(options.file, series, changes, options.instrument, options.skip_date)
 
 
-def periods_per_year(dates: pd.DatetimeIndex) -> float:
-    """Return the customary number of rows in a year, for the usual spacing of the dates.
-
-    Medians, unlike a count over the whole span, are not misled by a closure or a gap in the file.
-    """
-    rows_per_day = dates.normalize().value_counts(sort=False)
-    days = rows_per_day.index
-    gap = np.median((days[1:] - days[:-1]).days) if len(days) > 1 else 1
-    if gap >= 5:
-        periods = 365.25 / gap
-        return next((n for n in (52, 26, 12, 4, 2, 1) if abs(periods / n - 1) < 0.1), periods)
-    open_days = 5
-    if (days[-1] - days[0]).days >= 13:  # A shorter span cannot show which weekdays are closed.
-        weekdays = np.bincount(dates.day_of_week)
-        open_days = int(np.count_nonzero(weekdays > weekdays.max() / 3))
-    days_per_year = {5: TRADING_DAYS, 7: 365}.get(open_days, 52 * open_days)
-    if gap > 1 and open_days >= 5:  # Every second day, say, which visits all the weekdays.
-        days_per_year = round(365.25 / gap)
-    return float(days_per_year * rows_per_day.median())
-
-
-def _usable_prices(prices: pd.Series, name: str, options: Namespace) -> pd.Series:
+def usable_prices(prices: pd.Series, name: str, options: Namespace) -> pd.Series:
     """Refuse or drop prices of zero or less, unless their differences are wanted."""
     faulty = prices[prices <= 0]
     if faulty.empty:
@@ -165,18 +157,18 @@ def _usable_prices(prices: pd.Series, name: str, options: Namespace) -> pd.Serie
     if options.skip_nonpositive:
         if not (are_stray or are_blanks):
             remedy = "--returns" if like_returns else "--changes difference"
-            _warn(
+            warn(
                 f"{name}: The series passes through zero: {found}. Leaving them out distorts the "
                 f"results. Pass {remedy} in place of --skip-nonpositive."
             )
         elif not are_stray:
-            _warn(f"{name}: Rows were left out as missing: {found}. Check that they are.")
+            warn(f"{name}: Rows were left out as missing: {found}. Check that they are.")
         return prices[prices > 0]
     if options.changes == "difference":
         if like_returns:
-            _warn(f"{name}: Column {prices.name!r} looks like returns. If so, pass --returns.")
+            warn(f"{name}: Column {prices.name!r} looks like returns. If so, pass --returns.")
         elif are_blanks:
-            _warn(f"{name}: If 0 means missing, pass --skip-nonpositive: {found}.")
+            warn(f"{name}: If 0 means missing, pass --skip-nonpositive: {found}.")
         return prices
     remedies = ["--changes difference if it is a price, rate or spread that can be zero or less"]
     if like_returns:
@@ -187,7 +179,3 @@ def _usable_prices(prices: pd.Series, name: str, options: Namespace) -> pd.Serie
         f"{name}: {options.changes.capitalize()} returns need positive prices, but {found}. "
         f"Pass {', or '.join(remedies)}."
     )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=2)

@@ -43,19 +43,27 @@ def _table(result: Result) -> str:
     heading = [
         f"{name:<7}{printable(text)}" for name, text in result.source.in_words() + result.lines
     ]
+    return "\n".join([*heading, "", *aligned(result.shown), "", *textwrap.wrap(result.note, 79)])
+
+
+def aligned(shown: pd.DataFrame) -> list[str]:
+    """Return the lines of a table of text, with all but its first column set to the right."""
     columns = []
-    for at, (name, cells) in enumerate(result.shown.items()):
+    for at, (name, cells) in enumerate(shown.items()):
         width = max(map(len, [name, *cells]))
         columns.append([cell.rjust(width) if at else cell.ljust(width) for cell in [name, *cells]])
-    rows = ["  ".join(row) for row in zip(*columns, strict=True)]
-    return "\n".join([*heading, "", *rows, "", *textwrap.wrap(result.note, 79)])
+    return ["  ".join(row) for row in zip(*columns, strict=True)]
 
 
 def _csv(result: Result) -> str:
     # Each row says where it came from, so that the output of several runs can be stacked.
     facts = result.source.facts() | result.source.choices()
-    facts |= {name: _as_text(facts[name] or "") for name in ("file", "column", "instrument")}
-    rows = [row | result.settings | facts for row in _rows(result)]
+    facts |= {name: as_cell(facts[name] or "") for name in ("file", "column", "instrument")}
+    return write_csv([row | result.settings | facts for row in _rows(result)])
+
+
+def write_csv(rows: list[dict[str, Any]]) -> str:
+    """Return rows that share their keys as CSV."""
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
     writer.writeheader()
@@ -76,7 +84,7 @@ def _rows(result: Result) -> list[dict[str, Any]]:
     ]
 
 
-def _as_text(text: str) -> str:
+def as_cell(text: str) -> str:
     """Mark what a spreadsheet would take for a formula, a number or a date."""
     text = _FORMULA.sub("'", printable(text))
     return f"'{text}" if _NUMBER_OR_DATE.fullmatch(text) else text

@@ -14,17 +14,17 @@ from skfuzzyvol.cli._input import Input
 from skfuzzyvol.cli._terminal import printable
 from skfuzzyvol.io._atomic import write_atomically
 
-# Fills an empty matplotlib Figure.
-Draw: TypeAlias = Callable[[Any], None]
+# Fills an empty matplotlib Figure or Axes.
+Draw: TypeAlias = Callable[[Any], object]
 
 # A single step would be a dot, with no sign of where the volatility is heading.
 _LEAST_STEPS = 20
 
 
-def require_matplotlib() -> None:
-    """Refuse --plot before the work, if it could not be drawn after."""
+def require_matplotlib(flag: str) -> None:
+    """Refuse a flag before the work, if it could not be drawn after."""
     if find_spec("matplotlib") is None:
-        raise ImportError("--plot needs matplotlib. Install it with: pip install matplotlib")
+        raise ImportError(f"{flag} needs matplotlib. Install it with: pip install matplotlib")
 
 
 def save(draw: Draw, source: Input, path: Path) -> None:
@@ -42,10 +42,12 @@ def save(draw: Draw, source: Input, path: Path) -> None:
 
 
 def forecast(figure: Any, model: Any, returns: pd.Series, options: Namespace) -> None:
-    """Draw the fitted volatility above the forecast."""
+    """Draw the value at risk of the fitted rows above the forecast."""
     figure.set_size_inches(9, 7)
     past, ahead = figure.subplots(2)
-    skfuzzyvol.plotting.plot_volatility(model, returns, level=options.level, ax=past)
+    skfuzzyvol.plotting.plot_volatility(
+        model, returns, level=options.level, method=options.method, ax=past
+    )
     skfuzzyvol.plotting.plot_forecast(model, max(options.horizon, _LEAST_STEPS), ax=ahead)
 
 

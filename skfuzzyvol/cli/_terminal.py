@@ -20,6 +20,10 @@ _REWORDINGS = {
         "name their column with --column, or leave out --returns"
     ),
     r"Raise max_iter, or try more rows or fewer parameters": "Try more rows or another --model",
+    r"set that return to NaN, or pass its date to \S+\)": "pass --skip-date DATE",
+    r"Wrap the model in CalendarVolatility": "Pass --model AutoFuzzyVolatility",
+    r"Raise min_train to test on later rows only": "Only later rows are a fair test",
+    r"Call fit to start again from it": "Check the file, or name another --state",
     r"Their rows have converged=False and use": "Their rows use",
 }
 
@@ -69,7 +73,7 @@ def tell(kind: str, message: BaseException | str) -> None:
     if isinstance(message, OSError) and message.filename:
         text = f"{message.filename}: {message.strerror}."
     else:
-        text = _in_flags(str(message) or type(message).__name__)
+        text = in_flags(str(message) or type(message).__name__)
     if sys.stderr is not None:
         with suppress(OSError):  # There is nowhere left to report it.
             print(f"skfuzzyvol: {kind}: {printable(text)}", file=sys.stderr)
@@ -82,7 +86,8 @@ def printable(text: str) -> str:
     )
 
 
-def _in_flags(text: str) -> str:
+def in_flags(text: str) -> str:
+    """Put a message of the library in the command line's terms."""
     for pattern, replacement in _REWORDINGS.items():
         text = _reword(text, pattern, replacement)
     for option in READING:

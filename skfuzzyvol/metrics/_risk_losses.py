@@ -140,7 +140,7 @@ class _RiskScorer:
     def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
         planned_model(estimator, "value_at_risk")
         model, inputs = last_step(estimator, X)
-        options = {} if self.method is None else {"method": self.method}
+        options = {"method": self.method or "auto"}
         frame = model.predict_frame(inputs, levels=self.level, **options)
         returns = frame["return"]
         if returns.isna().all():

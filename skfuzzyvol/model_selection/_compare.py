@@ -9,10 +9,12 @@ import pandas as pd
 from sklearn.base import is_regressor
 
 from skfuzzyvol._checks import check_choice, check_number
-from skfuzzyvol._typing import Seed
+from skfuzzyvol._typing import Array, Seed
 from skfuzzyvol.metrics import diebold_mariano, model_confidence_set
 from skfuzzyvol.metrics._losses import LOSSES, row_losses
+from skfuzzyvol.metrics._risk_losses import RISK_LOSSES, risk_row_losses
 from skfuzzyvol.metrics._steps import planned_model
+from skfuzzyvol.model_selection._refits import risk_columns
 from skfuzzyvol.model_selection._walk_forward import walk_forward
 
 
@@ -25,6 +27,9 @@ def compare(
     refit_every: int = 1,
     window: int | None = None,
     horizon: int = 1,
+    stride: int = 1,
+    level: float | None = None,
+    method: str = "auto",
     baseline: str | None = None,
     loss: str | None = None,
     size: float = 0.1,
@@ -38,12 +43,15 @@ def compare(
     ----------
     estimators : dict of str to estimator or Pipeline
         Models that forecast the same thing, in the same unit.
-    X, y, min_train, refit_every, window, horizon, n_jobs, progress
+    X, y, min_train, refit_every, window, horizon, stride, method, n_jobs, progress
         As in `walk_forward`.
+    level : float, optional
+        A tail probability, at which to judge the value at risk and expected shortfall too.
     baseline : str, optional
         The model that the others are tested against. By default, the first.
-    loss : {"qlike", "msfe", "mafe"}, optional
+    loss : {"qlike", "msfe", "mafe", "quantile", "fissler_ziegel"}, optional
         The loss that the tests use. By default "qlike" for variances and "msfe" for levels.
+        The last two judge risk figures, by default at a `level` of 0.01.
     size : float, default=0.1
         The chance that the confidence set leaves out the best model, at most 0.5.
     random_state : int, Generator or None, default=0
@@ -55,7 +63,8 @@ def compare(
         Indexed by name. It has the losses; ``difference``, the tested loss less the baseline's;
         ``p_value``, of the two-sided Diebold-Mariano test against the baseline;
         ``confidence_set_p_value`` and ``in_confidence_set``; and ``converged``, the share of rows
-        forecast by a refit that converged.
+        forecast by a refit that converged. A level adds ``quantile``, ``fissler_ziegel`` and
+        ``breach_rate``.
 
     Examples
     --------
@@ -75,7 +84,8 @@ def compare(
     names = [name for name in LOSSES if name != "qlike" or kinds == {False}]
     loss = names[0] if loss is None else loss
     baseline = next(iter(estimators)) if baseline is None else baseline
-    check_choice("loss", loss, names[:-1])
+    check_choice("loss", loss, [*names[:-1], *RISK_LOSSES])
+    level = 0.01 if level is None and loss in RISK_LOSSES else level
     check_choice("baseline", baseline, estimators)
     check_number("size", size, 0, 0.5, "(]")
 
@@ -87,6 +97,9 @@ def compare(
         refit_every=refit_every,
         window=window,
         horizon=horizon,
+        stride=stride,
+        var_levels=() if level is None else level,
+        method=method,
         n_jobs=n_jobs,
         progress=progress,
     )
@@ -104,13 +117,22 @@ def compare(
                 f"{name!r} and {baseline!r} forecast different series, so their losses cannot be "
                 "compared. Give them the same preprocessing."
             )
-    losses = pd.DataFrame({n: row_losses(loss, observed, w["forecast"]) for n, w in walks.items()})
+    risks = {name: {} if level is None else _risk_rows(walk, level) for name, walk in walks.items()}
+    losses = pd.DataFrame(
+        {
+            name: risks[name][loss]
+            if loss in RISK_LOSSES
+            else row_losses(loss, observed, walk["forecast"])
+            for name, walk in walks.items()
+        }
+    )
     confidence_set = model_confidence_set(losses, size=size, random_state=random_state)
     table = {}
     for name, walk in walks.items():
-        test = diebold_mariano(losses[name], losses[baseline], horizon=horizon)
+        test = diebold_mariano(losses[name], losses[baseline], horizon=-(-horizon // stride))
         table[name] = {
             **{metric: LOSSES[metric](observed, walk["forecast"]) for metric in names},
+            **{metric: rows.mean() for metric, rows in risks[name].items()},
             "difference": test.mean_difference,
             "p_value": np.nan if name == baseline else test.p_value,
             "confidence_set_p_value": confidence_set.loc[name, "p_value"],
@@ -118,3 +140,10 @@ def compare(
             "converged": walk["converged"].mean(),
         }
     return pd.DataFrame.from_dict(table, orient="index").rename_axis("model")
+
+
+def _risk_rows(walk: pd.DataFrame, level: float) -> dict[str, Array]:
+    """Return each observed row's risk losses, and whether it was a breach."""
+    returns, limit, beyond = walk[["return", *risk_columns((level,))]].dropna().to_numpy().T
+    losses = {name: risk_row_losses(name, returns, limit, beyond, level) for name in RISK_LOSSES}
+    return losses | {"breach_rate": returns < -limit}

@@ -52,6 +52,8 @@ def fitted_model(
     """Return the model inside `estimator`, and `X` as it reaches it. `need` opens the refusal."""
     if isinstance(estimator, type):
         raise TypeError(f"{need}; got the class {estimator.__name__}, not a fitted model.")
+    if hasattr(estimator, "prices_") and isinstance(estimator, kinds):  # It knows its own unit.
+        return estimator, X
     model = last_step(estimator)[0]
     if hasattr(model, "refit"):
         raise ValueError(f"{need}; got a search with no best_estimator_. Fit it with refit on.")

@@ -14,9 +14,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import skfuzzyvol as sfv
+from skfuzzyvol._timeline.calendar import periods_per_year
 from skfuzzyvol.cli import main
 from skfuzzyvol.cli._arguments import MODELS
-from skfuzzyvol.cli._input import periods_per_year
 from skfuzzyvol.datasets import load_wti
 
 PRICES = load_wti().iloc[-600:]

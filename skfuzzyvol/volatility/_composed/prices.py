@@ -214,7 +214,7 @@ class PriceVolatility(Estimator):
 
     def _adopt(self, fitted: PricesFit) -> None:
         super()._adopt(fitted)
-        vars(fitted.model)["_default_tail"] = "calibrated"
+        fitted.model.__dict__["_default_tail"] = "calibrated"
         history, changes = fitted.returns._history, fitted.returns._fitted.changes
         self.estimator_, self.unit_ = fitted.model, "" if changes == "difference" else "%"
         dates = history.training.dates

@@ -82,8 +82,14 @@ class Minimiser:
         if objective.largest_residual(best.x) ** 2 < max(25, _OUTLIER * len(objective.returns)):
             return best
         rivals = [*(starts[1:] if trusted else ()), *self._after_outlier(best.x)]
-        rival = best_of(map(self.with_smooth_held, rivals))
+        rival = best_of([best, *map(self._if_feasible, rivals)])
         return rival if rival.loss < best.loss - 1e-3 else best
+
+    def _if_feasible(self, start: Array) -> Point:
+        try:
+            return self.with_smooth_held(start)
+        except ValueError:  # A corner can lie too far outside the constraints to be moved in.
+            return Point(math.inf, start, 0, False, self.objective.steps)
 
     def _after_outlier(self, x: Array) -> Iterator[Array]:
         """Yield further starts. One huge shock makes several peaks, as α explains or ignores it.

@@ -67,7 +67,7 @@ def embedded(objective: Objective, plain: Values, x: Array) -> Array:
             values.setdefault(name, 0.0)
             continue
         values[name] = plain.get(_NAMES[source].format(lag), 0.0)
-        if source == SHOCK and frozen is not None:
+        if source == SHOCK and row and frozen is not None:
             weights = frozen.weights[row, lag : len(shocks)]
             falls = weights @ (shocks[: len(weights)] < 0) / (weights.sum() or 1)
             values[name] += falls * plain.get(f"gamma[{lag}]", 0.0)
