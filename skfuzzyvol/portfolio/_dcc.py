@@ -61,6 +61,8 @@ class DCC(TimeOrdered):
         The long-run correlations.
     log_likelihood_ : float
         The sum of `score_samples` over the training rows, computed when it is read.
+    trained_until_ : Timestamp or None
+        The last date that pooled rules in the margins have seen. Earlier rows are in sample.
     converged_ : bool
         Whether the margins and the correlations all converged. If not, `fit` has warned.
 
@@ -153,6 +155,14 @@ class DCC(TimeOrdered):
         """The normal log-likelihood of the training rows."""
         self._check_fitted()
         return float(np.nansum(self._scores(self._in_sample(), self._fitted.correlations.target)))
+
+    @property
+    def trained_until_(self) -> pd.Timestamp | None:
+        """The last date that pooled rules inside the margins have seen, fitted or not."""
+        if not self.__sklearn_is_fitted__():
+            return getattr(self.estimator, "trained_until_", None)
+        dates = (getattr(margin, "trained_until", None) for margin in self._fitted.margins)
+        return max(map(pd.Timestamp, filter(None, dates)), default=None)
 
     def predict(self, X: Any, *, start: Start = "auto") -> Array:
         """Forecast the covariance matrix of each row from the rows before it.

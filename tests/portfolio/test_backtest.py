@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from sklearn.exceptions import ConvergenceWarning
 
-from skfuzzyvol import DCC, GARCH
+from skfuzzyvol import DCC, GARCH, AutoFuzzyVolatility
 from skfuzzyvol.exceptions import DataWarning
 from skfuzzyvol.metrics import var_backtest
 from skfuzzyvol.model_selection import walk_forward
@@ -89,6 +89,14 @@ def test_the_value_at_risk_of_a_planted_market_is_breached_as_promised():
     for level in 0.01, 0.05:
         assert var_backtest(table["return"], table[f"value_at_risk_{level}"], level).p_value > 0.05
     assert_allclose((table["observed"] / table["forecast"]).mean(), 1, atol=0.06)
+
+
+def test_pooled_rules_that_have_seen_the_test_rows_warn():
+    margin = AutoFuzzyVolatility()
+    assert DCC(margin).fit(X).trained_until_ == margin.trained_until_ > X.index[-1]
+    assert DCC(GARCH()).fit(X).trained_until_ is None
+    with pytest.warns(DataWarning, match="first 100 rows.*not out of sample"):
+        walk(margin=margin, refit_every=100)
 
 
 def test_workers_change_nothing():

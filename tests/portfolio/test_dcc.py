@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skfuzzyvol import DCC, GARCH, GJRGARCH, TSFuzzyGARCH
+from skfuzzyvol.exceptions import DataWarning
 from skfuzzyvol.portfolio import _correlation, _estimation
 from skfuzzyvol.portfolio._target import long_run_target, pairwise_correlations
 from tests.portfolio.markets import (
@@ -132,13 +133,14 @@ def test_shrinkage_spares_a_close_hedge():
     assert_allclose(1 - long_run_target(*sample, True)[0, 1], 1 - sample[0][0, 1], rtol=0.1)
 
 
-@pytest.mark.filterwarnings("ignore:X ends in 500 returns of zero")
 def test_a_long_gap_or_a_halt_leaves_the_correlation_near_the_target():
     X = market(1500, rho=0.7)
     model = DCC(GARCH()).fit(X[:1000])
-    for filler in np.nan, 0.0:
-        later = model.predict_correlation(X[1000:].assign(asset0=filler))[200:, 0, 1]
-        assert abs(later.mean() - model.target_.iloc[0, 1]) < 0.04
+    gap = model.predict_correlation(X[1000:].assign(asset0=np.nan))
+    with pytest.warns(DataWarning, match="halted.*column 'asset0'"):
+        halt = model.predict_correlation(X[1000:].assign(asset0=0.0))
+    for later in gap, halt:
+        assert abs(later[200:, 0, 1].mean() - model.target_.iloc[0, 1]) < 0.04
 
 
 def test_many_assets_are_fitted_by_pairs():
