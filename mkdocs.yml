@@ -6,6 +6,7 @@ validation:
 nav:
   - Getting started: index.md
   - Rows are time: contract.md
+  - Warnings: warnings.md
   - Choosing a model: choosing.md
   - The papers' searches: papers.md
   - Models:
@@ -17,12 +18,16 @@ nav:
       - models/baselines.md
       - models/classical.md
   - Tasks:
+      - daily.md
       - risk-and-evaluation.md
+      - backtests.md
       - plots.md
       - files.md
       - command-line.md
       - saved-models.md
       - many-series.md
+      - portfolios.md
+      - compat.md
       - from-arch.md
   - Benchmarks:
       - accuracy.md

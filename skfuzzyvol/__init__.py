@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from skfuzzyvol.fuzzy._cmeans import FuzzyCMeans as FuzzyCMeans
     from skfuzzyvol.fuzzy._haar_tsk import HaarTSKRegressor as HaarTSKRegressor
     from skfuzzyvol.fuzzy._tsk import TSKRegressor as TSKRegressor
+    from skfuzzyvol.portfolio._dcc import DCC as DCC
     from skfuzzyvol.preprocessing import BarReturns as BarReturns
     from skfuzzyvol.preprocessing import HaarDecomposition as HaarDecomposition
     from skfuzzyvol.preprocessing import LogReturns as LogReturns
@@ -44,6 +45,7 @@ _HOMES = {
     "BarReturns": "preprocessing",
     "CalendarVolatility": "volatility._composed.calendar",
     "ComponentGARCH": "volatility._classic.component",
+    "DCC": "portfolio._dcc",
     "EGARCH": "volatility._classic.egarch",
     "EWMA": "volatility._classic.ewma",
     "FIGARCH": "volatility._classic.figarch",
@@ -67,6 +69,7 @@ _HOMES = {
     "VSGARCH": "volatility._switching.vsgarch",
 }
 _MODULES = (
+    "compat",
     "datasets",
     "exceptions",
     "io",
@@ -74,6 +77,7 @@ _MODULES = (
     "model_selection",
     "modeling",
     "plotting",
+    "portfolio",
     "preprocessing",
     "switches",
 )

@@ -72,7 +72,8 @@ def test_a_short_sample_with_the_largest_return_first(estimator, n_rows):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         model = clone(estimator).fit(X)
-    assert any("short sample" in str(warning.message) for warning in caught)
+    is_called_short = any("short sample" in str(warning.message) for warning in caught)
+    assert is_called_short == (n_rows < estimator._short_sample)
     assert 0 < model.forecast().loc[1, "variance"] < 2 * X[0] ** 2
 
 

@@ -3,7 +3,7 @@ from sklearn.base import clone
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import skfuzzyvol
-from skfuzzyvol import BarReturns, LogReturns
+from skfuzzyvol import BarReturns, LogReturns, PriceVolatility
 from skfuzzyvol._timeline import TimeOrdered
 from tests.common.estimators import TABULAR, TIME_ORDERED
 
@@ -18,15 +18,20 @@ ANY_PRICE = {
     BarReturns: BarReturns(changes="difference"),
 }
 CHECKED = [clone(ANY_PRICE.get(type(each), each)) for each in TIME_ORDERED + TABULAR]
+CHECKED.append(PriceVolatility(changes="difference"))
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks(
-    CHECKED, expected_failed_checks=lambda e: ROWS_ARE_TIME if isinstance(e, TimeOrdered) else {}
+    CHECKED,
+    expected_failed_checks=lambda e: (
+        ROWS_ARE_TIME if isinstance(e, TimeOrdered | PriceVolatility) else {}
+    ),
 )
 def test_estimator_checks(estimator, check):
     check(estimator)
 
 
 def test_the_suite_covers_every_public_estimator():
-    assert {type(estimator).__name__ for estimator in CHECKED} == set(skfuzzyvol.__all__)
+    # DCC takes a table of series, and has the same checks in tests/portfolio.
+    assert {type(estimator).__name__ for estimator in CHECKED} == set(skfuzzyvol.__all__) - {"DCC"}

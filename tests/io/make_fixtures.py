@@ -89,6 +89,15 @@ CASES = {
     "ts_fuzzy_cmeans": (sfv.TSFuzzyGARCH(centers="cmeans", variance_scale=(4, 2, 4)), RETURNS),
     "switch_rules_sum": (sfv.FuzzyGJRGARCH(switches.Rules(combine="sum"), form="gjr"), TWO),
     "multirate_asymmetric": (sfv.MultirateGARCH(asymmetric=True, distribution="t"), RETURNS),
+    "bar_returns": (sfv.BarReturns(), PRICES),
+    "haar_variance": (sfv.HaarTSKVariance(2, distribution="t"), TWO),
+    "calendar": (sfv.CalendarVolatility(sfv.GARCH(), events=["2020-03-02", "2020-06-01"]), RETURNS),
+    "average": (sfv.AverageVolatility([sfv.GARCH(), ("gjr", sfv.GJRGARCH())]), RETURNS),
+    "auto": (sfv.AutoFuzzyVolatility(), TWO),
+    "auto_y": (sfv.AutoFuzzyVolatility(), TWO),
+    "auto_undated": (sfv.AutoFuzzyVolatility(), RETURNS),
+    "prices": (sfv.PriceVolatility(), PRICES),
+    "dcc": (sfv.DCC(), TWO),
     "ts_fuzzy_undated": (sfv.TSFuzzyGARCH(), RETURNS),
 }
 

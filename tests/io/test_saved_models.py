@@ -47,7 +47,9 @@ def test_a_loaded_model_answers_to_the_last_bit(name, reloaded):
     loaded = reloaded(model)
     assert type(loaded) is type(model)
     assert_equal(answers(loaded, X), answers(model, X))
-    if hasattr(model, "forecast"):
+    if name == "dcc":
+        assert_array_equal(loaded.forecast(3), model.forecast(3))
+    elif hasattr(model, "forecast"):
         assert_frame_equal(loaded.forecast(3), model.forecast(3), check_exact=True)
     if hasattr(model, "summary"):
         assert str(loaded.summary()) == str(model.summary())

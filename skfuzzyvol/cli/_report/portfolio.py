@@ -50,7 +50,7 @@ def report(instruments: Instruments, options: Namespace) -> Document:
         facts=[
             (
                 "Data",
-                f"{options.file}: closes of {len(weights):,} instruments from {day(closes.index[0])}",
+                f"{options.file}: {len(weights):,} series from {day(closes.index[0])}",
             ),
             ("Model", f"DCC on {options.model}; losses are simple returns on the whole capital"),
         ],

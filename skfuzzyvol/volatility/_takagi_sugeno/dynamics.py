@@ -1,5 +1,6 @@
 """The equation of `TSFuzzyGARCH`, and the weights of its rules."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,15 @@ class TakagiSugeno(RuleDynamics):
     @property
     def reads_columns(self) -> bool:
         return len(self.location) > 0
+
+    @property
+    def with_one_rule(self) -> "TakagiSugeno | None":
+        """The model that this one becomes when all its rules are alike."""
+        if self.n_rules == 1:
+            return None
+        sets: dict[str, Any] = {"centers": self.centers[:1], "variances": self.variances[:1]}
+        none = self.location[:0]
+        return replace(self, **sets, location=none, spread=none, learns_sets=False)
 
     def sets(self, params: Values) -> tuple[Array, Array]:
         """Return the centres and variances of the sets on column 0, learned or not."""

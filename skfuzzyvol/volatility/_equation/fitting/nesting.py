@@ -39,6 +39,8 @@ class _Plain(Dynamics):
 def contained(objective: Objective) -> Iterator[Dynamics]:
     """Yield the plain models with fewer terms, of the same orders and of order 1."""
     own, terms = objective.dynamics, objective.problem.terms
+    if one_rule := getattr(own, "with_one_rule", None):
+        yield one_rule
     for orders in dict.fromkeys([(own.arch_order, own.garch_order), (1, min(own.garch_order, 1))]):
         for asymmetric in (False, True):
             n_terms = 1 + orders[0] * (1 + asymmetric) + orders[1]
