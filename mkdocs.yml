@@ -10,6 +10,10 @@ nav:
   - Choosing a model: choosing.md
   - The papers' searches: papers.md
   - Models:
+      - models/auto.md
+      - models/bar-returns.md
+      - models/haar-tsk-variance.md
+      - models/calendar.md
       - models/ts-fuzzy-garch.md
       - models/fuzzy-gjr-garch.md
       - models/multirate.md

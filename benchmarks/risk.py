@@ -1,7 +1,7 @@
-"""Do the risk figures hold out of sample? python -m benchmarks.risk [every]
+"""Do the risk figures hold out of sample? python -m benchmarks.risk [days] [every]
 
 Each series of ohlc/ is forecast from 2016 on, after at least 1,000 rows, with a refit every 250.
-`every` takes each so-manyth series only.
+Periods of several days do not overlap. `every` takes each so-manyth series only.
 """
 
 import sys
@@ -18,7 +18,7 @@ from skfuzzyvol.model_selection import walk_forward
 LEVELS = (0.001, 0.01, 0.025, 0.05)
 
 
-def judged(path, ten_days):
+def judged(path, days):
     warnings.simplefilter("ignore")
     bars = pd.read_csv(path, index_col="date", parse_dates=True)
     plan = {"min_train": max(1000, int((bars.index < "2016").sum())), "refit_every": 250}
@@ -28,24 +28,20 @@ def judged(path, ten_days):
         "ours": (PriceVolatility(), "auto"),
         "GJR": (PriceVolatility(GJRGARCH(distribution="skewt")), "density"),
     }
-    spans = {1: LEVELS, 10: (0.01, 0.05)} if ten_days else {1: LEVELS}
+    plan |= {"horizon": days, "stride": days, "var_levels": LEVELS if days == 1 else LEVELS[1:]}
     walks = {
-        (name, days): walk_forward(
-            model, bars, horizon=days, stride=days, var_levels=levels, method=method, **plan
-        )
+        name: walk_forward(model, bars, method=method, **plan)
         for name, (model, method) in models.items()
-        for days, levels in spans.items()
     }
-    return pd.concat({key: backtest(walk) for key, walk in walks.items()}, names=["model", "days"])
+    return pd.concat({name: backtest(walk) for name, walk in walks.items()}, names=["model"])
 
 
-def main(every=1):
+def main(days=1, every=1):
     paths = sorted(data_folder().glob("ohlc/*/*.csv.gz"))[::every]
-    # Ten days ahead is simulated for each forecast, so it takes every fourth series.
-    found = Parallel(-1)(delayed(judged)(path, at % 4 == 0) for at, path in enumerate(paths))
+    found = Parallel(-1)(delayed(judged)(path, days) for path in paths)
     table = pd.concat(dict(enumerate(found)), names=["series"])
     rival = table.xs("GJR", level="model")["quantile_loss"]
-    groups = table.groupby(["days", "level", "model"])
+    groups = table.groupby(["level", "model"])
     summary = pd.DataFrame(
         {"series": groups.size(), "breached": groups["breaches"].sum() / groups["rows"].sum()}
     )
@@ -54,7 +50,7 @@ def main(every=1):
             lambda p: (p.dropna() > 0.05).mean()
         )
     summary["shortfall ratio"] = groups["shortfall_ratio"].mean()
-    ratios = (table.xs("ours", level="model")["quantile_loss"] / rival).groupby(["days", "level"])
+    ratios = (table.xs("ours", level="model")["quantile_loss"] / rival).groupby("level")
     print(
         summary.round(4).to_string(),
         "Quantile loss over GJR's",

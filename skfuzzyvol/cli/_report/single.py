@@ -109,7 +109,7 @@ def _drivers(model: PriceVolatility, steps: pd.DataFrame) -> tuple[str, ...]:
     if hasattr(model, "rule_table") and len(rules := model.rule_table()) > 1:
         rule = rules.iloc[int(rules["weight"].argmax())]
         said.append(
-            f"The fuzzy rule '{rule.name}' weighs most, {rule['weight']:.0%} against its usual "
-            f"{rule['share']:.0%}; it applies when {rule['condition']}."
+            f"The fuzzy rule with most weight, {rule['weight']:.0%} against its usual "
+            f"{rule['share']:.0%}, is for when {rule['condition'].replace(' AND ', ' and ')}."
         )
     return tuple(said)

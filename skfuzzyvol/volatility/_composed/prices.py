@@ -221,10 +221,10 @@ class PriceVolatility(Estimator):
         self.fitted_until_ = None if dates is None else in_zone(dates[-1:], history.zone)[0]
         self.corrected_ = pd.DatetimeIndex([])
 
-    def _ask(self, method: str, X: Any, *arguments: Any, **options: Any) -> Any:
+    def _ask(self, name: str, X: Any, *arguments: Any, **options: Any) -> Any:
         self._check_fitted()
         returns = self._fitted.returns.transform(X, start=options.get("start", "auto"))
-        return getattr(self._fitted.model, method)(returns, *arguments, **options)
+        return getattr(self._fitted.model, name)(returns, *arguments, **options)
 
     def _frame(self, values: Array, dates: Any) -> pd.DataFrame:
         index = None if dates is None else in_zone(dates, self._fitted.returns._history.zone)
