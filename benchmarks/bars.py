@@ -81,6 +81,8 @@ def ablation(one_rule, path):
     undated = undated.loc[first_test_row(X) :]
     return {
         "GJR": one_day(GJRGARCH(), X[CLOSES]),
+        "everything": one_day(AUTO, X),
+        "no range": one_day(AUTO, X[CLOSES]),
         "no calendar": row_qlike(undated["observed"], undated["forecast"]).mean(),
         "no pooling": one_day(around(HaarTSKVariance()), X),
         "one pooled rule": one_day(around(one_rule), X),
