@@ -100,7 +100,7 @@ def _by_long_periods(known: Dates, horizon: int, spacing: float) -> Dates:
     if spacing < 27:
         # A holiday moves a weekly row by a day or two, so go on from the usual weekday.
         usual = np.bincount(weekdays(known[-20:])).argmax()
-        shift = (usual - last.dayofweek + 3) % 7 - 3 if round(spacing) % 7 == 0 else 0
+        shift = (usual - last.day_of_week + 3) % 7 - 3 if round(spacing) % 7 == 0 else 0
         return known[-1] + (shift + steps * round(spacing)) * _DAY
     months = known[-1].astype("M8[M]") + steps * round(spacing / 30.44)
     day = np.median(pd.DatetimeIndex(known[-12:]).day)

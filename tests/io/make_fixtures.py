@@ -173,6 +173,10 @@ def further_answers(model, X):
     for name in "shock_scale_", "centers_", "variances_", "knots_", "rule_weights_", "n_iter_":
         if hasattr(model, name):
             found[name] = getattr(model, name)
+    found = {
+        name: v.select_dtypes("number") if isinstance(v, pd.DataFrame) else v
+        for name, v in found.items()
+    }
     numbers = {name: np.ravel(values).astype(float).tolist() for name, values in found.items()}
     return numbers | ({"rules": model.rules()} if hasattr(model, "rules") else {})
 

@@ -36,7 +36,7 @@ def test_every_matrix_is_symmetric_and_positive_definite(n, k, faults, likelihoo
         "zero": (np.s_[:, 3], 0.0),
         "constant": (np.s_[:, 4], 0.02),
         "halt": (np.s_[n // 2 : n + n // 2, -1], 0.0),
-        "outlier": (np.s_[n, 0], 300.0),
+        "outlier": (np.s_[n - 1, 0], 300.0),
         "apart": ((np.arange(n), -1 - np.arange(n) % 2), np.nan),
         "holidays": ((rng.random(rows.shape) < 0.2) & (np.arange(2 * n)[:, None] > 3), np.nan),
     }

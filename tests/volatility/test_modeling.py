@@ -34,7 +34,7 @@ class Mondays(Dynamics):
 
     def weights(self, params, rows, carry, dates):
         weights = np.ones((2, len(rows) + 1, rows.shape[1]))
-        weights[1] = (pd.DatetimeIndex(dates).dayofweek == 0)[:, None]
+        weights[1] = (pd.DatetimeIndex(dates).day_of_week == 0)[:, None]
         return weights, carry
 
 
@@ -46,10 +46,10 @@ def model_of(dynamics):
 def test_a_model_sees_the_dates_of_its_rows_and_of_the_steps_ahead(zone):
     dates = pd.bdate_range(end="2024-03-07", periods=3000, tz=zone)  # It ends on a Thursday.
     noise = np.random.default_rng(0).standard_normal(3000)
-    returns = pd.Series(noise * np.where(dates.dayofweek == 0, 3, 1), dates)
+    returns = pd.Series(noise * np.where(dates.day_of_week == 0, 3, 1), dates)
     model = model_of(Mondays()).fit(returns)
     assert model.params_["monday"] == pytest.approx(8, rel=0.15)
-    assert ((model.predict(returns[2000:]) > 5) == (dates[2000:].dayofweek == 0)).all()
+    assert ((model.predict(returns[2000:]) > 5) == (dates[2000:].day_of_week == 0)).all()
     assert (model.forecast(3)["variance"] > 5).tolist() == [False, True, False]
     ahead = model.forecast(2, dates=["2024-03-01", "2024-03-11", "2024-03-12"])
     assert (ahead["variance"] > 5).tolist() == [True, False]
