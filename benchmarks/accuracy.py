@@ -9,8 +9,6 @@ import sys
 
 import numpy as np
 import pandas as pd
-from arch import arch_model
-from scipy.stats import norm
 from sklearn.base import clone
 
 import skfuzzyvol as sk
@@ -37,7 +35,7 @@ from skfuzzyvol.io import read_prices
 from skfuzzyvol.metrics import diebold_mariano, var_backtest
 from skfuzzyvol.model_selection import walk_forward
 
-HORIZON, N_PATHS, LEVEL, DECAY = 10, 500, 0.01, 0.94
+HORIZON, N_PATHS, LEVEL = 10, 500, 0.01
 BASELINE, DEFAULT = "GJRGARCH()", "TSFuzzyGARCH()"
 OURS = {
     BASELINE: sk.GJRGARCH(),
@@ -49,11 +47,10 @@ OURS = {
     "GARCH()": sk.GARCH(),
     "TGARCH()": sk.TGARCH(),
     "VSGARCH()": sk.VSGARCH(),
-}
-ARCH = {
-    "arch GJR-t": {"dist": "t"},
-    "arch EGARCH": {"vol": "EGARCH"},
-    "arch APARCH": {"vol": "APARCH"},
+    'GJRGARCH(distribution="t")': sk.GJRGARCH(distribution="t"),
+    "EGARCH()": sk.EGARCH(),
+    "APARCH()": sk.APARCH(),
+    'EWMA(mean="zero")': sk.EWMA(mean="zero"),
 }
 ABLATION = [
     ("n_rules", 1),
@@ -70,9 +67,6 @@ ABLATION = [
     ("learn_antecedents", True),
 ]
 
-# Each walk_* returns, for the rows after MIN_TRAIN, the variance and the value at risk of every
-# day, the total variance of every run of HORIZON days, and the number of refits that failed.
-
 
 def blocks(returns):
     for origin in range(MIN_TRAIN, len(returns), REFIT_EVERY):
@@ -80,6 +74,11 @@ def blocks(returns):
 
 
 def walk_ours(model, returns):
+    """Forecast the rows after MIN_TRAIN.
+
+    Return the variance and the value at risk of every day, the total variance of every run of
+    HORIZON days, and the number of refits that failed.
+    """
     walk = walk_forward(
         model, returns, min_train=MIN_TRAIN, refit_every=REFIT_EVERY, var_levels=LEVEL
     )
@@ -97,42 +96,11 @@ def walk_ours(model, returns):
     return walk["forecast"], walk[f"value_at_risk_{LEVEL}"], totals, failed
 
 
-def walk_arch(options, returns):
-    variances, risks, totals, failed, params = [], [], [], 0, None
-    for origin, stop in blocks(returns):
-        # The forecast made at row t is for row t + 1, so the block's last row is not needed.
-        model = arch_model(returns.to_numpy()[: stop - 1], o=1, rescale=False, **options)
-        fit = model.fit(last_obs=origin, disp="off", show_warning=False)
-        failed += fit.convergence_flag != 0
-        params = fit.params if fit.convergence_flag == 0 else params
-        if params is None:  # There is no good fit to carry on with, so the EWMA stands in.
-            variances, risks, totals = map(list, walk_ewma(DECAY, returns.iloc[:stop])[:3])
-            continue
-        ahead = model.forecast(
-            params.to_numpy(),
-            HORIZON,
-            origin - 1,
-            method="simulation" if "vol" in options else "analytic",
-            simulations=N_PATHS,
-            rng=np.random.default_rng(origin).standard_normal,
-        ).variance.to_numpy()
-        quantile = model.distribution.ppf(LEVEL, params.filter(["nu"]).to_numpy())
-        variances.extend(ahead[:, 0])
-        risks.extend(-params["mu"] - quantile * np.sqrt(ahead[:, 0]))
-        totals.extend(ahead[::HORIZON].sum(axis=1))
-    return variances, risks, totals, failed
-
-
-def walk_ewma(decay, returns):
-    variances = (returns**2).ewm(alpha=1 - decay).mean().shift().to_numpy()[MIN_TRAIN:]
-    return variances, -norm.ppf(LEVEL) * np.sqrt(variances), HORIZON * variances[::HORIZON], 0
-
-
-def scored(walk, setting, panel):
+def scored(model, panel):
     """Return each series' losses at one day and at HORIZON days, and a summary of the rest."""
     short, long, tests, failed = {}, {}, [], 0
     for name, returns in panel.items():
-        variances, risks, totals, n_failed = walk(setting, returns)
+        variances, risks, totals, n_failed = walk_ours(model, returns)
         test = returns.iloc[MIN_TRAIN:]
         observed = (test**2).rolling(HORIZON).sum().iloc[HORIZON - 1 :: HORIZON]
         short[name] = row_qlike(test**2, np.asarray(variances))
@@ -149,9 +117,7 @@ def scored(walk, setting, panel):
 
 def run_panel():
     panel = panel_returns()
-    results = {name: scored(walk_ours, model, panel) for name, model in OURS.items()}
-    results |= {name: scored(walk_arch, options, panel) for name, options in ARCH.items()}
-    results["EWMA"] = scored(walk_ewma, DECAY, panel)
+    results = {name: scored(model, panel) for name, model in OURS.items()}
     for part, title in enumerate(("One day", f"{HORIZON} days")):
         baseline = results[BASELINE][part]
         show(title, {name: halves(result[part], baseline) for name, result in results.items()})

@@ -240,6 +240,17 @@ def test_no_model_ends_below_one_that_it_contains(n_rows, seed):
     assert sfv.MF2GARCH().fit(X).log_likelihood_ > flat.log_likelihood_ - 0.01
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", range(4))
+def test_no_outlier_leaves_a_model_below_one_that_it_contains(seed):
+    X = simulate_garch(1000, random_state=seed)["return"].to_numpy(copy=True)
+    X[500] = (-1) ** seed * 30 * X.std()
+    garch, gjr = (kind().fit(X).log_likelihood_ for kind in (sfv.GARCH, sfv.GJRGARCH))
+    assert sfv.ComponentGARCH().fit(X).log_likelihood_ > garch - 0.01
+    assert sfv.MF2GARCH().fit(X).log_likelihood_ > garch - 0.01
+    assert sfv.APARCH().fit(X).log_likelihood_ > gjr - 0.01
+
+
 def test_aparch_at_power_two_is_gjr(returns):
     ours = sfv.APARCH(fixed={"delta": 2}, distribution="skewt").fit(returns)
     gjr = sfv.GJRGARCH(distribution="skewt").fit(returns)

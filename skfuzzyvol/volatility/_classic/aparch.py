@@ -127,6 +127,11 @@ class Power(StepDynamics):
         memory = values.get("beta[1]", 0.9)
         return self.depth == 1 and 0.7 < memory < 0.98 and 0.5 < values["delta"] < 3
 
+    def corners(self, sample: Sample) -> list[Values]:
+        names = "omega", "alpha[1]", "gamma[1]", "beta[1]"
+        points = (0.8, 0.0, 0.15), (0.3, 0.9, 0.35), (0.25, -0.9, 0.5), (0.005, -0.9, 0.98)
+        return [dict(zip(names, (0.02 * sample.typical, *each), strict=True)) for each in points]
+
     def nested(self) -> list[Values]:
         return [{"delta": 2.0}, {"delta": 1.0}]
 
@@ -169,6 +174,9 @@ class APARCH(StepwiseModel):
         garch_order: int = 1,
         asymmetric: bool = True,
         mean: str = "constant",
+        ar_order: int = 0,
+        ma_order: int = 0,
+        in_mean: bool | str = False,
         distribution: str = "normal",
         loss: str = "likelihood",
         initial_variance: str | float = "backcast",

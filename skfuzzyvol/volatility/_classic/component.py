@@ -57,8 +57,15 @@ class TwoComponents(StepDynamics):
     def is_linear(self) -> bool:
         return True
 
+    def corners(self, sample: Sample) -> list[Values]:
+        points = (0.0, 0.99), (0.0, 0.9995), (0.3, 0.99), (0.8, 0.95)
+        return [
+            {"omega": max(0.999 - rho, 0) * sample.typical, "phi": phi, "beta": 0.9, "rho": rho}
+            for phi, rho in points
+        ]
+
     def nested(self) -> list[Values]:
-        return [{"alpha": 0.0}]
+        return [{"alpha": 0.0}, {"phi": 0.0}]
 
 
 class ComponentGARCH(StepwiseModel):
@@ -87,6 +94,9 @@ class ComponentGARCH(StepwiseModel):
         self,
         *,
         mean: str = "constant",
+        ar_order: int = 0,
+        ma_order: int = 0,
+        in_mean: bool | str = False,
         distribution: str = "normal",
         loss: str = "likelihood",
         initial_variance: str | float = "backcast",

@@ -37,6 +37,12 @@ class GARCH(RecursiveModel):
         The number of lagged variances. With 0 the model is an ARCH.
     mean : {"constant", "zero"}, default="constant"
         Whether to estimate μ.
+    ar_order, ma_order : int, default=0
+        Add ``Σ ar[i] · y[t-i]`` and ``Σ ma[j] · u[t-j]`` to the mean, of which μ is then the
+        intercept. The first `ar_order` rows only fill the lags.
+    in_mean : {False, True, "volatility", "variance"}, default=False
+        Add ``kappa · √h[t]`` to the mean, or under "variance" ``kappa · h[t]``, which is held to
+        half the volatility.
     distribution : {"normal", "t", "skewt", "ged"}, default="normal"
         The distribution of ``u / √h``, parameterised as in the arch package.
     loss : {"likelihood", "squared_error"}, default="likelihood"

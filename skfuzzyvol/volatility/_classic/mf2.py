@@ -92,6 +92,11 @@ class MultiFrequency(StepDynamics):
             )
         return _PUBLISHED_BURN_IN * self.published_start
 
+    def corners(self, sample: Sample) -> list[Values]:
+        points = (0.0, 0.0, 0.995), (0.8, 0.0, 0.15), (0.0, 1.2, 0.35), (0.9, -0.9, 0.5)
+        level = {"lambda_0": sample.typical}
+        return [level | dict(zip(("alpha", "gamma", "beta"), it, strict=True)) for it in points]
+
     def nested(self) -> list[Values]:
         return [{"lambda_1": 0.0, "lambda_2": 0.0}]
 
@@ -134,6 +139,9 @@ class MF2GARCH(StepwiseModel):
         window: int = 63,
         published_start: bool = False,
         mean: str = "constant",
+        ar_order: int = 0,
+        ma_order: int = 0,
+        in_mean: bool | str = False,
         distribution: str = "normal",
         loss: str = "likelihood",
         initial_variance: str | float = "backcast",

@@ -148,8 +148,8 @@ class Measured(StepDynamics):
         errors -= sum(values[name] * term for name, term in terms.items())
         by_z = values["tau_1"] + 2 * values["tau_2"] * z
         slopes = (0.5 * by_z * z - values["phi"])[:, None] * run.log_slopes
-        direct = np.array([by_z * per_sigma, *terms.values()])
-        slopes -= direct.T @ np.array([run.shock_slopes, *map(run.by, terms)])
+        slopes -= (by_z * per_sigma)[:, None] * run.shock_slopes
+        slopes -= np.array(list(terms.values())).T @ np.array(list(map(run.by, terms)))
         spread = math.log(values["var_u"]), run.by("var_u") / values["var_u"]
         return [usual, Part(errors, spread[0], slopes, spread[1], known * 1.0)]
 
@@ -203,6 +203,9 @@ class RealizedGARCH(StepwiseModel):
         garch_order: int = 1,
         exogenous: bool = True,
         mean: str = "constant",
+        ar_order: int = 0,
+        ma_order: int = 0,
+        in_mean: bool | str = False,
         distribution: str = "normal",
         loss: str = "likelihood",
         initial_variance: str | float = "backcast",

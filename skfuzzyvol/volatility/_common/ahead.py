@@ -76,7 +76,7 @@ class Outlook(NamedTuple):
         exact = first[[VARIANCE]] if horizon == 1 else None
         if exact is None and self.method == "auto":
             exact = self.fitted.expected_variances(self.state, horizon, self._dates_read())
-        needs_moments = exact is None or (horizon > 1 and self.fitted.mean_moves)
+        needs_moments = exact is None or (horizon > 1 and self.fitted.moments_need_paths)
         paths = self.paths() if needs_moments else None
         variance = exact if paths is None or exact is not None else paths.variances.mean(axis=1)
         assert variance is not None
@@ -87,6 +87,8 @@ class Outlook(NamedTuple):
             shocks = (paths.returns - paths.means).cumsum(axis=0)
             cumulative[1:] += (paths.returns.cumsum(axis=0).var(axis=1) - shocks.var(axis=1))[1:]
             mean[1:] = paths.means[1:].mean(axis=1)
+        moments = mean, variance, cumulative
+        mean, variance, cumulative = self.fitted.moments(self.state, moments, paths)
         table = {"mean": mean, "variance": variance, "volatility": np.sqrt(variance)}
         table["cumulative_variance"] = cumulative
         errors = {"variance_error": np.zeros(horizon)}

@@ -19,6 +19,9 @@ MEAN, VARIANCE, MEMBERSHIPS = range(3)
 # Yields the mean and the variance of each path's next row, and is sent those rows.
 Walk: TypeAlias = Generator[tuple[Array | float, Array], Array, None]
 
+# Of each step ahead: the mean, the variance, and the variance of the sum up to that step.
+Moments: TypeAlias = tuple[Array, Array, Array]
+
 
 class Paths(NamedTuple):
     """Simulated returns with their conditional moments, each of shape (horizon, n_paths)."""
@@ -83,6 +86,15 @@ class VarianceFit(ForecastFit):
     def mean_moves(self) -> bool:
         """Whether later means differ from the next row's, though the variances are exact."""
         return False
+
+    @property
+    def moments_need_paths(self) -> bool:
+        """Whether later moments must be simulated, though the shocks' variances are exact."""
+        return self.mean_moves
+
+    def moments(self, state: Any, of_shocks: Moments, paths: Paths | None) -> Moments:
+        """Return the moments of the returns ahead, where they differ from those of the shocks."""
+        return of_shocks
 
     def check_rows(self, rows: Any) -> None:
         """Refuse `Rows` that this fit can make nothing of."""

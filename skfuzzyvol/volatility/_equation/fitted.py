@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 from scipy import optimize
 
 from skfuzzyvol._checks import check_number, check_numbers, check_size
@@ -218,9 +219,12 @@ class EquationFit(VarianceFit, Generic[D]):
                 parts.append(f"{self.estimates[name]:.3g}·{factor}".removesuffix("·"))
         return f"{symbol}[t] = " + " + ".join(parts).replace("+ -", "- ")
 
+    def table(self, training: Training, kind: str) -> pd.DataFrame:
+        """Return the estimate, the standard error and a note for each parameter."""
+        return estimates_table(self.objective(training), self.estimates, kind)
+
     def standard_errors(self, training: Training, kind: str) -> dict[str, float]:
-        table = estimates_table(self.objective(training), self.estimates, kind)
-        return dict(table["std_error"])
+        return dict(self.table(training, kind)["std_error"])
 
     def report(self, state: Lags, training: Training) -> Report:
         objective = self.objective(training)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from skfuzzyvol._checks import check_flag, check_integer, check_number
+from skfuzzyvol._record import Record
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.training import Training, zero_share
@@ -16,6 +17,9 @@ from skfuzzyvol.volatility._equation.fitting.estimation import Minimiser, Point
 from skfuzzyvol.volatility._equation.fitting.inference import fit_shape
 from skfuzzyvol.volatility._equation.fitting.objective import Objective
 from skfuzzyvol.volatility._equation.sample import Options, Sample, sample_of
+from skfuzzyvol.volatility._mean.equation import check_mean
+from skfuzzyvol.volatility._mean.estimation import with_mean
+from skfuzzyvol.volatility._mean.fitted import variance_fit
 from skfuzzyvol.volatility._model import VarianceModel
 
 
@@ -47,6 +51,9 @@ class RecursiveModel(VarianceModel):
         arch_order: int = 1,
         garch_order: int = 1,
         mean: str = "constant",
+        ar_order: int = 0,
+        ma_order: int = 0,
+        in_mean: bool | str = False,
         distribution: str = "normal",
         loss: str = "likelihood",
         initial_variance: str | float = "backcast",
@@ -60,6 +67,9 @@ class RecursiveModel(VarianceModel):
         self.arch_order = arch_order
         self.garch_order = garch_order
         self.mean = mean
+        self.ar_order = ar_order
+        self.ma_order = ma_order
+        self.in_mean = in_mean
         self.distribution = distribution
         self.loss = loss
         self.initial_variance = initial_variance
@@ -90,6 +100,7 @@ class RecursiveModel(VarianceModel):
     def _check_parameters(self) -> None:
         check_orders(self.arch_order, self.garch_order)
         self._options().check()
+        check_mean(self.ar_order, self.ma_order, self.in_mean)
         check_flag("warm_start", self.warm_start)
         check_integer("max_iter", self.max_iter, 1)
         check_number("tol", self.tol, 0)
@@ -105,7 +116,12 @@ class RecursiveModel(VarianceModel):
         dynamics.check()
         return Objective(dynamics, options, sample)
 
+    def _check_kind(self, fitted: Record) -> None:
+        super()._check_kind(variance_fit(fitted))
+
     def _estimate(self, training: Training) -> EquationFit[Dynamics]:
+        if self.ar_order or self.ma_order or self.in_mean:
+            return with_mean(self, training)
         objective = self._objective(training)
         dynamics, minimiser = objective.dynamics, Minimiser(objective, self.max_iter, self.tol)
         if not (self.exogenous or dynamics.reads_columns):

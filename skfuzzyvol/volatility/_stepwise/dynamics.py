@@ -125,6 +125,10 @@ class StepDynamics(Record):
         """Return the values at which this is a simpler model. A search starts from its fit too."""
         return []
 
+    def corners(self, sample: Sample) -> list[Values]:
+        """Return further starts for the simpler models, on few rows or after an outlier."""
+        return []
+
     def has_cusps(self, values: Values) -> bool:
         """Tell whether the likelihood has a sharp peak wherever the mean equals a return."""
         return False

@@ -1,7 +1,6 @@
 """A fitted stepwise model, which runs over observed rows or along simulated paths."""
 
 import math
-import warnings
 from dataclasses import replace
 from typing import Any, Generic, Self, TypeVar
 
@@ -12,7 +11,7 @@ from skfuzzyvol._checks import check_number, check_numbers
 from skfuzzyvol._record import Record, rebuilt
 from skfuzzyvol._timeline import History, Rows
 from skfuzzyvol._typing import Array, Dates
-from skfuzzyvol.exceptions import DataWarning
+from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.densities import DENSITIES, Density
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, Paths, VarianceFit, Walk
 from skfuzzyvol.volatility._common.summary import Report
@@ -47,6 +46,8 @@ class StepFit(VarianceFit, Generic[D]):
     gain: float  # the factor on a shock where it enters the recursion
     presample: Array
     vector: Array = rebuilt()
+    # Set while `paths` sends `walk` each realized measure over this power of h.
+    measure_power: float | None = rebuilt()
 
     def check(self) -> None:
         super().check()
@@ -97,6 +98,10 @@ class StepFit(VarianceFit, Generic[D]):
     def reads_columns(self) -> bool:
         return self.options.exogenous
 
+    @property
+    def columns_measure_variance(self) -> bool:
+        return self.reads_columns and self.measure_power is None
+
     def check_rows(self, rows: Rows) -> None:
         if self.options.exogenous:
             check_measure(rows)
@@ -112,27 +117,29 @@ class StepFit(VarianceFit, Generic[D]):
 
     def advance(self, state: Any, values: Array, dates: Dates | None) -> tuple[Array, Any]:
         results, state = super().advance(state, values, dates)
-        if self.dynamics.is_bounded:
-            ratios, limit = results[:, VARIANCE] / self.typical, 0.999 * math.exp(REACH)
-            if (stuck := (ratios > limit) | (ratios < 1 / limit)).any():
-                warnings.warn(
-                    f"The variance of row {stuck.argmax()} of these rows is held at its limit, a "
-                    "million times above or below the usual one, so it and those that follow are "
-                    "not to be trusted. A model in logs overreacts to an extreme row: check the "
-                    "rows before it, or use GJRGARCH.",
-                    DataWarning,
-                    stacklevel=5,
-                )
+        self.warn_of_limit(results)
         return results, state
 
+    def warn_of_limit(self, results: Array) -> None:
+        """Warn if a model in logs has reached a limit of its variance."""
+        if not self.dynamics.is_bounded:
+            return
+        ratios, limit = results[:, VARIANCE] / self.typical, 0.999 * math.exp(REACH)
+        if (stuck := (ratios > limit) | (ratios < 1 / limit)).any():
+            warn(
+                f"The variance of row {stuck.argmax()} of these rows is held at its limit, a "
+                "million times above or below the usual one, so it and those that follow are not "
+                "to be trusted. A model in logs overreacts to an extreme row: check the rows "
+                "before it, or use GJRGARCH."
+            )
+
     def walk(self, state: Tape, n_paths: int, n_columns: int, dates: Dates | None) -> Walk:
-        """As the base's, but a realized measure is sent as a multiple of its power of h."""
         walk = self.dynamics.runner(self.typical).walk(self.vector, state.lags, n_paths)
-        logs, elasticity = next(walk), self.dynamics.elasticity(self.estimates)
+        logs = next(walk)
         while True:
             inputs = self._inputs((yield self.estimates.get("mu", 0.0), np.exp(logs)))
-            if self.reads_columns:
-                inputs[1] *= np.exp(elasticity * logs)
+            if self.measure_power is not None:
+                inputs[1] *= np.exp(self.measure_power * logs)
             logs = walk.send(inputs)
 
     def paths(
@@ -143,11 +150,13 @@ class StepFit(VarianceFit, Generic[D]):
         training: Training,
         dates: Dates | None,
     ) -> Paths:
-        if self.reads_columns:
-            rows, power = training.rows.copy(), self.dynamics.elasticity(self.estimates)
-            rows[:, 1] /= self.in_sample(training)[:, VARIANCE] ** power
-            training = training._replace(rows=rows)
-        return super().paths(state, shocks, picks, training, dates)
+        """Draw a realized measure as a multiple of the power of h that it grows with."""
+        if not self.reads_columns:
+            return super().paths(state, shocks, picks, training, dates)
+        rows, power = training.rows.copy(), self.dynamics.elasticity(self.estimates)
+        rows[:, 1] /= self.in_sample(training)[:, VARIANCE] ** power
+        relative, training = replace(self, measure_power=power), training._replace(rows=rows)
+        return VarianceFit.paths(relative, state, shocks, picks, training, dates)
 
     def _inputs(self, rows: Array) -> Array:
         return inputs_of(rows, self.estimates.get("mu", 0.0), self.gain, self.options.exogenous)
@@ -166,21 +175,21 @@ class StepFit(VarianceFit, Generic[D]):
         """Return the share of a change in the variance that lasts from one row to the next."""
         return self.dynamics.persistence(self.estimates, self.density())
 
-    def _table(self, training: Training, kind: str) -> pd.DataFrame:
+    def table(self, training: Training, kind: str) -> pd.DataFrame:
+        """Return the estimate, the standard error and a note for each parameter."""
         objective = self.objective(training)
         check_kind(kind, objective.is_likelihood)
-        notes = dict.fromkeys(objective.means, "sample mean")
-        notes |= {each.name: "fitted to the residuals" for each in objective.shape}
-        notes = ({} if objective.is_likelihood else notes) | dict.fromkeys(
-            self.options.fixed, "fixed"
-        )
+        notes = {} if objective.is_likelihood else dict.fromkeys(objective.means, "sample mean")
+        if not objective.fits_shape:
+            notes |= {each.name: "fitted to the residuals" for each in objective.shape}
+        notes |= dict.fromkeys(self.options.fixed, "fixed")
         return estimates_table(objective.likelihood(), self.estimates, kind, notes)
 
     def standard_errors(self, training: Training, kind: str) -> dict[str, float]:
-        return dict(self._table(training, kind)["std_error"])
+        return dict(self.table(training, kind)["std_error"])
 
     def report(self, state: Tape, training: Training) -> Report:
-        table = self._table(training, "robust")
+        table = self.table(training, "robust")
         return Report(
             estimates=table,
             n_rows=len(training.rows),

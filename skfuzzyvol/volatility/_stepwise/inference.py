@@ -47,12 +47,13 @@ def _standard_errors(likelihood: Likelihood, x: Array, kind: str) -> tuple[Array
     on_bound = np.minimum(x - limits.lower, limits.upper - x) <= 1e-12 * limits.unit
     active = limits.rows[limits.caps - limits.rows @ x <= 1e-9 * (abs(limits.rows) @ limits.unit)]
     tied = (active != 0).any(axis=0) & ~on_bound
-    notes[tied], notes[on_bound] = "on a constraint", "on a bound"
+    notes[on_bound] = "on a bound"
     axes = np.eye(len(x))
-    basis = axes[:, notes == ""]
+    basis = axes[:, ~(tied | on_bound)]
     if tied.any():
         along = axes[:, tied] @ linalg.null_space((active * limits.unit)[:, tied])
         basis = np.hstack([basis, along])
+    notes[tied & (np.abs(basis).max(axis=1, initial=0) < 1e-9)] = "on a constraint"
     basis = limits.unit[:, None] * basis
     if basis.size == 0:
         return errors, notes
@@ -60,12 +61,16 @@ def _standard_errors(likelihood: Likelihood, x: Array, kind: str) -> tuple[Array
     likelihood.loss(x)
     scores = np.nan_to_num(likelihood.scores() @ basis)
     outer = scores.T @ scores
-    information = outer if kind == "opg" else _hessian(likelihood, x, basis, np.diag(outer))
+    if kind == "opg":
+        information = outer + basis.T @ likelihood.penalty @ basis
+    else:
+        information = _hessian(likelihood, x, basis, np.diag(outer))
     inverse, flat = _inverse(information)
     covariance = inverse @ outer @ inverse if kind == "robust" else inverse
     lost = np.abs(basis / limits.unit[:, None] @ flat).max(axis=1, initial=0) > 1e-3
     notes[lost & (notes == "")] = "not identified"
     errors[notes == ""] = np.sqrt(np.diag(basis @ covariance @ basis.T)[notes == ""])
+    notes[tied & (notes == "")] = "along a constraint"
     return errors, notes
 
 

@@ -10,7 +10,7 @@ from skfuzzyvol._engine.densities import BY_TAIL, N_TERMS, NORMAL, SLOPE, VALUE,
 from skfuzzyvol._engine.solver import descend
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import Density
-from skfuzzyvol.volatility._equation.terms import Values
+from skfuzzyvol.volatility._equation.terms import Combination, Values
 from skfuzzyvol.volatility._stepwise.space import Space
 
 
@@ -62,11 +62,22 @@ class _Rows(NamedTuple):
 
 
 class Likelihood:
-    """Minus the log-likelihood, over a space. `means` names the parameters that move the shocks."""
+    """Minus the log-likelihood, over a space.
+
+    `means` names the parameters that move the shocks. The loss gains half the square of each sum
+    in `shrinkage`.
+    """
 
     def __init__(
-        self, parts: Parts, space: Space, density: type[Density], means: Sequence[str]
+        self,
+        parts: Parts,
+        space: Space,
+        density: type[Density],
+        means: Sequence[str],
+        shrinkage: Sequence[Combination] = (),
     ) -> None:
+        self.shrinkage, self._contrasts = shrinkage, space.matrix(shrinkage)
+        self.penalty = self._contrasts.T @ self._contrasts
         self.parts, self.space, self.density, self.means = parts, space, density, means
         self.shape = [entry[0] for entry in density.parameters]
         self.moving = [name for name in space.names if name not in self.shape]
@@ -76,14 +87,16 @@ class Likelihood:
 
     def holding(self, values: Values) -> "Likelihood":
         """Return this loss with further parameters held."""
-        return Likelihood(self.parts, self.space.holding(values), self.density, self.means)
+        space = self.space.holding(values)
+        return Likelihood(self.parts, space, self.density, self.means, self.shrinkage)
 
     def loss(self, x: Array) -> float:
         """Return the loss, and keep what its derivatives need."""
         values = self.space.values(x)
         shape = np.array([values[name] for name in self.shape])
         shape[:1] = 1 / shape[:1]
-        total, self._rows = 0.0, []
+        self._sums = np.array([sum(values[n] * f for n, f in it.items()) for it in self.shrinkage])
+        total, self._rows = self._sums @ self._sums / 2, []
         for part in self.parts(values, self.moving):
             per_sigma = np.exp(-0.5 * part.log_variances)
             z, terms = part.shocks * per_sigma, np.empty((N_TERMS, len(part.shocks)))
@@ -99,9 +112,15 @@ class Likelihood:
             self._rows.append(_Rows(part, *own))
         return float(total) if math.isfinite(total) else math.inf
 
+    def largest_residual(self) -> float:
+        """Return the largest standardised shock where `loss` was last called."""
+        return max(
+            (np.abs(it.part.shocks * it.per_sigma).max() for it in self._rows[:1]), default=0
+        )
+
     def gradient(self) -> Array:
         """Return the gradient where `loss` was last called."""
-        total, k = np.zeros(len(self.space.names)), len(self.moving)
+        total, k = self._sums @ self._contrasts, len(self.moving)
         for part, _, by_shock, by_log, by_shape in self._rows:
             for factors, slopes in (by_shock, part.shock_slopes), (by_log, part.log_slopes):
                 total[:k] += factors @ slopes if slopes.ndim == 2 else factors.sum() * slopes
@@ -114,8 +133,7 @@ class Likelihood:
 
     def information(self) -> Array:
         """Return the expected Hessian there: exact for a normal part, else the outer product."""
-        size, k = len(self.space.names), len(self.moving)
-        total = np.zeros((size, size))
+        total, k = self.penalty.copy(), len(self.moving)
         for at, rows in enumerate(self._rows):
             part = rows.part
             if self.shape and not at:

@@ -1,7 +1,6 @@
 """The base of the models whose variance follows a step function."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from skfuzzyvol._checks import check_flag, check_integer, check_number
+from skfuzzyvol._record import Record
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._typing import Array
-from skfuzzyvol.exceptions import DataWarning
+from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE
-from skfuzzyvol.volatility._common.training import Training
+from skfuzzyvol.volatility._common.training import Training, zero_share
 from skfuzzyvol.volatility._equation.fitting.inference import fit_shape
 from skfuzzyvol.volatility._equation.sample import Options
+from skfuzzyvol.volatility._mean.equation import check_mean
+from skfuzzyvol.volatility._mean.estimation import with_mean
+from skfuzzyvol.volatility._mean.fitted import variance_fit
 from skfuzzyvol.volatility._model import VarianceModel
 from skfuzzyvol.volatility._stepwise.dynamics import StepDynamics
 from skfuzzyvol.volatility._stepwise.fitted import StepFit, check_measure
@@ -31,6 +34,9 @@ class StepwiseModel(VarianceModel):
 
     # What a model is taken to have been given, if its constructor lacks the argument.
     mean: str
+    ar_order: int
+    ma_order: int
+    in_mean: bool | str
     distribution: str
     loss: str = "likelihood"
     initial_variance: str | float
@@ -65,6 +71,7 @@ class StepwiseModel(VarianceModel):
 
     def _check_parameters(self) -> None:
         self._options().check()
+        check_mean(self.ar_order, self.ma_order, self.in_mean)
         check_flag("warm_start", self.warm_start)
         check_integer("max_iter", self.max_iter, 1)
         check_number("tol", self.tol, 0)
@@ -73,7 +80,12 @@ class StepwiseModel(VarianceModel):
         if self.exogenous:
             check_measure(rows)
 
+    def _check_kind(self, fitted: Record) -> None:
+        super()._check_kind(variance_fit(fitted))
+
     def _estimate(self, training: Training) -> StepFit[StepDynamics]:
+        if self.ar_order or self.ma_order or self.in_mean:
+            return with_mean(self, training)
         if self.exogenous:
             _check_scale(training.rows)
         else:
@@ -90,7 +102,7 @@ class StepwiseModel(VarianceModel):
                 "the variance finite, positive and, unless stationary=False, stationary."
             )
         fit = StepFit.at(objective, found.values, n_iter=found.n_iter, converged=found.converged)
-        if objective.is_likelihood and objective.counts is None and not options.exogenous:
+        if objective.fits_shape and objective.counts is None and not options.exogenous:
             return replace(fit, log_likelihood=-found.loss)
         return _completed(fit, objective)
 
@@ -99,22 +111,22 @@ def _check_scale(rows: Array) -> None:
     if not (rows[:, 1] > 0).any():
         raise ValueError("Column 1 of X has no positive realized variance in an observed row.")
     if not 1 / 20 < (ratio := np.nanmean(rows[:, 1]) / rows[:, 0].var()) < 20:
-        warnings.warn(
+        warn(
             f"On average column 1 of X is {ratio:.3g} times the variance of column 0. A realized "
             "variance must be in the squared unit of the returns: multiply it by 10,000 if they "
-            "are in percent and it is in fractions.",
-            DataWarning,
-            stacklevel=4,
+            "are in percent and it is in fractions."
         )
 
 
 def _completed(fit: StepFit[StepDynamics], objective: StepObjective) -> StepFit[StepDynamics]:
     """Add what a loss that is not the likelihood of all the returns did not involve."""
     results, returns = fit.in_sample(objective.training), objective.training.rows[:, 0]
-    if not objective.is_likelihood:
+    if not objective.fits_shape:
         z, scale = (returns - results[:, MEAN]) / np.sqrt(results[:, VARIANCE]), 1.0
         if objective.sample.target is not None:
             scale = float(np.sqrt(np.mean(z**2)))
+        if share := zero_share(returns):
+            z = z[returns != 0] * math.sqrt(1 - share)
         shape = fit_shape(type(fit.density()), fit.options.fixed, z / scale)
         fit = replace(fit, estimates=fit.estimates | shape, shock_scale=scale)
     return replace(fit, log_likelihood=float(fit.log_likelihoods(returns, results).sum()))

@@ -8,13 +8,16 @@ import numpy as np
 from skfuzzyvol._checks import check_size
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import DENSITIES, Density
-from skfuzzyvol.volatility._common.training import Training
+from skfuzzyvol.volatility._common.training import Training, zero_share
 from skfuzzyvol.volatility._equation.fitting.estimation import MANY_ROWS
 from skfuzzyvol.volatility._equation.sample import Options, sample_of
 from skfuzzyvol.volatility._equation.terms import Parameter, Values
 from skfuzzyvol.volatility._stepwise.dynamics import Pass, StepDynamics
 from skfuzzyvol.volatility._stepwise.likelihood import Likelihood, Optimum, Part, best_of
 from skfuzzyvol.volatility._stepwise.space import Space
+
+# One standardised shock of this size makes several peaks, as α explains or ignores it.
+_OUTLIER = 12.0
 
 
 def inputs_of(rows: Array, mean: float, gain: float, exogenous: bool) -> Array:
@@ -44,6 +47,8 @@ class StepObjective:
         self.means = ["mu"] if options.mean == "constant" else []
         self.own = dynamics.parameters(sample)
         self.shape = [Parameter(*entry) for entry in DENSITIES[options.distribution].parameters]
+        # Among many zeros, a density that could shrink onto them is fitted afterwards, to the rest.
+        self.fits_shape = self.is_likelihood and not (self.shape and zero_share(sample.rows[:, 0]))
         mean = Parameter("mu", sample.mean, unit=math.sqrt(sample.variance))
         self.parameters = [mean] * len(self.means) + self.own + self.shape
         check_size("The number of rows × parameters", n, len(self.parameters))
@@ -58,8 +63,8 @@ class StepObjective:
     def likelihood(self, held: Values | None = None) -> Likelihood:
         """Return the loss over the parameters that it involves and that are not fixed."""
         held, density = {**(held or {}), **self.options.fixed}, DENSITIES[self.options.distribution]
-        if not self.is_likelihood:
-            unused = self.parameters[: len(self.means)] + self.shape
+        if not self.fits_shape:
+            unused = self.parameters[: 0 if self.is_likelihood else len(self.means)] + self.shape
             held, density = {each.name: float(each.start) for each in unused} | held, Density
         caps = self.dynamics.caps(self.sample, self.options.stationary, held)
         space = Space(self.parameters, caps, held, self.shape[0].name if self.shape else None)
@@ -148,18 +153,21 @@ class StepObjective:
         dynamics, likelihood = self.dynamics, self.likelihood()
         space = likelihood.space
         best = likelihood.minimise(space.start(0) | dict(warm or {}), max_iter, tol)
+        is_calm = likelihood.largest_residual() < _OUTLIER or self.options.loss != "likelihood"
         is_long = len(self.sample.rows) >= MANY_ROWS
-        if not (best.converged and is_long and dynamics.trusts(best.values)):
+        if not (best.converged and is_long and is_calm and dynamics.trusts(best.values)):
             starts = [space.start(which) for which in range(space.n_starts)]
+            corners = [starts[0] | dict(each) for each in dynamics.corners(self.sample)]
+            guesses = starts[:2] if is_calm and is_long else starts + corners
             for simpler in map(likelihood.holding, dynamics.nested()):
-                fits = (simpler.minimise(start, max_iter, tol) for start in starts[:2])
-                starts.append(best_of(fits).values)
+                starts.append(best_of(simpler.minimise(x, max_iter, tol) for x in guesses).values)
             others = starts[0 if warm else 1 :]
             best = best_of([best, *(likelihood.minimise(start, max_iter, tol) for start in others)])
         if "mu" in space.names and dynamics.has_cusps(best.values):
             returns = self.sample.rows[:, 0]
             cusp = {"mu": float(returns[np.abs(returns - best.values["mu"]).argmin()])}
-            on_cusp = likelihood.holding(cusp).minimise(best.values, max_iter, tol)
+            # The path among cusps hangs on rounding, which a tight end keeps out of the result.
+            on_cusp = likelihood.holding(cusp).minimise(best.values, max_iter, 1e-5 * tol)
             best = best_of([on_cusp._replace(n_iter=best.n_iter + on_cusp.n_iter), best])
         if self.options.stationary and (held := dynamics.to_hold(best.values)):
             return self.likelihood(held).minimise(best.values, max_iter, tol)

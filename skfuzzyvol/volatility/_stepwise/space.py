@@ -30,10 +30,16 @@ class Space:
         if tail in self.names:
             at = self.names.index(tail)
             lower[at], upper[at] = 1 / upper[at], 1 / lower[at]
-        rows = np.array([[sums.get(name, 0.0) for name in self.names] for sums, _ in caps])
         room = [cap - sum(held.get(n, 0.0) * f for n, f in sums.items()) for sums, cap in caps]
-        self.limits = Limits(lower, upper, unit, rows.reshape(len(caps), len(free)), np.array(room))
+        self.limits = Limits(
+            lower, upper, unit, self.matrix([sums for sums, _ in caps]), np.array(room)
+        )
         self._template = {each.name: float(held.get(each.name, 0.0)) for each in parameters}
+
+    def matrix(self, sums: Sequence[Combination]) -> Array:
+        """Return a row of factors on the vector for each sum of parameters."""
+        rows = [[each.get(name, 0.0) for name in self.names] for each in sums]
+        return np.array(rows, dtype=float).reshape(len(sums), len(self.names))
 
     def holding(self, values: Values) -> "Space":
         """Return this space with further parameters held."""
