@@ -4,10 +4,11 @@ from dataclasses import field, replace
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from skfuzzyvol._checks import check_choice, check_integer, check_numbers
 from skfuzzyvol._record import Record
-from skfuzzyvol._timeline.calendar import on_clock
+from skfuzzyvol._timeline.calendar import on_clock, periods_per_year
 from skfuzzyvol._timeline.matching import begins_with, find_inside, leaves_gap, may_be_closure
 from skfuzzyvol._timeline.rows import Rows, check_order
 from skfuzzyvol._typing import Array, Dates
@@ -102,6 +103,21 @@ class History(Record):
         return first, Rows(
             values, dates=np.concatenate(dates) if is_dated else None, zone=self.zone
         )
+
+    def periods_per_year(self) -> float | None:
+        """Return the rows in a year, if the latest have dates."""
+        dates = self.latest_dates()
+        if dates is None or len(dates) < 2:
+            return None
+        return periods_per_year(pd.DatetimeIndex(on_clock(dates, self.zone)))
+
+    def before(self, place: Place, by_row: Array) -> Array:
+        """Cut values of the training rows and of the latest streamed rows off at `place`."""
+        if place.block == 0:
+            return by_row[: place.skip]
+        later = self.blocks[place.block :] if place.block else ()
+        n_later = sum(len(block.values) for block in later) - place.skip
+        return by_row[: max(len(by_row) - n_later, self.n_training)]
 
     def extended(self, rows: Rows, before: Any, state: Any) -> "History":
         """Return the history after `rows`, which led from the state `before` to `state`."""

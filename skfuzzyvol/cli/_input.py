@@ -109,9 +109,9 @@ def named_model(name: str, has_range: bool) -> Any:
     return model.set_params(exogenous=False) if needs_measure and not has_range else model
 
 
-def price_model(options: Namespace) -> Any:
+def price_model(options: Namespace, has_range: bool) -> Any:
     """Return the model of a report."""
-    model = named_model(options.model, has_range=True)
+    model = named_model(options.model, has_range)
     return skfuzzyvol.PriceVolatility(model, changes=options.changes, skip=options.skip_date)
 
 

@@ -14,6 +14,7 @@ from sklearn.pipeline import Pipeline
 
 from skfuzzyvol._timeline import Forecaster, Rows, read_rows
 from skfuzzyvol._typing import Array
+from skfuzzyvol._warn import warn
 from skfuzzyvol.metrics._scorers import observed_values
 from skfuzzyvol.metrics._steps import is_frozen, last_step
 from skfuzzyvol.model_selection._warnings import distinct, recorded_warnings
@@ -156,6 +157,8 @@ class Walk:
             placing = {"start": "continue"} if isinstance(model, Forecaster) else {}
             inputs = read if placing else inputs
             table[:, 0] = np.ravel(model.predict(inputs, **placing))
+            if y is None and isinstance(model, VarianceModel) and model._fitted.mean_moves:
+                _warn_of_large_means(model.predict_frame(read, (), start="continue"))
             if self.levels and isinstance(model, VarianceModel):
                 frame = model.predict_frame(read, self.levels, start="continue", **self.risk)
                 table[:, 4:] = frame[risk_columns(self.levels)].to_numpy()
@@ -201,6 +204,15 @@ def over_horizon(values: Array, is_observed: Array, horizon: int, total: bool) -
         windows = sliding_window_view(values[rows], horizon)
         result[rows[: len(windows)]] = windows.sum(axis=1) if total else windows[:, -1]
     return result
+
+
+def _warn_of_large_means(frame: Any) -> None:
+    if (frame["mean"] ** 2).mean() > 0.25 * frame["variance"].mean():
+        warn(
+            "The mean of this model is large beside its volatility, so the squared series, which "
+            "walk_forward gives as observed, is no measure of its variance. Pass y, or score it "
+            "with forecast_scorer, which uses the model's own shocks."
+        )
 
 
 def _has_converged(fit: Refit, raised: list[Warning]) -> bool:

@@ -1,7 +1,6 @@
 """The base of every variance model: the public methods, over the fit of any family."""
 
 import copy
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from types import FunctionType
@@ -14,11 +13,10 @@ from sklearn.exceptions import ConvergenceWarning
 from skfuzzyvol._checks import check_choice, check_flag, check_integer, read_weights
 from skfuzzyvol._estimator import Saved
 from skfuzzyvol._timeline import Forecaster, History, Place, Rows, Start, read_rows
-from skfuzzyvol._timeline.calendar import in_zone, on_clock, periods_per_year
-from skfuzzyvol._timeline.faults import warn_of_jumps, warn_of_spacing
+from skfuzzyvol._timeline.calendar import in_zone
 from skfuzzyvol._typing import Array, Seed
 from skfuzzyvol._warn import warn
-from skfuzzyvol.volatility._common.ahead import MAX_HORIZON, METHODS, Outlook, decay_of_forecast
+from skfuzzyvol.volatility._common.ahead import MAX_HORIZON, METHODS, Outlook, with_dates
 from skfuzzyvol.volatility._common.checks import (
     SHORT_SAMPLE,
     check_sample,
@@ -28,9 +26,9 @@ from skfuzzyvol.volatility._common.checks import (
 )
 from skfuzzyvol.volatility._common.fit import MEAN, MEMBERSHIPS, VARIANCE, Paths, VarianceFit
 from skfuzzyvol.volatility._common.halts import current
+from skfuzzyvol.volatility._common.limit import with_limit
 from skfuzzyvol.volatility._common.patterns import (
-    MARK_MISSING,
-    warn_of_later_zeros,
+    warn_of_later_rows,
     warn_of_time_of_day,
 )
 from skfuzzyvol.volatility._common.risk import Risk, read_levels
@@ -176,7 +174,8 @@ class VarianceModel(Forecaster):
         earlier rows. The columns are the first four of `predict_frame`.
         """
         self._check_fitted()
-        rows, results = self._remembered()
+        first, rows = self._history.latest_run()
+        results = self._results(rows, Place(first))
         index = None if rows.dates is None else in_zone(rows.dates, self._history.zone)
         return pd.DataFrame(_moments(rows, results), index)
 
@@ -258,10 +257,7 @@ class VarianceModel(Forecaster):
         ndarray of shape (n_rows,), or (n_rows, n_levels) for a sequence
             In the unit of `X`, with losses positive.
         """
-        losses = self._losses(*self._run_placed(X, start), level, method, tail)
-        return (
-            np.column_stack([v for v, _ in losses.values()]) if np.ndim(level) else losses[level][0]
-        )
+        return _picked(self._losses(*self._run_placed(X, start), level, method, tail), level, 0)
 
     def expected_shortfall(
         self,
@@ -277,10 +273,7 @@ class VarianceModel(Forecaster):
         ``ES[t] = -(mean[t] + E[z | z ≤ q] · √h[t])``. The arguments and the result are as in
         `value_at_risk`.
         """
-        losses = self._losses(*self._run_placed(X, start), level, method, tail)
-        return (
-            np.column_stack([e for _, e in losses.values()]) if np.ndim(level) else losses[level][1]
-        )
+        return _picked(self._losses(*self._run_placed(X, start), level, method, tail), level, 1)
 
     def forecast(
         self,
@@ -345,15 +338,7 @@ class VarianceModel(Forecaster):
         levels = {f"_{at:g}" if is_listed else "": at for at in listed}
         risk = self._risk(Place(), method, tail) if levels else None
         table = outlook.table(levels, risk, sampling_error)
-        if dates is not None:
-            clock = pd.DatetimeIndex(outlook.dates)
-            is_summer = np.ones(len(clock), dtype=bool)
-            table.insert(
-                0, "date", clock.tz_localize(self._history.zone, is_summer, "shift_forward")
-            )
-            per_row = table["cumulative_variance"] / table.index.to_numpy()
-            table.insert(5, "annualised_volatility", np.sqrt(per_row * self._periods_per_year()))
-        return table
+        return table if dates is None else with_dates(table, outlook.dates, self._history)
 
     def simulate(
         self,
@@ -436,27 +421,15 @@ class VarianceModel(Forecaster):
             or read its tables ``statistics``, ``estimates`` and ``tests``.
         """
         self._check_fitted()
-        training, state, then = self._training(), current(self._history.state), copy.copy(self)
+        training, then = self._training(), copy.copy(self)
         then.__dict__.update(self._arguments)
-        report, residuals = self._fitted.report(state, training), self._fitted.residuals(training)
-        if report.decay is None:
-            report = report._replace(
-                decay=decay_of_forecast(self._fitted, state, report.persistence)
-            )
-        # Five half-lives ahead, the present is forgotten. A longer memory has no telling limit.
-        if (
-            math.isnan(report.long_run_variance)
-            and report.decay is not None
-            and report.decay < 0.9986
-        ):
-            horizon = max(100, math.ceil(-7 / math.log(max(report.decay, 0.5))))
-            outlook = self._outlook(horizon, 200_000 // horizon, "auto", 0, None)
-            report = report._replace(long_run_variance=outlook.long_run_variance())
-        about = describe_series(
-            self._history.training, self._column_names(), report, self._periods_per_year()
+        report = self._fitted.report(current(self._history.state), training)
+        report = with_limit(report, self._outlook(1, 1, "auto", 0, None), self._dates_ahead)
+        about = describe_series(self._history, self._column_names(), report)
+        residuals, rules = self._fitted.residuals(training), getattr(self, "rule_table", None)
+        return Summary(
+            repr(then), about, report, residuals, self._shocks(residuals), rules and rules()
         )
-        rule_table = getattr(self, "rule_table", lambda: None)()
-        return Summary(repr(then), about, report, residuals, self._shocks(residuals), rule_table)
 
     def _shocks(self, residuals: Array) -> Array:
         """Return the shocks behind the last of these residuals, as far as they are known."""
@@ -525,48 +498,19 @@ class VarianceModel(Forecaster):
             seed=seed,
         )
 
-    def _periods_per_year(self) -> float | None:
-        dates = self._history.latest_dates()
-        if dates is None or len(dates) < 2:
-            return None
-        return periods_per_year(pd.DatetimeIndex(on_clock(dates, self._history.zone)))
-
     def _review(self, rows: Rows, results: Array) -> None:
-        fitted, returns = self._fitted, rows.values[:, 0]
-        if np.count_nonzero(np.abs(returns) > 0) >= 40:
-            warn_of_jumps(rows, returns, MARK_MISSING)
-        else:  # Too few rows to tell their own typical size, so the forecast tells it.
-            variance = float(results[0, VARIANCE]) / (1 - fitted.zero_share)
-            typical = 0.8 * fitted.shock_scale * variance**0.5
-            warn_of_jumps(
-                rows, (returns - results[:, MEAN]) * (returns != 0), MARK_MISSING, typical
-            )
-        if len(rows) > 20:
-            warn_of_later_zeros(rows, self._fitted.zero_share)
-            known = self._history.blocks[-1].dates
-            if rows.dates is not None:
-                earlier = rows.dates[:0] if known is None else known[known < rows.dates[0]][-50:]
-                warn_of_spacing(np.concatenate([earlier, rows.dates]))
+        warn_of_later_rows(rows, results, self._fitted, self._history.blocks[-1].dates)
 
     def _extended(self, rows: Rows, results: Array, before: Any, state: Any) -> History:
         latest = self._fitted.surprises(rows.values[:, 0], results)
         surprises = np.concatenate([self._history.surprises, latest])[-_KEPT_SURPRISES:]
         return replace(super()._extended(rows, results, before, state), surprises=surprises)
 
-    def _remembered(self) -> tuple[Rows, Array]:
-        first, rows = self._history.latest_run()
-        return rows, self._results(rows, Place(first))
-
     def _surprises_before(self, place: Place) -> Array:
-        history = self._history
-        training = history.training
-        surprises = self._fitted.surprises(training.values[:, 0], self._results(training, Place(0)))
-        surprises = np.concatenate([surprises, history.surprises])
-        if place.block == 0:
-            return surprises[: place.skip]
-        later = history.blocks[place.block :] if place.block else ()
-        n_later = sum(len(block.values) for block in later) - place.skip
-        return surprises[: max(len(surprises) - n_later, history.n_training)]
+        training = self._history.training
+        results = self._results(training, Place(0))
+        fitted = self._fitted.surprises(training.values[:, 0], results)
+        return self._history.before(place, np.concatenate([fitted, self._history.surprises]))
 
     def _risk(self, place: Place, method: str, tail: str) -> Risk:
         return Risk(
@@ -601,3 +545,9 @@ def _moments(rows: Rows, results: Array) -> dict[str, Array]:
         "variance": variance,
         "volatility": variance**0.5,
     }
+
+
+def _picked(losses: dict[Any, Array], level: Any, which: int) -> Array:
+    if np.ndim(level):
+        return np.column_stack([losses[each][which] for each in level])
+    return losses[level][which]

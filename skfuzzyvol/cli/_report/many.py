@@ -16,7 +16,7 @@ from skfuzzyvol.model_selection import forecast_panel
 def table(instruments: Instruments, options: Namespace) -> Document:
     """Forecast each instrument on its own."""
     found = forecast_panel(
-        price_model(options),
+        price_model(options, all("high" in bars for bars in instruments.values())),
         instruments,
         options.horizon,
         progress=is_watched(),

@@ -22,7 +22,7 @@ _RECENT = 250
 def report(instruments: Instruments, options: Namespace) -> Document:
     """Fit, forecast and backtest."""
     ((name, bars),) = instruments.items()
-    planned, facts = price_model(options), []
+    planned, facts = price_model(options, "high" in bars), []
     if options.state:
         model, done = current_model(planned, bars, options)
         facts.append(("State", f"{options.state}: {done}"))

@@ -1,6 +1,5 @@
 """The rows after the last one seen: exact where the fit has a closed form, else simulated."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_size
+from skfuzzyvol._timeline import History
 from skfuzzyvol._typing import Array, Dates, Seed
 from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, Paths, VarianceFit
@@ -120,16 +120,6 @@ class Outlook(NamedTuple):
             paths = self._replace(method="bootstrap").paths()
         return (paths or self.paths()).returns.cumsum(axis=0)[1:]
 
-    def long_run_variance(self) -> float:
-        """Return the mean variance of late steps, or NaN if there are no paths to tell it."""
-        variances = self.fitted.expected_variances(self.state, 100 * self.horizon, None)
-        if variances is None:
-            try:
-                variances = self.paths().variances.mean(axis=1)
-            except ValueError:
-                return math.nan
-        return float(variances[len(variances) // 2 :].mean())
-
     def _dates_read(self) -> Dates | None:
         return self.dates if self.fitted.reads_dates else None
 
@@ -162,14 +152,12 @@ class Outlook(NamedTuple):
             )
 
 
-def decay_of_forecast(fitted: VarianceFit, state: Any, otherwise: float) -> float:
-    """Return the factor by which a closed-form forecast nears its limit with each late step."""
-    variances = fitted.expected_variances(state, 400, None)
-    if variances is None:
-        return otherwise
-    changes = np.abs(np.diff(variances))
-    clear = np.flatnonzero(changes > 1e-9 * variances[1:])
-    if len(clear) < 8:
-        return otherwise
-    first, last = clear[len(clear) // 2], clear[-1]
-    return float((changes[last] / changes[first]) ** (1 / (last - first)))
+def with_dates(table: pd.DataFrame, dates: Dates | None, history: History) -> pd.DataFrame:
+    """Add each step's date, and the annualised volatility of the sum up to it."""
+    is_summer = np.ones(len(table), dtype=bool)  # Settles the hour that a change of clocks repeats.
+    table.insert(
+        0, "date", pd.DatetimeIndex(dates).tz_localize(history.zone, is_summer, "shift_forward")
+    )
+    per_year = (history.periods_per_year() or np.nan) / table.index.to_numpy()
+    table.insert(5, "annualised_volatility", np.sqrt(table["cumulative_variance"] * per_year))
+    return table

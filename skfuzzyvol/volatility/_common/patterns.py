@@ -7,14 +7,15 @@ import numpy as np
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._timeline.calendar import on_clock, weekdays
 from skfuzzyvol._timeline.faults import warn_of_jumps, warn_of_spacing
-from skfuzzyvol._typing import Array
+from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol._warn import warn
+from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, VarianceFit
 from skfuzzyvol.volatility._common.halts import LONGEST_LULL, in_halts, runs
 from skfuzzyvol.volatility._common.training import THIN
 
 MARK_MISSING = (
-    "If not, mark the row missing: set that return to NaN, or pass its date to "
-    "LogReturns(skip=[...])."
+    "If not, mark the row missing: set that return to NaN, or pass its date as skip= to "
+    "LogReturns, BarReturns or PriceVolatility."
 )
 _RECENT = 100
 _HOUR = np.timedelta64(1, "h")
@@ -33,12 +34,26 @@ def warn_of_patterns(rows: Rows) -> None:
         _warn_of_bars(rows.names)
 
 
-def warn_of_later_zeros(rows: Rows, fitted_share: float) -> None:
-    """Warn if rows given after the fit have turned thin, unlike the training rows."""
-    if not fitted_share and np.count_nonzero(rows.values[:, 0] == 0) > 2 * THIN * min(
+def warn_of_later_rows(
+    rows: Rows, results: Array, fitted: VarianceFit, known: Dates | None
+) -> None:
+    """Look for the same in rows given after the fit. `known` are the latest dates seen."""
+    returns = rows.values[:, 0]
+    if len(rows) >= 40 and np.count_nonzero(np.abs(returns) > 0) >= 40:
+        warn_of_jumps(rows, returns, MARK_MISSING)
+    else:  # Too few rows to tell their own typical size, so the forecast tells it.
+        variance = float(results[0, VARIANCE]) / (1 - fitted.zero_share)
+        shocks = (returns - results[:, MEAN]) * (returns != 0)
+        warn_of_jumps(rows, shocks, MARK_MISSING, 0.8 * fitted.shock_scale * variance**0.5)
+    if len(rows) <= 20:
+        return
+    if not fitted.zero_share and np.count_nonzero(returns == 0) > 2 * THIN * min(
         len(rows), _RECENT
     ):
         _warn_of_zeros(rows)
+    if rows.dates is not None:
+        earlier = rows.dates[:0] if known is None else known[: known.searchsorted(rows.dates[0])]
+        warn_of_spacing(np.concatenate([earlier[-50:], rows.dates]))
 
 
 def _warn_of_zeros(rows: Rows) -> None:
@@ -93,7 +108,7 @@ def warn_of_time_of_day(rows: Rows, results: Array) -> None:
         return
     clock = on_clock(dates, rows.zone)
     minutes = (clock - clock.astype("M8[D]")) // np.timedelta64(1, "m")
-    sizes = np.abs(rows.values[:, 0] - results[:, 0]) / np.sqrt(results[:, 1])
+    sizes = np.abs(rows.values[:, 0] - results[:, MEAN]) / np.sqrt(results[:, VARIANCE])
     known = ~np.isnan(sizes)
     minutes, sizes = minutes[known], np.minimum(sizes[known], 10)
     counts = np.bincount(minutes)

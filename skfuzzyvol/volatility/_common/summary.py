@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from skfuzzyvol._timeline import Rows
+from skfuzzyvol._timeline import History
 from skfuzzyvol._timeline.calendar import in_zone
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.diagnostics import residual_tests
@@ -122,10 +122,9 @@ class Summary:
         return "\n".join(parts)
 
 
-def describe_series(
-    rows: Rows, names: tuple[str, ...] | None, report: Report, per_year: float | None
-) -> pd.Series:
-    """Return the `series` of a summary, given the training rows."""
+def describe_series(history: History, names: tuple[str, ...] | None, report: Report) -> pd.Series:
+    """Return the `series` of a summary."""
+    rows, per_year = history.training, history.periods_per_year()
     ends = [None, None] if rows.dates is None else in_zone(rows.dates[[0, -1]], rows.zone)
     first, last = (end and str(end).removesuffix(" 00:00:00") for end in ends)
     volatility = math.sqrt(report.long_run_variance)

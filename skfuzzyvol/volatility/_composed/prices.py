@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -197,6 +198,8 @@ class PriceVolatility(Estimator):
         if name in _HANDED_ON or name == "estimator_":
             self._check_fitted()
             return getattr(self._fitted.model, name)
+        if name == "memberships" and hasattr(self.estimator_, name):
+            return partial(self._ask, name)
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def _planned(self) -> Pipeline:
