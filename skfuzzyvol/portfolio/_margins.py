@@ -10,14 +10,13 @@ from sklearn.base import clone
 
 from skfuzzyvol._checks import check_number
 from skfuzzyvol._timeline import Rows
-from skfuzzyvol._timeline.faults import warn_of_jumps
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol._warn import warn
 from skfuzzyvol.model_selection._batches import run_batches
 from skfuzzyvol.model_selection._warnings import recorded_warnings
 from skfuzzyvol.volatility._common.checks import warn_of_prices
 from skfuzzyvol.volatility._common.fit import VarianceFit
-from skfuzzyvol.volatility._common.patterns import MARK_MISSING, warn_of_later_zeros
+from skfuzzyvol.volatility._common.patterns import warn_of_later_rows
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._model import VarianceModel
 
@@ -27,8 +26,6 @@ Note = tuple[Warning, int]
 
 _COLUMNS_PER_BATCH = 25
 _MOST_LISTED = 10
-# Fewer rows cannot tell their own typical size.
-_TELLING_ROWS = 40
 # A constant column's variance over the least of the others: harmless, yet above rounding.
 _RISKLESS = 1e-8
 
@@ -123,11 +120,7 @@ def review_later_rows(margins: Sequence[VarianceFit], rows: Rows, variances: Arr
         returns = column.values[:, 0]
         if not isinstance(margin, Unmodelled):
             warn_of_prices(returns, first)
-            is_telling = np.count_nonzero(np.abs(returns) > 0) >= _TELLING_ROWS
-            typical = 0.8 * float(first[0] / (1 - margin.zero_share)) ** 0.5
-            warn_of_jumps(column, returns, MARK_MISSING, None if is_telling else typical)
-            if len(rows) > _TELLING_ROWS:
-                warn_of_later_zeros(column, margin.zero_share)
+            warn_of_later_rows(column, np.array([[0.0, first[0]]]), margin, None)
         elif (moved := (returns - margin.mean) ** 2 > first).any():
             warn(
                 f"A column that was constant in the rows of fit moves in "
