@@ -21,6 +21,7 @@ nav:
       - models/haar-tsk.md
       - models/baselines.md
       - models/classical.md
+      - models/mean-equations.md
   - Tasks:
       - daily.md
       - risk-and-evaluation.md

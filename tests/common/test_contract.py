@@ -273,7 +273,7 @@ def test_scores_are_the_log_likelihood_or_minus_qlike(estimator):
     variances, realized = model.predict(test), test**2 + 1
     assert_same(model.score(test, realized), -np.mean(np.log(variances) + realized / variances))
     if estimator.get_params().get("distribution", "normal") == "normal":
-        means = -model.value_at_risk(test, 0.5)
+        means = -model.value_at_risk(test, 0.5, method="density")
         assert_same(model.score(test), stats.norm.logpdf(test, means, variances**0.5).mean())
     if not isinstance(estimator, MultirateGARCH):  # Its first row has no honest forecast.
         assert_same(model.score_samples(train).sum(), model.log_likelihood_)
