@@ -1,6 +1,6 @@
 """The fuzzy models against every classical one, as docs/models/classical.md reports it.
 
-    python -m benchmarks.rivals [returns] [realized] [--series N] [--paths N]
+    python -m benchmarks.rivals [returns] [realized] [--every N] [--paths N]
 
 Only rows after the last that `AutoFuzzyVolatility`'s pooled rules have seen are scored. Figures are
 mean QLIKE less that of the first model, so a negative one is better.
@@ -83,8 +83,13 @@ def judged(tables):
     return pd.DataFrame(summary, means.columns).to_dict("index")
 
 
-def run(title, models, series, n_paths):
+def run(title, models, series, n_paths, every=1):
     seen = sk.AutoFuzzyVolatility().trained_until_
+    long_enough = [
+        item for item in series.items() if (item[1][0].index > seen).sum() >= REFIT_EVERY
+    ]
+    series = dict(long_enough[::every])
+    print(f"\n{title}: {', '.join(series)}", flush=True)
     tables, failed = {horizon: {} for horizon in HORIZONS}, dict.fromkeys(map(repr, models), 0)
     for name, (X, y) in series.items():
         first, walks = max(int(X.index.searchsorted(seen, "right")), MIN_TRAIN), {}
@@ -113,7 +118,7 @@ PARTS = {"returns": (ON_RETURNS, returns), "realized": (ON_REALIZED, realized)}
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {list(PARTS)}")
-    parser.add_argument("--series", type=int, help="use only this many")
+    parser.add_argument("--every", type=int, default=1, help="use only every Nth series")
     parser.add_argument("--paths", type=int, default=1000)
     given = parser.parse_args()
     if unknown := set(given.parts) - set(PARTS):
@@ -121,4 +126,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for part in given.parts or PARTS:
         models, read = PARTS[part]
-        run(part, models, dict(list(read().items())[: given.series]), given.paths)
+        run(part, models, read(), given.paths, given.every)

@@ -133,6 +133,7 @@ def test_figarch_forecasts_as_arch_does(returns):
     model = sfv.FIGARCH().fit(returns)
     theirs = in_arch("FIGARCH", returns).fix(model.params_).forecast(horizon=30)
     assert_allclose(model.forecast(30)["variance"], theirs.variance.iloc[-1])
+    assert model.summary().statistics[["persistence", "half-life"]].isna().all()
 
 
 @over(sfv.EGARCH(), sfv.APARCH(distribution="t"), sfv.FIGARCH(arch_order=0), sfv.EWMA(None))

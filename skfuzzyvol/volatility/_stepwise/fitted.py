@@ -189,13 +189,14 @@ class StepFit(VarianceFit, Generic[D]):
         return dict(self.table(training, kind)["std_error"])
 
     def report(self, state: Tape, training: Training) -> Report:
-        table = self.table(training, "robust")
+        table, persistence = self.table(training, "robust"), self.persistence()
         return Report(
             estimates=table,
             n_rows=len(training.rows),
             n_free=int((table["note"] != "fixed").sum()),
             log_likelihood=self.log_likelihood,
-            persistence=self.persistence(),
+            persistence=persistence,
+            decay=math.nan if math.isnan(persistence) else None,
             converged=self.converged,
         )
 
