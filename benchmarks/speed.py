@@ -20,8 +20,11 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 from benchmarks.timing import median_seconds
 from skfuzzyvol import GARCH, GJRGARCH, ARSplineGARCH, FuzzyGJRGARCH, LogReturns, TSFuzzyGARCH
+from skfuzzyvol._timeline import read_rows
 from skfuzzyvol.datasets import load_wti, simulate_garch
 from skfuzzyvol.model_selection import walk_forward
+from skfuzzyvol.volatility._common.patterns import warn_of_patterns, warn_of_time_of_day
+from skfuzzyvol.volatility._common.training import Training
 
 try:
     import scivol
@@ -75,6 +78,23 @@ def fits():
             note += f", less scivol's {lead:+.0e}"
         work = f"{model.__name__}, {density}, {mean} mean"
         report(work, calls, {"arch": 30, "scivol": 3}, burst=5, note=note)
+
+
+def checks():
+    rows, fit = read_rows(RETURNS), partial(GARCH().fit, RETURNS)
+    results = np.column_stack([np.zeros(len(rows)), fit().conditional_variance_])
+
+    def check():
+        warn_of_patterns(rows)
+        warn_of_time_of_day(rows, results)
+        Training.of(rows)
+
+    report(
+        "checks of the rows, against the fit",
+        {"ours": check, "GARCH": fit},
+        {"GARCH": 21},
+        burst=20,
+    )
 
 
 def fuzzy():
@@ -163,7 +183,9 @@ def scaling():
         )
 
 
-SECTIONS = {f.__name__: f for f in (fits, fuzzy, refits, search, simulation, start_up, scaling)}
+SECTIONS = {
+    f.__name__: f for f in (fits, checks, fuzzy, refits, search, simulation, start_up, scaling)
+}
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "X is a short sample")

@@ -23,8 +23,17 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from benchmarks.data import percent_returns, read_dated
-from skfuzzyvol import GARCH, GJRGARCH, TGARCH, VSGARCH, FuzzyGJRGARCH, LogReturns, TSFuzzyGARCH
-from skfuzzyvol.datasets import load_wti, simulate_garch
+from skfuzzyvol import (
+    GARCH,
+    GJRGARCH,
+    TGARCH,
+    VSGARCH,
+    FuzzyGJRGARCH,
+    LogReturns,
+    MultirateGARCH,
+    TSFuzzyGARCH,
+)
+from skfuzzyvol.datasets import load_wti, simulate_garch, simulate_multirate
 from skfuzzyvol.exceptions import DataWarning
 from skfuzzyvol.metrics import forecast_scorer
 from skfuzzyvol.model_selection import forecast_panel, walk_forward
@@ -89,6 +98,20 @@ def test_after_a_crash_no_model_ends_below_one_that_it_contains_or_below_arch(se
     ):
         theirs = arch_model(X, **options).fit(disp="off", show_warning=False)
         assert theirs.convergence_flag or ours > theirs.loglikelihood - 0.01
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_three_rules_do_not_end_below_one_after_a_crash():
+    for seed in range(100, 112):
+        X = simulate_garch(150, random_state=seed)["return"].to_numpy(copy=True)
+        X[[-20, -3, 60][seed % 3]] = 40 * (-1) ** seed
+        assert TSFuzzyGARCH().fit(X).log_likelihood_ > TSFuzzyGARCH(1).fit(X).log_likelihood_ - 0.01
+
+
+def test_a_walk_warns_where_the_squared_series_is_no_measure_of_variance():
+    X = simulate_multirate(400)[0]
+    with pytest.warns(DataWarning, match="mean of this model is large"):
+        walk_forward(MultirateGARCH.published(), X, min_train=300, refit_every=100)
 
 
 def test_a_forecast_that_an_old_outlier_inflates_says_so():

@@ -157,7 +157,9 @@ def test_a_run_of_identical_returns_and_a_crash_after_fitting(estimator):
     X = series_for(estimator)
     later = np.concatenate([np.zeros(300), np.full(30, 0.7), [50 * X.std()], X[:20]])
     variances = clone(estimator).fit(X).predict(later)
-    assert np.isfinite(variances).all() and (variances > 0).all()
+    np.testing.assert_allclose(variances[11:301], variances[0])
+    assert variances[:331].min() > 0 and variances[:331].max() < 4 * X.var()
+    assert X.var() / 100 < variances[331] < 2 * later[330] ** 2
 
 
 @over([model for model in VARIANCE_MODELS if hasattr(model, "tol")][::4])
