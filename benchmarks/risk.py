@@ -52,7 +52,7 @@ def main(days=1, every=1):
     summary["shortfall ratio"] = groups["shortfall_ratio"].mean()
     ratios = (table.xs("ours", level="model")["quantile_loss"] / rival).groupby("level")
     print(
-        summary.round(4).to_string(),
+        summary.round(5).to_string(),
         "Quantile loss over GJR's",
         ratios.agg(["mean", "median"]).round(3),
         sep="\n\n",

@@ -428,17 +428,13 @@ class VarianceModel(Forecaster):
         about = describe_series(self._history, self._column_names(), report)
         residuals, rules = self._fitted.residuals(training), getattr(self, "rule_table", None)
         return Summary(
-            repr(then), about, report, residuals, self._shocks(residuals), rules and rules()
+            repr(then),
+            about,
+            report,
+            residuals,
+            self._fitted.volatilities(training),
+            rules and rules(),
         )
-
-    def _shocks(self, residuals: Array) -> Array:
-        """Return the shocks behind the last of these residuals, as far as they are known."""
-        if hasattr(self, "partial_fit"):  # A stream's residuals are those of its latest rows.
-            variances = self.history().dropna()["variance"].to_numpy()
-        else:
-            variances = self._fitted.in_sample(self._training())[:, VARIANCE]
-        count = min(len(residuals), len(variances))
-        return residuals[len(residuals) - count :] * np.sqrt(variances[len(variances) - count :])
 
     def _begin(self, fitted: Any, rows: Rows, target: Array | None = None) -> Array:
         results = super()._begin(fitted, rows, target)

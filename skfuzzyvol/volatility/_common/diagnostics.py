@@ -8,16 +8,18 @@ from scipy import special
 from skfuzzyvol._typing import Array
 
 
-def residual_tests(z: Array, shocks: Array) -> pd.DataFrame:
+def residual_tests(z: Array, volatilities: Array) -> pd.DataFrame:
     """Return each test's chi-squared statistic, degrees of freedom and p-value.
 
-    `shocks` are the last residuals before standardising, on which Engle and Ng regress z².
+    `volatilities` turn the last of `z` back into shocks, on which Engle and Ng regress z².
     """
     lags = min(10, len(z) // 5)
     rows = {}
-    if lags and len(shocks) > 4 and np.ptp(z**2) > 0:
+    if lags and np.ptp(z**2) > 0:
         lagged = sliding_window_view(z[:-1] ** 2, lags)
-        negative, before = shocks[:-1] < 0, shocks[:-1] / np.abs(shocks).mean()
+        known = volatilities[-len(z) :]
+        shocks = z[-len(known) :] * known / known.mean() if len(known) > 4 else z
+        negative, before = shocks[:-1] < 0, shocks[:-1]
         signs = np.column_stack([negative, negative * before, ~negative * before])
         rows = {
             "Ljung-Box": (_ljung_box(z, lags), lags),

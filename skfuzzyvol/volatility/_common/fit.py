@@ -128,6 +128,10 @@ class VarianceFit(ForecastFit):
         results = self.in_sample(training)
         return (training.rows[:, 0] - results[:, MEAN]) / np.sqrt(results[:, VARIANCE])
 
+    def volatilities(self, training: Training) -> Array:
+        """Return the √h behind the last of `residuals`, as far as it is known."""
+        return np.sqrt(self.in_sample(training)[:, VARIANCE])
+
     def surprises(self, returns: Array, results: Array) -> Array:
         """Return u / √h for any rows. It is NaN where nothing was observed, or nothing traded."""
         shocks = (returns - results[:, MEAN]) / np.sqrt(results[:, VARIANCE])

@@ -63,12 +63,12 @@ class Summary:
         series: pd.Series,
         report: Report,
         residuals: Array,
-        shocks: Array,
+        volatilities: Array,
         rule_table: pd.DataFrame | None,
     ) -> None:
         self.title, self.series = title, series
         self.rules, self.rule_table = list(report.rules), rule_table
-        self.tests = residual_tests(residuals, shocks)
+        self.tests = residual_tests(residuals, volatilities)
         z = report.estimates["estimate"] / report.estimates["std_error"]
         self.estimates = report.estimates.assign(z=z, p_value=2 * special.ndtr(-np.abs(z)))[
             ["estimate", "std_error", "z", "p_value", "note"]

@@ -43,6 +43,8 @@ class Stream(VarianceFit):
     # The latest shocks and fast values over their forecast volatility, and how many there were.
     recent: Array
     n_standardised: int = 0
+    # The volatility behind each of `recent`. Files of format 1 lack them.
+    recent_volatilities: Array = field(default_factory=lambda: np.empty(0))
     sum_of_squares: float = 0.0  # of all those shocks
     # The forecasts for the rows of the latest call.
     variances: Array = field(default_factory=lambda: np.empty(0))
@@ -54,6 +56,7 @@ class Stream(VarianceFit):
         check_number("first_variance", self.first_variance, 0)
         check_integer("n_standardised", self.n_standardised, 0)
         check_number("sum_of_squares", self.sum_of_squares, 0)
+        check_numbers("recent_volatilities", self.recent_volatilities, (None,), 0)
         check_numbers("variances", self.variances, (None,), 0)
 
     def restored(self, history: History, names: tuple[str, ...] | None) -> Self:
@@ -74,6 +77,7 @@ class Stream(VarianceFit):
         scaled /= np.sqrt(known[:, [VARIANCE]])
         if not self.n_standardised:
             scaled = scaled[np.logical_or.accumulate(scaled[:, 0] != 0)]
+        spreads = np.sqrt(known[len(known) - len(scaled) :, VARIANCE])
         coefficients, totals = self.coefficients, state["totals"]
         if self.options.keep_history:
             coefficients = _appended(coefficients, results[:, VARIANCE + 1 :].copy(), rows.dates)
@@ -85,6 +89,7 @@ class Stream(VarianceFit):
             self,
             first_variance=float(totals[at.FIRST]),
             recent=np.concatenate([self.recent, scaled[-KEPT_RESIDUALS:]])[-KEPT_RESIDUALS:],
+            recent_volatilities=np.append(self.recent_volatilities, spreads)[-KEPT_RESIDUALS:],
             n_standardised=self.n_standardised + len(scaled),
             sum_of_squares=float(np.append(earlier, scaled[:, 0] ** 2).cumsum()[-1]),
             variances=results[:, VARIANCE].copy(),
@@ -183,6 +188,9 @@ class Stream(VarianceFit):
 
     def residuals(self, training: Training) -> Array:
         return self._standardised()[:, 0]
+
+    def volatilities(self, training: Training) -> Array:
+        return self.recent_volatilities
 
     def expected_variances(self, state: Arrays, horizon: int, dates: Dates | None) -> Array | None:
         # The paper's floor is not linear, and a mean with lags moves.
