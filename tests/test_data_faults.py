@@ -61,6 +61,26 @@ def test_a_peg_that_begins_after_the_fit_warns():
         GARCH().fit(CLEAN[:1000]).predict(pegged)
 
 
+def test_a_halt_that_is_not_quite_zero_warns():
+    X = np.r_[CLEAN, np.zeros(90)] - 0.008
+    with pytest.warns(DataWarning, match="90 returns from row 1500 on are all but equal"):
+        GARCH().fit(X)
+    with pytest.warns(DataWarning, match="all but equal"):
+        GARCH().fit(X[:1500]).predict(X[1500:], start="continue")
+
+
+@pytest.mark.parametrize("factor", [100, 0.01])
+def test_later_rows_in_another_unit_warn(factor):
+    with pytest.warns(DataWarning, match="another unit"):
+        GARCH().fit(CLEAN[:1000]).predict(factor * CLEAN[1000:])
+
+
+def test_a_fit_that_only_decays_warns():
+    calming = np.random.default_rng(0).normal(size=500) * np.exp(np.linspace(0.5, -0.5, 500))
+    with pytest.warns(DataWarning, match="only decays"):
+        GARCH(fixed={"alpha[1]": 0}).fit(calming)
+
+
 def test_a_split_is_named_and_can_be_skipped():
     prices = WALK[:1500].copy()
     prices.iloc[-20:] /= 4
@@ -164,6 +184,8 @@ def test_few_real_series_draw_a_warning(data):
                 "%Y%m%d",
                 "%b %d, %Y",
                 "%d-%b-%y",
+                "%d%b%Y",
+                "%m/%d/%Y %I:%M %p",
                 "%m/%d/%Y %H:%M",
             )
         ),
@@ -180,6 +202,14 @@ def test_dates_in_any_spelling_get_the_checks_of_timestamps(relabel):
         GARCH().fit(X.iloc[::-1])
     with pytest.warns(DataWarning, match="long after"):
         model.predict(X.iloc[1100:])
+
+
+def test_dates_that_begin_in_may_or_hold_a_stray_label_are_not_passed_over():
+    X = CLEAN[:"2024-05-20"][::-1]
+    with pytest.raises(ValueError, match="out of order"):
+        GARCH().fit(X.set_axis(X.index.strftime("%b %d, %Y")))
+    with pytest.warns(DataWarning, match="'total' is none"):
+        GARCH().fit(X.set_axis([*X.index.strftime("%m/%d/%Y")[1:], "total"]))
 
 
 def test_labels_that_only_resemble_dates_are_not_dates():
@@ -207,6 +237,18 @@ def test_stacked_instruments_are_refused_by_a_model_and_split_by_a_panel(table):
     assert_frame_equal(
         forecast_panel(GARCH(), table), forecast_panel(GARCH(), WIDE), check_dtype=False
     )
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%m/%d/%Y", "%Y%m%d"])
+def test_a_long_table_is_split_however_its_dates_are_spelled(spelling):
+    table = LONG.reset_index()
+    dates = table["date"].dt.strftime(spelling)
+    found = forecast_panel(
+        GARCH(), table.assign(date=dates.astype(int) if spelling == "%Y%m%d" else dates)
+    )
+    assert_allclose(found["variance"], forecast_panel(GARCH(), WIDE)["variance"])
+    with pytest.warns(DataWarning, match="labels of the rows of X repeat"):
+        GARCH().fit(table.set_index("ticker")["r"])
 
 
 def test_the_columns_of_a_bar_warn():

@@ -62,7 +62,8 @@ def dates_ahead(known: Dates, horizon: int, given: Any = None, zone: str | None 
         ) from None
     if listed.tz is not None:
         listed = (listed.tz_convert(zone) if zone else listed).tz_localize(None)
-    later = listed[listed > last].unique().sort_values()
+    is_daily = len(known) > 1 and np.diff(known[-10:]).min() > _DAY / 2
+    later = listed[listed.normalize() > last if is_daily else listed > last].unique().sort_values()
     if len(later) < horizon:
         raise ValueError(
             f"dates has {len(later)} after the last row, {last}, but the horizon is {horizon}."

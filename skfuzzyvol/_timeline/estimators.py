@@ -12,6 +12,7 @@ from skfuzzyvol._estimator import Estimator, Saved
 from skfuzzyvol._timeline.calendar import dates_ahead, in_zone, on_clock
 from skfuzzyvol._timeline.fits import ForecastFit, TimeFit
 from skfuzzyvol._timeline.history import Block, History, Place, Start
+from skfuzzyvol._timeline.labels import dates_of
 from skfuzzyvol._timeline.rows import Rows, fitted_names, read_rows
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol._warn import warn
@@ -137,7 +138,14 @@ class TimeOrdered(Estimator):
 
     def _read_fitted(self, X: Any) -> Rows:
         self._check_fitted()
-        rows = read_rows(X)
+        rows, known = read_rows(X), self._history.blocks[-1].dates
+        if (
+            rows.dates is None
+            and known is not None
+            and rows.index is not None
+            and rows.index.dtype.kind == "O"
+        ):
+            rows = replace(rows, dates=dates_of(rows.index, near=known[-1]))
         n_columns = rows.values.shape[1]
         if n_columns != self.n_features_in_:
             raise ValueError(

@@ -132,6 +132,32 @@ def warn_of_spacing(dates: Dates) -> None:
         )
 
 
+@kernel
+def _longest_step(ticks: Integers, values: Array) -> tuple[int, int]:
+    """Return the two observed rows, with none between them, that lie furthest apart."""
+    longest, pair, last = 0, (0, 0), -1
+    for t in range(len(ticks)):
+        if not math.isnan(values[t]):
+            if last >= 0 and ticks[t] - ticks[last] > longest:
+                longest, pair = ticks[t] - ticks[last], (last, t)
+            last = t
+    return pair
+
+
+def warn_of_hole(rows: Rows, days: int) -> None:
+    """Warn if observed rows lie more than `days` apart, and many times their usual spacing."""
+    if rows.dates is None:
+        return
+    before, after = _longest_step(np.array(rows.dates.view(np.int64)), np.array(rows.values[:, 0]))
+    hole = rows.dates[after] - rows.dates[before]
+    if hole > np.timedelta64(days, "D") and hole > 8 * np.median(np.diff(rows.dates)):
+        warn(
+            f"X has no observed row for {_in_words(hole)} before {rows.label(after)}. A price "
+            "change across that gap counts as one row's return. Fill in the missing rows, or "
+            "pass that date as skip= to LogReturns, BarReturns or PriceVolatility."
+        )
+
+
 def _in_words(step: np.timedelta64) -> str:
     seconds = step / np.timedelta64(1, "s")
     units = {"day": 86400, "hour": 3600, "minute": 60}

@@ -9,7 +9,12 @@ import pandas as pd
 from skfuzzyvol._checks import check_choice, check_integer, check_numbers
 from skfuzzyvol._record import Record
 from skfuzzyvol._timeline.calendar import on_clock, periods_per_year
-from skfuzzyvol._timeline.matching import begins_with, find_inside, leaves_gap, may_be_closure
+from skfuzzyvol._timeline.matching import (
+    begins_with,
+    find_inside,
+    is_within_week_of_holidays,
+    leaves_gap,
+)
 from skfuzzyvol._timeline.rows import Rows, check_order
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol._warn import warn
@@ -61,6 +66,8 @@ class History(Record):
     zone: str | None = None
     # The last date before, and the first date after, the streamed rows that were let go.
     forgotten: Dates | None = None
+    # Models of format 1 take a price change over a week of holidays as a return, as they did.
+    spans_short_gaps: bool = False
     # For a calibrated tail: the standardised shocks of the latest streamed rows.
     surprises: Array = field(default_factory=lambda: np.empty(0))
 
@@ -110,6 +117,20 @@ class History(Record):
         if dates is None or len(dates) < 2:
             return None
         return periods_per_year(pd.DatetimeIndex(on_clock(dates, self.zone)))
+
+    def with_lead_up(self, rows: Rows, n_rows: int) -> Rows:
+        """Return column 0 of `rows` after that of the latest rows seen, unless they lie earlier."""
+        blocks = self.blocks[-1 - (len(self.blocks[-1].values) < n_rows) :]
+        values = np.concatenate(
+            [*(block.values[-n_rows:, :1] for block in blocks), rows.values[:, :1]]
+        )
+        known = [block.dates[-n_rows:] for block in blocks if block.dates is not None]
+        if rows.dates is None:
+            return Rows(values, first=len(rows) - len(values))
+        if len(known) < len(blocks) or rows.dates[0] <= known[-1][-1]:
+            return rows
+        dates = np.concatenate([*known, rows.dates])
+        return Rows(values, dates=dates, zone=self.zone, first=len(rows) - len(values))
 
     def before(self, place: Place, by_row: Array) -> Array:
         """Cut values of the training rows and of the latest streamed rows off at `place`."""
@@ -188,7 +209,7 @@ class History(Record):
         known = self.latest_dates()
         if known is None or not leaves_gap(known, dates):
             return Place()
-        is_gap = not may_be_closure(known, dates)
+        is_gap = not (self.spans_short_gaps and is_within_week_of_holidays(known, dates))
         warn(
             f"X begins at {rows.label(0)}, long after the last date seen, "
             f"{np.datetime_as_string(known[-1], unit='auto')}. The state is as it was then, and a "

@@ -89,7 +89,7 @@ def leaves_gap(known: Dates, dates: Dates) -> bool:
     return False
 
 
-def may_be_closure(known: Dates, dates: Dates) -> bool:
+def is_within_week_of_holidays(known: Dates, dates: Dates) -> bool:
     """Tell whether a gap in daily rows is no longer than a market's week of holidays."""
     is_daily = _DAY / 2 < np.diff(known[-10:]).min() < 2 * _DAY
     return bool(is_daily and dates[0] - known[-1] < 10 * _DAY)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from skfuzzyvol._timeline.calendar import zone_of
-from skfuzzyvol._timeline.labels import STACKED, dates_of, one_series, warn_of_shuffled_labels
+from skfuzzyvol._timeline.calendar import in_zone, zone_of
+from skfuzzyvol._timeline.labels import STACKED, dates_of, one_series, warn_of_labels
 from skfuzzyvol._typing import Array, Dates
 
 
@@ -25,6 +25,7 @@ class Rows:
     dates: Dates | None = None
     names: tuple[str, ...] | None = None
     zone: str | None = None
+    first: int = 0  # What messages call the first row. Remembered rows before X count below 0.
 
     def __len__(self) -> int:
         return len(self.values)
@@ -32,15 +33,18 @@ class Rows:
     def __getitem__(self, span: slice) -> "Rows":
         index = None if self.index is None else self.index[span]
         dates = None if self.dates is None else self.dates[span]
-        return Rows(self.values[span], index, dates, self.names, self.zone)
+        first = self.first and self.first + span.indices(len(self))[0]
+        return Rows(self.values[span], index, dates, self.names, self.zone, first)
 
     def label(self, row: int) -> str:
         """Name a row for a message, by position and by date if it has one."""
-        if self.dates is None or self.index is None:
-            return f"row {row}"
-        is_stamp = not isinstance(self.index, pd.MultiIndex)
-        date = self.index[row] if is_stamp else pd.Timestamp(self.dates[row])
-        return f"row {row} ({str(date).removesuffix(' 00:00:00')})"
+        if self.dates is None:
+            return f"row {self.first + row}"
+        if self.index is None or isinstance(self.index, pd.MultiIndex):
+            date = in_zone(self.dates[[row]], self.zone)[0]
+        else:
+            date = self.index[row]
+        return f"row {self.first + row} ({str(date).removesuffix(' 00:00:00')})"
 
 
 def read_rows(X: Any, name: str = "X") -> Rows:
@@ -59,7 +63,7 @@ def read_rows(X: Any, name: str = "X") -> Rows:
             labels = one_series(index, name)
         dates, zone = dates_of(labels), zone_of(labels)
         if dates is None:
-            warn_of_shuffled_labels(labels, name)
+            warn_of_labels(labels, name)
         X = X.to_numpy()
     values = _numbers(X, name, Rows(np.empty(0), index, dates))
     rows = Rows(values, index, dates, names, zone)

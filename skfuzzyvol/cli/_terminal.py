@@ -21,6 +21,7 @@ _REWORDINGS = {
     ),
     r"Raise max_iter, or try more rows or fewer parameters": "Try more rows or another --model",
     r"set that return to NaN, .*? or PriceVolatility": "pass --skip-date DATE",
+    r"pass that date as skip= .*? or PriceVolatility": "pass that date as --skip-date",
     r"Wrap the model in CalendarVolatility": "Pass --model AutoFuzzyVolatility",
     r"Raise min_train to test on later rows only": "Only later rows are a fair test",
     r"Call fit to start again from it": "Check the file, or name another --state",

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from skfuzzyvol._timeline import read_rows
@@ -38,14 +39,27 @@ def split_instruments(table: Any) -> Instruments:
     frame = index_by_date_column(pd.DataFrame(to_pandas(table), copy=False))
     if isinstance(frame.index, pd.MultiIndex):
         return _long(_by_dates(frame), _other_levels(frame.index))
+    frame = _indexed_by_dates(frame)
     if keys := _instrument_columns(frame):
         return _long(frame.drop(columns=keys), [frame[key].to_numpy() for key in keys])
     read_rows(pd.Series(0.0, frame.index), "returns_frame")  # The columns share their dates.
+    if {str(name).lower() for name in frame.columns} >= _FIELDS:
+        return Instruments({0: frame})
     for level in range(2 if frame.columns.nlevels == 2 else 0):
         if {str(name).lower() for name in frame.columns.unique(level)} >= _FIELDS:
             names = frame.columns.unique(1 - level)
             return Instruments({name: frame.xs(name, axis=1, level=1 - level) for name in names})
     return Instruments(frame)
+
+
+def _indexed_by_dates(frame: pd.DataFrame) -> pd.DataFrame:
+    """Make the first column of dates, however they are spelled, the index. Drop any others."""
+    if not len(frame) or dates_of(frame.index) is not None:
+        return frame
+    labelled = (at for at, dtype in enumerate(frame.dtypes) if dtype.kind in "MOiu")
+    dated = [at for at in labelled if dates_of(pd.Index(frame.iloc[:, at].unique())) is not None]
+    others = np.delete(np.arange(frame.shape[1]), dated)
+    return frame.iloc[:, others].set_axis(pd.Index(frame.iloc[:, dated[0]])) if dated else frame
 
 
 def _time_level(index: pd.MultiIndex) -> int:
@@ -68,12 +82,14 @@ def _other_levels(index: pd.MultiIndex) -> list[Any]:
 
 def _instrument_columns(frame: pd.DataFrame) -> list[Hashable]:
     """Return the first column of names or whole numbers that tells apart the rows of one date."""
+    names = [name for name, dtype in frame.dtypes.items() if dtype.kind == "O"]
+    if isinstance(frame.index, pd.RangeIndex) and frame.columns.is_unique:
+        return [name for name in names if 1 < frame[name].nunique() <= len(frame) / 20][:1]
     if frame.index.has_duplicates and frame.columns.is_unique:
-        for kinds in ("OU", "iu"):
-            for name, column in frame.items():
-                is_key = column.dtype.kind in kinds and 2 * column.nunique() <= len(column)
-                if is_key and pd.MultiIndex.from_arrays([frame.index, column]).is_unique:
-                    return [name]
+        for name in [*names, *(name for name, dtype in frame.dtypes.items() if dtype.kind in "iu")]:
+            is_key = 2 * frame[name].nunique() <= len(frame)
+            if is_key and pd.MultiIndex.from_arrays([frame.index, frame[name]]).is_unique:
+                return [name]
     return []
 
 

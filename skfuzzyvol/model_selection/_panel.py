@@ -10,6 +10,7 @@ from sklearn.base import clone, is_regressor
 
 from skfuzzyvol._checks import check_integer, check_size
 from skfuzzyvol._timeline import Forecaster
+from skfuzzyvol._timeline.calendar import on_clock, zone_of
 from skfuzzyvol._timeline.labels import dates_of
 from skfuzzyvol._typing import Array
 from skfuzzyvol.metrics._steps import is_frozen, last_step, planned_model
@@ -125,7 +126,7 @@ class _Job(NamedTuple):
                     error = str(failure)
                     errors.append(error)
                 said = " ".join(map(str, distinct(caught))) or None
-                outcomes += [(converged, said, error, data.last_valid_index())] * self.horizon
+                outcomes += [(converged, said, error, _last_observed(data))] * self.horizon
                 caught.clear()
             if len(errors) == len(instruments):
                 self._raise_if_estimator_fails(data.index, errors)
@@ -162,17 +163,33 @@ class _Job(NamedTuple):
                 raise
 
 
+def _last_observed(data: pd.Series | pd.DataFrame) -> Any:
+    """Return the last label at which the close, or else column 0, has a value."""
+    if isinstance(data, pd.DataFrame):
+        closes = [at for at, name in enumerate(data.columns) if str(name).lower() == "close"]
+        data = data.iloc[:, closes[0] if closes else 0]
+    return data.last_valid_index()
+
+
 def _with_staleness(table: pd.DataFrame, instruments: Instruments) -> pd.DataFrame:
     """Flag the series that stopped early, or drop ``as_of`` if there are no dates."""
     data = instruments.data
     indexes = [data.index] if isinstance(data, pd.DataFrame) else [v.index for v in data.values()]
-    dated = [dates for index in indexes if (dates := dates_of(index)) is not None]
+    dated = [days for index in indexes if (days := _days(index)) is not None]
     if len(dated) < len(indexes):
         return table.drop(columns="as_of")
-    latest = np.unique(np.concatenate([dates[-50:] for dates in dated]))
-    known = table["as_of"].notna()
-    ends = dates_of(pd.Index(table.loc[known, "as_of"].tolist())) if known.any() else None
+    latest, known = np.unique(np.concatenate(dated)), table["as_of"].notna()
+    labels = [
+        each.tz_localize(None) if hasattr(each, "tz_localize") else each
+        for each in table.loc[known, "as_of"]
+    ]
     stale = pd.Series(False, table.index)
-    if ends is not None:
+    if (ends := _days(pd.Index(labels))) is not None:
         stale[known] = ends < latest[latest <= ends.max()][-_STALE_DATES - 1 :][0]
     return table.assign(as_of=table["as_of"].infer_objects(), stale=stale)
+
+
+def _days(index: pd.Index) -> Array | None:
+    """Return the day of each label, on its own market's clock."""
+    dates = dates_of(index)
+    return None if dates is None else on_clock(dates, zone_of(index)).astype("M8[D]")

@@ -120,7 +120,7 @@ def review_later_rows(margins: Sequence[VarianceFit], rows: Rows, variances: Arr
         returns = column.values[:, 0]
         if not isinstance(margin, Unmodelled):
             warn_of_prices(returns, first)
-            warn_of_later_rows(column, np.array([[0.0, first[0]]]), margin, None)
+            warn_of_later_rows(column, column, np.array([[0.0, first[0]]]), margin)
         elif (moved := (returns - margin.mean) ** 2 > first).any():
             warn(
                 f"A column that was constant in the rows of fit moves in "

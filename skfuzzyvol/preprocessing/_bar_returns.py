@@ -17,7 +17,7 @@ from skfuzzyvol.preprocessing._bar_screen import OVERLAPPING, SOUND
 from skfuzzyvol.preprocessing._prices import read_skipped, warn_of_shuffled_prices
 
 # The close comes first, because the timeline tells rows apart by column 0.
-_FIELDS = ("close", "high", "low", "open")
+FIELDS = ("close", "high", "low", "open")
 _MEASURES = ("true_range", "parkinson", "garman_klass", "rogers_satchell", None)
 _CHANGES = ("log", "simple", "difference")
 _TELLING_BARS = 20
@@ -64,8 +64,8 @@ class BarChanges(TimeFit):
             )
 
     def advance(self, state: Array, values: Array, dates: Dates | None) -> tuple[Array, Array]:
-        prices = np.full((len(_FIELDS), len(values)), np.nan)
-        n_fields = min(values.shape[1], len(_FIELDS)) if self.has_range else 1
+        prices = np.full((len(FIELDS), len(values)), np.nan)
+        n_fields = min(values.shape[1], len(FIELDS)) if self.has_range else 1
         prices[:n_fields] = values[:, :n_fields].T
         if self.changes != "difference":
             prices[prices <= 0] = np.nan
@@ -155,9 +155,9 @@ class BarReturns(TimeTransformer):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Remember the bars `X`, and decide whether their ranges can be used. `y` is ignored."""
-        rows = _read_bars(X, 1 if self.measure is None else len(_FIELDS))
+        rows = read_bars(X, 1 if self.measure is None else len(FIELDS))
         width = rows.values.shape[1]
-        has_range = self.measure is not None and (width == 4 or rows.names == _FIELDS[:3])
+        has_range = self.measure is not None and (width == 4 or rows.names == FIELDS[:3])
         changes = BarChanges(
             measure=self.measure,
             changes=self.changes,
@@ -208,12 +208,12 @@ class BarReturns(TimeTransformer):
 
     def _read_fitted(self, X: Any) -> Rows:
         self._check_fitted()
-        rows = super()._read_fitted(_read_bars(X, self.n_features_in_))
+        rows = super()._read_fitted(read_bars(X, self.n_features_in_))
         self._fitted.check_prices(rows)
         return rows
 
 
-def _read_bars(X: Any, n_wanted: int = len(_FIELDS)) -> Rows:
+def read_bars(X: Any, n_wanted: int = len(FIELDS)) -> Rows:
     """Read the close, and as many of the high, low and open as there are and are wanted."""
     X = to_pandas(X)
     if isinstance(X, pd.DataFrame):
@@ -229,7 +229,7 @@ def _read_bars(X: Any, n_wanted: int = len(_FIELDS)) -> Rows:
 
 
 def _named_fields(frame: pd.DataFrame, n_wanted: int) -> pd.DataFrame:
-    places: dict[str, list[int]] = {field: [] for field in _FIELDS}
+    places: dict[str, list[int]] = {field: [] for field in FIELDS}
     for at, label in enumerate(frame.columns):
         for part in label if isinstance(label, tuple) else (label,):
             places.get(str(part).strip().lower(), []).append(at)
@@ -240,7 +240,7 @@ def _named_fields(frame: pd.DataFrame, n_wanted: int) -> pd.DataFrame:
         )
     if n_wanted > 1 and bool(places["high"]) != bool(places["low"]):
         warn("X has only one of high and low, so BarReturns uses the closes alone.")
-    fields = _FIELDS[:n_wanted] if places["high"] and places["low"] else _FIELDS[:1]
+    fields = FIELDS[:n_wanted] if places["high"] and places["low"] else FIELDS[:1]
     found = {field: places[field][0] for field in fields if places[field]}
     return frame.iloc[:, list(found.values())].set_axis(list(found), axis=1)
 

@@ -28,7 +28,9 @@ from skfuzzyvol.volatility._common.fit import MEAN, MEMBERSHIPS, VARIANCE, Paths
 from skfuzzyvol.volatility._common.halts import current
 from skfuzzyvol.volatility._common.limit import with_limit
 from skfuzzyvol.volatility._common.patterns import (
+    RECENT,
     warn_of_later_rows,
+    warn_of_mere_decay,
     warn_of_time_of_day,
 )
 from skfuzzyvol.volatility._common.risk import Risk, read_levels
@@ -96,6 +98,7 @@ class VarianceModel(Forecaster):
         results = self._begin(fitted, rows, target)
         if not fitted.reads_dates:
             warn_of_time_of_day(rows, results)
+        warn_of_mere_decay(self.conditional_variance_)
         if not self.converged_:
             warn(
                 f"{type(self).__name__} did not converge in {self.n_iter_} iterations. Raise "
@@ -495,7 +498,7 @@ class VarianceModel(Forecaster):
         )
 
     def _review(self, rows: Rows, results: Array) -> None:
-        warn_of_later_rows(rows, results, self._fitted, self._history.blocks[-1].dates)
+        warn_of_later_rows(rows, self._history.with_lead_up(rows, RECENT), results, self._fitted)
 
     def _extended(self, rows: Rows, results: Array, before: Any, state: Any) -> History:
         latest = self._fitted.surprises(rows.values[:, 0], results)

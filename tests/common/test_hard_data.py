@@ -56,7 +56,7 @@ def test_prices_draw_a_warning_from_a_fitted_model(estimator):
     model, prices = clone(estimator).fit(X), load_wti().to_numpy()[-300:]
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        for returns in [1.0, 1.1], [50 * X.std()], np.full(30, 0.7):
+        for returns in [1.0, 1.1], [20 * X.std()], np.full(9, 0.7):
             model.predict(returns)
     for call in model.predict, model.value_at_risk, model.update:
         for rows in prices, prices[:3]:

@@ -17,6 +17,12 @@ from tests.io.make_fixtures import CASES, FOLDER, answers, fitted, further_answe
 CURRENT = FOLDER / f"v{_format.current_version()}"
 # Answers of release 0.1 that were wrong, by case. A new fit is held to all the others.
 REFITTED = {
+    # Five rows lie between its training rows and the later ones, and their change was one return.
+    "pipeline": (
+        *("predict", "score_samples", "forecast after update"),
+        *("value_at_risk density", "expected_shortfall density"),
+        *("value_at_risk empirical", "expected_shortfall empirical"),
+    ),
     # After a fit to y, the density stood on the scale of y and not on that of the returns.
     "multirate_y": (
         *("score_samples", "log_likelihood_", "value_at_risk", "risk auto"),

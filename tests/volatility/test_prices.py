@@ -74,9 +74,9 @@ def test_any_run_of_downloads_ends_where_clean_rows_do(X, downloads):
     model, end = PriceVolatility().fit(X[:N_TRAIN]), N_TRAIN
     with data_warnings() as said:
         for reach, n_new, adjustment in downloads:
-            first, end = max(end - 2 - reach, 0), min(end + n_new, 700)
+            first, end = max(end - 3 - reach, 0), min(end + n_new, 700)
             model.update(X[first:end] * adjustment)
-        model.update(X[:0]).update(X[end - 2 :]).update(X[:650])
+        model.update(X[:0]).update(X[end - 3 :]).update(X[:650])
     assert said == [] and model.last_date_ == X.index[-1]
     assert_same(model, clean(X))
 
@@ -122,12 +122,60 @@ def test_missed_days_are_noticed_and_a_later_download_fills_them_in(n_missed):
     assert_same(model, clean(BARS))
 
 
+def test_a_hole_is_noticed_though_the_download_reaches_back():
+    holed = pd.concat([BARS[:N_TRAIN], BARS[680:]])
+    with pytest.warns(DataWarning, match="80 trading day"):
+        model = PriceVolatility().fit(BARS[:N_TRAIN]).update(holed)
+    assert np.isnan(model.history().loc[BARS.index[680], "return"])
+    with pytest.warns(DataWarning, match="no observed row for 113 days.*2023-08-14"):
+        PriceVolatility().fit(holed)
+    with data_warnings() as said:
+        PriceVolatility().fit(BARS[:N_TRAIN]).update(BARS[606:], start="continue")
+    assert said == []
+
+
+def test_a_stale_feed_warns_a_day_at_a_time():
+    closes = BARS["Close"].where(np.arange(700) < N_TRAIN).ffill()
+    model = PriceVolatility().fit(closes[:N_TRAIN]).update(closes[:604])
+    with pytest.warns(DataWarning, match="ends in 5 returns of zero.*2023-04-24"):
+        model.update(closes[:605])
+
+
+@pytest.mark.parametrize(
+    "restamp",
+    [lambda index: index.tz_localize("Asia/Tokyo"), lambda index: index + pd.Timedelta("16h")],
+)
+def test_a_daily_price_belongs_to_its_day_at_any_hour(restamp):
+    with data_warnings() as said:
+        model = clean(BARS[:650]).update(BARS.set_axis(restamp(BARS.index)))
+    assert said == []
+    assert_same(model, clean(BARS))
+
+
+def test_short_downloads_under_us_dates_are_read_as_the_known_dates_suggest():
+    closes = BARS["Close"].set_axis(BARS.index.strftime("%m/%d/%Y"))
+    model = PriceVolatility().fit(closes.iloc[:N_TRAIN])
+    for end in range(N_TRAIN + 1, 625):
+        model.update(closes.iloc[end - 2 : end])
+    assert_same(model, clean(BARS["Close"][:624]))
+
+
+@pytest.mark.parametrize(
+    ("download", "message"),
+    [(BARS.drop(BARS.index[640]), "lacks 1 known row"), (BARS[649:] * 1.1, "taken for a split")],
+)
+def test_what_a_download_leaves_in_doubt_is_said(download, message):
+    with pytest.warns(DataWarning, match=message):
+        clean(BARS[:650]).update(download)
+
+
 def test_a_holiday_and_a_close_that_is_not_yet_there_draw_no_warning():
     model, today = PriceVolatility().fit(BARS[:N_TRAIN]), BARS[N_TRAIN + 1 : N_TRAIN + 3].copy()
     today.iloc[-1] = np.nan
     with data_warnings() as said:
         model.update(today)
     assert said == [] and model.last_date_ == today.index[0]
+    assert PriceVolatility().fit(pd.concat([BARS[:N_TRAIN], today])).last_date_ == today.index[0]
 
 
 @pytest.mark.parametrize(
@@ -137,9 +185,10 @@ def test_a_holiday_and_a_close_that_is_not_yet_there_draw_no_warning():
         (BARS.mask(BARS.iloc[-1, 3] == BARS, -1.0), "positive"),
         (simulated_bars(seed=1), "another instrument"),
         (BARS.reset_index(drop=True), "dates"),
+        (BARS.set_axis(pd.date_range("2023-07-01", periods=700, freq="h")), "intraday"),
         (BARS.mul(np.where(np.arange(700) < 690, 1, 0.1), axis=0), "impossible"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_failed_update_changes_nothing(download, message):
     model = clean(BARS[:650])

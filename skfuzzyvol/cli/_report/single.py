@@ -106,6 +106,11 @@ def _drivers(model: PriceVolatility, steps: pd.DataFrame) -> tuple[str, ...]:
         f"volatilities, and the forecast has since {'risen' if now > before else 'fallen'} by "
         f"{abs(now / before - 1):.0%}.",
     ]
+    if abs(effect := getattr(model, "next_factor_", 1.0) ** 0.5 - 1) > 0.05:
+        said.append(
+            f"The calendar {'raises' if effect > 0 else 'lowers'} it by {abs(effect):.0%}, for the "
+            "day of the week or month, a holiday, or large moves a quarter earlier."
+        )
     if hasattr(model, "rule_table") and len(rules := model.rule_table()) > 1:
         rule = rules.iloc[int(rules["weight"].argmax())]
         said.append(

@@ -89,6 +89,7 @@ def _history(old: dict[str, Any], is_equation: bool) -> Node:
         n_training=rows["shape"][0],
         target=old.get("_target"),
         zone=None,
+        spans_short_gaps=True,
         forgotten=forgotten,
     )
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._timeline.calendar import on_clock, weekdays
-from skfuzzyvol._timeline.faults import warn_of_jumps, warn_of_spacing
-from skfuzzyvol._typing import Array, Dates
+from skfuzzyvol._timeline.faults import warn_of_hole, warn_of_jumps, warn_of_spacing
+from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, VarianceFit
 from skfuzzyvol.volatility._common.halts import LONGEST_LULL, in_halts, runs
@@ -17,7 +17,9 @@ MARK_MISSING = (
     "If not, mark the row missing: set that return to NaN, or pass its date as skip= to "
     "LogReturns, BarReturns or PriceVolatility."
 )
-_RECENT = 100
+RECENT = 100
+# In days. Exchanges have shut for a month, but in new rows a fortnight is more likely a fault.
+_CLOSED_FOR_LONG, _CLOSED_LATELY = 45, 12
 _HOUR = np.timedelta64(1, "h")
 _PRICE_WORDS = {"open", "high", "low", "close"}
 
@@ -28,32 +30,67 @@ def warn_of_patterns(rows: Rows) -> None:
     warn_of_jumps(rows, returns, MARK_MISSING)
     if np.count_nonzero(returns == 0) > 4:
         _warn_of_zeros(rows)
+    _warn_of_standstill(rows)
     if rows.dates is not None:
         warn_of_spacing(rows.dates)
+        warn_of_hole(rows, _CLOSED_FOR_LONG)
     if rows.names and len(rows.names) > 1:
         _warn_of_bars(rows.names)
 
 
-def warn_of_later_rows(
-    rows: Rows, results: Array, fitted: VarianceFit, known: Dates | None
-) -> None:
-    """Look for the same in rows given after the fit. `known` are the latest dates seen."""
+def warn_of_later_rows(rows: Rows, lead_up: Rows, results: Array, fitted: VarianceFit) -> None:
+    """Look for the same in rows given after the fit. `lead_up` has earlier rows before them."""
     returns = rows.values[:, 0]
-    if len(rows) >= 40 and np.count_nonzero(np.abs(returns) > 0) >= 40:
-        warn_of_jumps(rows, returns, MARK_MISSING)
-    else:  # Too few rows to tell their own typical size, so the forecast tells it.
-        variance = float(results[0, VARIANCE]) / (1 - fitted.zero_share)
-        shocks = (returns - results[:, MEAN]) * (returns != 0)
-        warn_of_jumps(rows, shocks, MARK_MISSING, 0.8 * fitted.shock_scale * variance**0.5)
-    if len(rows) <= 20:
+    variance = float(results[0, VARIANCE]) / (1 - fitted.zero_share)
+    typical = 0.8 * fitted.shock_scale * variance**0.5
+    shocks = (returns - results[:, MEAN]) * (returns != 0)
+    sizes = np.abs(shocks[np.abs(shocks) > 0]) if len(rows) >= 10 else shocks[:0]
+    # A few rows cannot tell their own typical size, so the forecast tells it.
+    warn_of_jumps(
+        rows, *((returns, MARK_MISSING) if len(sizes) >= 40 else (shocks, MARK_MISSING, typical))
+    )
+    if len(sizes) >= 10:
+        moves = np.abs(np.diff(returns[np.abs(returns) > 0][:40]))
+        ratio = np.median(moves) / typical
+        if not 1 / 25 < ratio < 25 and not fitted.mean_moves:
+            warn(
+                f"The first rows of X move {ratio:.3g} times as much as was forecast, so they are "
+                "probably in another unit than the rows of fit, such as percent for fractions."
+            )
+    if not fitted.zero_share and not returns.all():
+        _warn_of_zeros(lead_up)
+    _warn_of_standstill(lead_up[-len(rows) - LONGEST_LULL :] if len(rows) < RECENT else rows)
+    if lead_up.dates is not None:
+        warn_of_spacing(lead_up.dates)
+        warn_of_hole(rows, _CLOSED_LATELY)
+
+
+def _warn_of_standstill(rows: Rows) -> None:
+    """Warn of a halt whose returns are not quite zero, which a model takes for real calm."""
+    returns = rows.values[:, 0]
+    # Every such run holds two rows of this sample, which clears sound rows cheaply.
+    steps = np.abs(returns[5::5] - returns[:-5:5])
+    scale = np.nansum(steps) / max(len(steps), 1)
+    if not (steps <= 1e-3 * scale).any():
         return
-    if not fitted.zero_share and np.count_nonzero(returns == 0) > 2 * THIN * min(
-        len(rows), _RECENT
-    ):
-        _warn_of_zeros(rows)
-    if rows.dates is not None:
-        earlier = rows.dates[:0] if known is None else known[: known.searchsorted(rows.dates[0])]
-        warn_of_spacing(np.concatenate([earlier[-50:], rows.dates]))
+    begins, ends = runs((np.abs(np.diff(returns)) <= 1e-3 * scale) & (returns[1:] != 0))
+    if len(begins) and (ends - begins).max() >= LONGEST_LULL:
+        at = int((ends - begins).argmax())
+        warn(
+            f"{ends[at] - begins[at] + 1:,} returns from {rows.label(begins[at])} on are all but "
+            "equal, as after a halt in trading once a mean or a rate is taken off. The variance "
+            "collapses over them. Set them to NaN or to exactly 0."
+        )
+
+
+def warn_of_mere_decay(variances: Array) -> None:
+    """Warn of a fit whose variance falls throughout, whatever the returns do."""
+    if variances[-1] < 0.75 * variances[len(variances) // 2] and (np.diff(variances) <= 0).all():
+        warn(
+            "The fitted variance only decays, and answers to no shock, so its forecasts will sink "
+            "whatever happens. The training rows grew calmer without clusters: fit on more rows, "
+            "or use AutoFuzzyVolatility."
+        )
 
 
 def _warn_of_zeros(rows: Rows) -> None:
@@ -61,9 +98,9 @@ def _warn_of_zeros(rows: Rows) -> None:
     is_zero = rows.values[observed, 0] == 0
     halted = in_halts(is_zero)
     traded = is_zero if halted is None else is_zero[~halted]
-    if traded.sum() > 4 and (traded.mean() > THIN or traded[-_RECENT:].mean() > 2 * THIN):
-        span = "rows" if traded.mean() > THIN else f"last {_RECENT} rows"
-        share = traded.mean() if span == "rows" else traded[-_RECENT:].mean()
+    if traded.sum() > 4 and (traded.mean() > THIN or traded[-RECENT:].mean() > 2 * THIN):
+        span = "rows" if traded.mean() > THIN else f"last {RECENT} rows"
+        share = traded.mean() if span == "rows" else traded[-RECENT:].mean()
         warn(
             f"{share:.0%} of the {span} of X are exactly zero, from "
             f"{rows.label(observed[is_zero.argmax()])} on, which distorts the fit and its tails. "

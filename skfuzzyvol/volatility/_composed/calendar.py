@@ -193,6 +193,11 @@ class DatedModel(VarianceModel):
         """
         return self._run(X, start)[1][:, FACTOR].copy()
 
+    @property
+    def next_factor_(self) -> float:
+        """The calendar's factor on the variance of the next row."""
+        return float(self._next(self._dates_ahead(1))[FACTOR])
+
     def factor_table(self) -> pd.DataFrame:
         """Return the ``factor`` and training ``rows`` of each weekday, holiday, time and event.
 

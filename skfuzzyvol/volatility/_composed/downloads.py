@@ -7,6 +7,7 @@ import pandas as pd
 
 from skfuzzyvol._timeline.calendar import weekdays
 from skfuzzyvol._typing import Array
+from skfuzzyvol._warn import warn
 
 # Adjusted prices that a source works out afresh differ by this share, beside their rounding.
 _NOISE = 2e-6
@@ -24,6 +25,33 @@ class Reconciled(NamedTuple):
     overlaps: bool
 
 
+def on_known_days(download: pd.DataFrame, known: pd.DatetimeIndex) -> pd.DataFrame:
+    """Stamp a download as the known rows are: a daily price belongs to its day, at any hour."""
+    stamps, is_daily = download.index, _is_daily(known)
+    if stamps.tz is not None and known.tz is not None:
+        stamps = stamps.tz_convert(known.tz)
+    clock = stamps.tz_localize(None)
+    if len(stamps) > 3 and is_daily != _is_daily(clock):
+        kinds = ("intraday", "daily")
+        raise ValueError(
+            f"X holds {kinds[not is_daily]} prices, but the known ones are {kinds[is_daily]}."
+        )
+    if is_daily:
+        last = known[-1].tz_localize(None)
+        clock = clock.normalize() + (last - last.normalize())
+    elif stamps.tz is not None:
+        return download.set_axis(stamps if known.tz is not None else stamps.tz_convert(None))
+    stamps = clock.tz_localize(known.tz, np.ones(len(clock), dtype=bool), "shift_forward")
+    if is_daily:  # A day that is known keeps its stamp, and the last of its prices counts.
+        places = known.normalize().get_indexer_for(stamps.normalize())
+        stamps = stamps.where(places < 0, known[places]) if len(places) == len(stamps) else stamps
+    return download.set_axis(stamps)[~stamps.duplicated(keep="last")]
+
+
+def _is_daily(dates: pd.DatetimeIndex) -> bool:
+    return bool(dates[-50:].normalize().nunique() > 0.7 * len(dates[-50:]))
+
+
 def reconcile(known: pd.DataFrame, download: pd.DataFrame, additive: bool) -> Reconciled:
     """Compare two frames of the same columns, of which the first is the close.
 
@@ -37,6 +65,13 @@ def reconcile(known: pd.DataFrame, download: pd.DataFrame, additive: bool) -> Re
     )
     traded = known[known.iloc[:, 0].notna()]
     shared, added = given.index.intersection(traded.index), given.index.difference(traded.index)
+    if len(given) and len(
+        lacking := traded[given.index[0] : download.index[-1]].index.difference(shared)
+    ):
+        warn(
+            f"The download lacks {len(lacking):,} known row(s), the first on {lacking[0]}. They "
+            "are kept. If the source has withdrawn them, call fit on a whole new download."
+        )
     old, fresh = traded.loc[shared].to_numpy(), given.loc[shared].to_numpy()
     if added.empty and np.array_equal(old, fresh, equal_nan=True):
         return Reconciled(known, new, added, False, len(shared) > 0)
@@ -65,6 +100,12 @@ def reconcile(known: pd.DataFrame, download: pd.DataFrame, additive: bool) -> Re
     _check_same_instrument(old[:, 0], fresh[:, 0])
 
     if added.empty and not differs.any():
+        if len(shared) < 3 and abs(closes[-1]) > noise[-1]:
+            warn(
+                f"The {len(shared)} row(s) that the download shares with the known prices have "
+                "moved alike, which is taken for a split or a dividend. If they were corrected, "
+                "or are of another instrument, update with a download that reaches further back."
+            )
         return Reconciled(_shifted(known, closes[-1], additive), new, added, closes[-1] != 0, True)
     by_row = np.concatenate([[head], closes[:-1], [tail]])[shared.searchsorted(known.index)]
     kept = _shifted(known, by_row[:, None], additive).drop(given.index, errors="ignore")

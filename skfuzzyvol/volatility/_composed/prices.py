@@ -19,9 +19,14 @@ from skfuzzyvol._timeline.history import Block
 from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
 from skfuzzyvol.preprocessing import BarReturns
-from skfuzzyvol.preprocessing._bar_returns import _FIELDS as FIELDS
+from skfuzzyvol.preprocessing._bar_returns import FIELDS, read_bars
 from skfuzzyvol.volatility._composed.auto import AutoFuzzyVolatility
-from skfuzzyvol.volatility._composed.downloads import Reconciled, missed_days, reconcile
+from skfuzzyvol.volatility._composed.downloads import (
+    Reconciled,
+    missed_days,
+    on_known_days,
+    reconcile,
+)
 from skfuzzyvol.volatility._model import VarianceModel
 
 # What the model inside answers without being given rows.
@@ -29,7 +34,7 @@ _HANDED_ON = {
     *("simulate", "summary", "standard_errors", "history", "news_impact"),
     *("rules", "rule_table", "membership_curves"),
     *("params_", "conditional_variance_", "log_likelihood_", "shock_scale_"),
-    *("converged_", "n_iter_", "trained_until_"),
+    *("converged_", "n_iter_", "trained_until_", "next_factor_"),
 }
 
 
@@ -98,11 +103,11 @@ class PriceVolatility(Estimator):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model to the changes of the prices `X`, oldest first, or to their `y`."""
         (_, returns), (_, model) = self._planned().steps
-        self._adopt(_fit(returns, model, X, y))
+        self._adopt(_fit(returns, model, *_up_to_last_close(X, y)))
         self._name_columns(self._fitted.returns.n_features_in_, None)
         return self
 
-    def update(self, X: Any) -> Self:
+    def update(self, X: Any, *, start: Start = "auto") -> Self:
         """Take in whatever today's download holds, without estimating again.
 
         `X` may repeat any of the known rows, hold no new ones, or be adjusted afresh for a split
@@ -113,6 +118,8 @@ class PriceVolatility(Estimator):
         ----------
         X : Series or DataFrame
             Dated closes or bars. Undated ones are all taken as new.
+        start : {"auto", "continue"}, default="auto"
+            "continue" says that no rows are missing before these, as after a long holiday.
 
         Returns
         -------
@@ -125,11 +132,12 @@ class PriceVolatility(Estimator):
             if (rows.dates is None) != (self.last_date_ is None):
                 raise ValueError("X must have dates if, and only if, the prices of fit had them.")
             if rows.dates is None:
-                fitted = _extended(fitted, X, "auto")
+                fitted = _extended(fitted, X, start)
             else:
-                download = self._frame(rows.values, rows.dates)
-                found = reconcile(self.prices_, download, self.unit_ == "")
-                fitted, corrected = self._brought_up(found), found.corrected
+                known = self.prices_
+                download = pd.DataFrame(rows.values, in_zone(rows.dates, rows.zone), known.columns)
+                found = reconcile(known, on_known_days(download, known.index), self.unit_ == "")
+                fitted, corrected = self._brought_up(found, start), found.corrected
         self._adopt(fitted)
         self.corrected_ = corrected
         return self
@@ -233,7 +241,7 @@ class PriceVolatility(Estimator):
         index = None if dates is None else in_zone(dates, self._fitted.returns._history.zone)
         return pd.DataFrame(values, index, [*FIELDS, *range(values.shape[1])][: values.shape[1]])
 
-    def _brought_up(self, found: Reconciled) -> PricesFit:
+    def _brought_up(self, found: Reconciled, start: Start) -> PricesFit:
         fitted = self._replayed(found) if found.is_rescaled else self._fitted
         if len(found.corrected):
             dates = [str(date).removesuffix(" 00:00:00") for date in found.corrected]
@@ -243,13 +251,16 @@ class PriceVolatility(Estimator):
             )
         if found.new.empty:
             return fitted
-        if not found.overlaps and (missed := missed_days(found.known.index, found.new.index[0])):
+        # A download that reaches back shows that the market was shut, unless that was for long.
+        pause = found.new.index[0] - found.known.index[-1]
+        start = "continue" if found.overlaps and pause.days <= 12 else start
+        if start == "auto" and (missed := missed_days(found.known.index, found.new.index[0])):
             warn(
                 f"{missed:,} trading day(s) are missing between the last date seen, "
                 f"{found.known.index[-1]:%Y-%m-%d}, and {found.new.index[0]:%Y-%m-%d}. Unless the "
-                "market was shut, update with a download that reaches back over them."
+                "market was shut, update with a download that has them."
             )
-        return _extended(fitted, found.new, "continue" if found.overlaps else "auto")
+        return _extended(fitted, found.new, start)
 
     def _replayed(self, found: Reconciled) -> PricesFit:
         """Return the fit as it would stand had the known prices always been these."""
@@ -272,6 +283,16 @@ def _fit(returns: BarReturns, model: VarianceModel, X: Any, y: Any) -> PricesFit
     if not _reads_a_measure(model):
         returns.set_params(measure=None)
     return PricesFit(returns=returns, model=model.fit(returns.fit_transform(X), y))
+
+
+def _up_to_last_close(X: Any, y: Any) -> tuple[Any, Any]:
+    """Leave out dated rows at the end whose close is yet to come."""
+    if isinstance(getattr(X, "index", None), pd.DatetimeIndex) and len(X):
+        n_rows = len(X) - int(np.isnan(read_bars(X).values[::-1, 0]).argmin())
+        return X.iloc[:n_rows], y if y is None or len(y) != len(X) else getattr(y, "iloc", y)[
+            :n_rows
+        ]
+    return X, y
 
 
 def _reads_a_measure(model: VarianceModel) -> bool:
