@@ -9,7 +9,7 @@ import pandas as pd
 from skfuzzyvol._typing import Dates
 
 TRADING_DAYS = 252
-_DAY = np.timedelta64(1, "D")
+_DAY, _HALF_DAY = np.timedelta64(1, "D"), np.timedelta64(12, "h")
 # The week and the hours of a market are read from this many of its latest days.
 _RECENT_DAYS = 140
 
@@ -62,7 +62,7 @@ def dates_ahead(known: Dates, horizon: int, given: Any = None, zone: str | None 
         ) from None
     if listed.tz is not None:
         listed = (listed.tz_convert(zone) if zone else listed).tz_localize(None)
-    is_daily = len(known) > 1 and np.diff(known[-10:]).min() > _DAY / 2
+    is_daily = len(known) > 1 and np.diff(known[-10:]).min() > _HALF_DAY
     later = listed[listed.normalize() > last if is_daily else listed > last].unique().sort_values()
     if len(later) < horizon:
         raise ValueError(

@@ -6,7 +6,7 @@ from skfuzzyvol._typing import Array, Dates
 
 # A copy that has been through float32 is still the same series.
 _ROUNDING = float(np.finfo(np.float32).eps)
-_DAY = np.timedelta64(1, "D")
+_DAY, _HALF_DAY = np.timedelta64(1, "D"), np.timedelta64(12, "h")
 # A holiday can close a daily market for this long without precedent in a short sample.
 _LONG_WEEKEND = 6 * _DAY
 
@@ -84,12 +84,12 @@ def leaves_gap(known: Dates, dates: Dates) -> bool:
     if gap > max(1.25 * recurring, _LONG_WEEKEND):
         return True
     # Within a day, a pause is ordinary if the market has often had one about as long.
-    if usual < _DAY / 2 and gap < _DAY / 2 and known[-1] - known[0] > 2 * _DAY:
+    if usual < _HALF_DAY and gap < _HALF_DAY and known[-1] - known[0] > 2 * _DAY:
         return bool(gap > 5 * usual and np.count_nonzero(abs(steps / gap - 1) < 0.2) < 3)
     return False
 
 
 def is_within_week_of_holidays(known: Dates, dates: Dates) -> bool:
     """Tell whether a gap in daily rows is no longer than a market's week of holidays."""
-    is_daily = _DAY / 2 < np.diff(known[-10:]).min() < 2 * _DAY
+    is_daily = _HALF_DAY < np.diff(known[-10:]).min() < 2 * _DAY
     return bool(is_daily and dates[0] - known[-1] < 10 * _DAY)

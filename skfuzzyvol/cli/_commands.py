@@ -116,12 +116,7 @@ def _compare(source: Input, options: Namespace) -> tuple[Result, _pictures.Draw]
 
 
 def _build(name: str, distribution: str) -> Any:
-    model = named_model(name, has_range=False)
-    if "distribution" in model.get_params():
-        return model.set_params(distribution=distribution)
-    if distribution != "normal":
-        raise UsageError(f"{name} has normal shocks only. Leave out --distribution.")
-    return model
+    return named_model(name, has_range=False).set_params(distribution=distribution)
 
 
 def _year(source: Input, given: float | None) -> tuple[float, str, str]:

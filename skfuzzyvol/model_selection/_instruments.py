@@ -37,6 +37,8 @@ def split_instruments(table: Any) -> Instruments:
     if isinstance(table, Mapping) and all(isinstance(v, pd.DataFrame) for v in table.values()):
         return Instruments(table)
     frame = index_by_date_column(pd.DataFrame(to_pandas(table), copy=False))
+    if frame.shape[1] == 0:
+        return Instruments(frame)
     if isinstance(frame.index, pd.MultiIndex):
         return _long(_by_dates(frame), _other_levels(frame.index))
     frame = _indexed_by_dates(frame)

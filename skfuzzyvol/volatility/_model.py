@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
 from skfuzzyvol._checks import check_choice, check_flag, check_integer, read_weights
@@ -443,7 +444,7 @@ class VarianceModel(Forecaster):
         results = super()._begin(fitted, rows, target)
         self.conditional_variance_ = results[:, VARIANCE].copy()
         self._arguments = {
-            name: copy.deepcopy(value) if hasattr(value, "get_params") else value
+            name: copy.deepcopy(value) if isinstance(value, BaseEstimator | list | dict) else value
             for name, value in vars(self).items()
             if name[0] != "_" != name[-1]
         }

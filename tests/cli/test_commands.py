@@ -80,12 +80,16 @@ def test_the_figures_are_those_of_arch(run):
 @pytest.mark.parametrize("name", MODELS)
 def test_each_model_is_the_library_s(name, run):
     out = run(f"forecast oil.csv --model={name.replace('GARCH', '-garch')} --format csv")
-    expected = getattr(sfv, name)().fit(RETURNS).forecast()["volatility"][1]
+    options = {"exogenous": False} if name in ("HAR", "RealizedGARCH") else {}
+    expected = getattr(sfv, name)(**options).fit(RETURNS).forecast()["volatility"][1]
     assert_allclose(pd.read_csv(io.StringIO(out))["volatility"], expected, rtol=1e-4)
 
 
 def test_every_variance_model_is_offered():
-    assert set(MODELS) == {n for n in sfv.__all__ if hasattr(getattr(sfv, n), "value_at_risk")}
+    wrappers = {"AverageVolatility", "CalendarVolatility", "PriceVolatility"}
+    assert {*MODELS, *wrappers} == {
+        n for n in sfv.__all__ if hasattr(getattr(sfv, n), "value_at_risk")
+    }
 
 
 def test_returns_keep_their_unit_and_need_no_dates(run):
@@ -172,8 +176,7 @@ def test_an_error_names_the_flag_that_settles_it(content, message, flags, capsys
         ("forecast few.csv", 1, "gives 2 returns"),
         ("compare oil.csv --min-train 599", 1, "There are 599 returns"),
         ("forecast --returns", 2, "--returns needs a FILE"),
-        ("forecast --model egarch", 2, "not one of GARCH"),
-        ("forecast --model MultirateGARCH --distribution t", 2, "normal shocks only"),
+        ("forecast --model nogarch", 2, "not one of GARCH"),
         ("forecast --horizon 99999999999", 2, "from 1 to 1000"),
         ("forecast --level 0.99", 2, "0.01 for 99%"),
         ("forecast --periods-per-year nan", 2, "positive number"),

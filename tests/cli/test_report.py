@@ -136,11 +136,11 @@ def test_intraday_bars_forecast_the_next_day_without_an_unfinished_one(report):
     stamps = pd.DatetimeIndex(
         [day + pd.Timedelta(minutes=600 + 30 * k) for day in days for k in range(14)]
     )
-    closes = simulated_bars(len(stamps))["Close"].set_axis(stamps.rename("time"))
-    recent = 100 * np.log(closes[-140:]).diff().std()
+    steps = np.random.default_rng(0).normal(0, 0.002, len(stamps))
+    closes = pd.Series(50 * np.exp(steps.cumsum()), stamps.rename("time"), name="close")
     found = report(closes, "--daily", "--format", "json")
     assert found["forecast"][0]["date"] == "2024-07-08" and found["warnings"] == []
-    assert found["forecast"][0]["volatility"] == pytest.approx(recent * 14**0.5, rel=0.35)
+    assert found["forecast"][0]["volatility"] == pytest.approx(0.2 * 14**0.5, rel=0.25)
     cut = report(closes[:-8], "--daily", "--format", "json")
     assert cut["input"]["as_of"] == "2024-07-04" and "ends early" in cut["warnings"][0]
 

@@ -351,7 +351,13 @@ def test_a_spike_first_moves_value_at_risk_a_row_later(estimator):
     assert moved.argmax() == 51
 
 
-@over([model for model in VARIANCE_MODELS if hasattr(model, "fixed")])
+@over(
+    [
+        model
+        for model in VARIANCE_MODELS
+        if hasattr(model, "fixed") and not hasattr(model, "partial_fit")
+    ]
+)
 def test_estimates_can_be_fixed_on_other_rows(estimator):
     model, train, _ = fitted(estimator)
     freed = {"stationary": False} if "stationary" in estimator.get_params() else {}

@@ -46,7 +46,8 @@ def test_it_equals_a_loop_over_the_columns(estimator):
         model = clone(estimator).fit(frame[[name]])
         model = model[-1] if hasattr(model, "steps") else getattr(model, "best_estimator_", model)
         expected = model.forecast(3)
-        assert list(table) == ["series", "step", *expected, "converged", "warning", "error"]
+        outcomes = ["converged", "warning", "error", "as_of", "stale"]
+        assert list(table) == ["series", "step", *expected, *outcomes]
         assert_array_equal(rows[["step", *expected]], expected.reset_index())
     assert table["converged"].all() and table[["warning", "error"]].isna().all(axis=None)
 

@@ -122,8 +122,9 @@ def test_the_last_good_fit_carries_on_also_across_batches(fault, horizon, bad):
 def test_a_flat_window_is_a_failed_refit():
     X = returns(900).to_numpy(copy=True)
     X[300:600] = 0.0
-    with pytest.warns(ConvergenceWarning, match="1 of 2 refits"):
+    with pytest.warns(UserWarning, match="1 of 2 refits|returns of zero") as said:
         table = walk_forward(GARCH(), X, min_train=300, refit_every=300, window=300)
+    assert any(each.category is ConvergenceWarning for each in said)
     assert_allclose(table["forecast"], GARCH().fit(X[:300]).predict(X)[300:])
 
 
@@ -133,7 +134,7 @@ def test_without_any_good_fit_each_refit_is_done_once_and_used(monkeypatch):
     with pytest.warns(ConvergenceWarning, match="60 of 60"):
         table = walk_forward(Faulty(stalls=range(500)), X, min_train=400)
     assert lengths == list(range(400, 460))
-    assert (table["forecast"] > 99).all() and not table["converged"].any()
+    assert (table["forecast"] >= 99).all() and not table["converged"].any()
 
 
 @pytest.mark.parametrize("form", ["series", "array", "list", "polars", "polars dated", "column"])

@@ -20,7 +20,9 @@ def check_sample(rows: Rows, short: int = SHORT_SAMPLE) -> None:
     missing = np.isnan(rows.values[:, 0])
     returns = rows.values[~missing, 0] if missing.any() else rows.values[:, 0]
     if len(returns) == 0:
-        raise ValueError(f"Column 0 of X is all NaN: none of its {len(rows)} rows is observed.")
+        raise ValueError(
+            f"Column 0 of X is all NaN: none of its {len(rows)} sample(s) is observed."
+        )
     if len(returns) == 1:
         raise ValueError("X has only 1 sample that is observed; a variance needs at least 2.")
     low, high = returns.min(), returns.max()

@@ -19,6 +19,7 @@ from skfuzzyvol._timeline import History, Rows
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.volatility._common.densities import DENSITIES, Density
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, Paths, VarianceFit, Walk
+from skfuzzyvol.volatility._common.halts import in_halts
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._equation.closed_forms import linear_variances
@@ -43,8 +44,8 @@ class Stream(VarianceFit):
     # The latest shocks and fast values over their forecast volatility, and how many there were.
     recent: Array
     n_standardised: int = 0
-    # The volatility behind each of `recent`. Files of format 1 lack them.
-    recent_volatilities: Array = field(default_factory=lambda: np.empty(0))
+    # For each of `recent`, its volatility, and 1 if the row was flat. Files of format 1 lack them.
+    recent_facts: Array = field(default_factory=lambda: np.empty((0, 2)))
     sum_of_squares: float = 0.0  # of all those shocks
     # The forecasts for the rows of the latest call.
     variances: Array = field(default_factory=lambda: np.empty(0))
@@ -56,7 +57,7 @@ class Stream(VarianceFit):
         check_number("first_variance", self.first_variance, 0)
         check_integer("n_standardised", self.n_standardised, 0)
         check_number("sum_of_squares", self.sum_of_squares, 0)
-        check_numbers("recent_volatilities", self.recent_volatilities, (None,), 0)
+        check_numbers("recent_facts", self.recent_facts, (None, 2), 0)
         check_numbers("variances", self.variances, (None,), 0)
 
     def restored(self, history: History, names: tuple[str, ...] | None) -> Self:
@@ -77,7 +78,12 @@ class Stream(VarianceFit):
         scaled /= np.sqrt(known[:, [VARIANCE]])
         if not self.n_standardised:
             scaled = scaled[np.logical_or.accumulate(scaled[:, 0] != 0)]
-        spreads = np.sqrt(known[len(known) - len(scaled) :, VARIANCE])
+        facts = np.empty((len(known), 2))
+        facts[:, 0], facts[:, 1] = (
+            np.sqrt(known[:, VARIANCE]),
+            self.is_flat(rows.values)[is_observed],
+        )
+        facts = np.concatenate([self.recent_facts, facts[len(known) - len(scaled) :]])
         coefficients, totals = self.coefficients, state["totals"]
         if self.options.keep_history:
             coefficients = _appended(coefficients, results[:, VARIANCE + 1 :].copy(), rows.dates)
@@ -89,7 +95,7 @@ class Stream(VarianceFit):
             self,
             first_variance=float(totals[at.FIRST]),
             recent=np.concatenate([self.recent, scaled[-KEPT_RESIDUALS:]])[-KEPT_RESIDUALS:],
-            recent_volatilities=np.append(self.recent_volatilities, spreads)[-KEPT_RESIDUALS:],
+            recent_facts=facts[-KEPT_RESIDUALS:],
             n_standardised=self.n_standardised + len(scaled),
             sum_of_squares=float(np.append(earlier, scaled[:, 0] ** 2).cumsum()[-1]),
             variances=results[:, VARIANCE].copy(),
@@ -118,6 +124,8 @@ class Stream(VarianceFit):
             return {
                 name: self.options.fixed.get(name, start) for name, start, *_ in kind.parameters
             }
+        if self.zero_share:
+            z = z[self._facts()[self._usable(), 1] == 0] * (1 - self.zero_share) ** 0.5
         return fit_shape(kind, self.options.fixed, z / self.shock_scale)
 
     def density(self) -> Density:
@@ -180,17 +188,29 @@ class Stream(VarianceFit):
         latest = results[0, VARIANCE + 1 :].tolist()
         return dict(zip(self.setup.names, latest, strict=True)) | self.shape
 
-    def _standardised(self) -> Array:
+    def _facts(self) -> Array:
+        """Return the facts of all the recent rows. Those that a file lacked count as ordinary."""
+        known = self.recent_facts[max(len(self.recent_facts) - len(self.recent), 0) :]
+        usual = known[:, 0].mean() if len(known) else 1.0
+        return np.concatenate([np.tile([usual, 0.0], (len(self.recent) - len(known), 1)), known])
+
+    def _usable(self) -> Array:
+        """Mark the recent rows whose residuals tell of the tails."""
         # The first forecasts rest on a row or two, and their errors would own the tails.
         dropped = self.n_standardised - len(self.recent)
         early = self.setup.settings.settling + at.WARM_UP - dropped
-        return self.recent[min(max(early, 0), len(self.recent) // 2) :]
+        usable = np.arange(len(self.recent)) >= min(early, len(self.recent) // 2)
+        halted = in_halts(self._facts()[:, 1] > 0)
+        return usable if halted is None else usable & ~halted
+
+    def _standardised(self) -> Array:
+        return self.recent[self._usable()]
 
     def residuals(self, training: Training) -> Array:
         return self._standardised()[:, 0]
 
     def volatilities(self, training: Training) -> Array:
-        return self.recent_volatilities
+        return self._facts()[self._usable(), 0]
 
     def expected_variances(self, state: Arrays, horizon: int, dates: Dates | None) -> Array | None:
         # The paper's floor is not linear, and a mean with lags moves.
