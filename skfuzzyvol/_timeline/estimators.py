@@ -78,7 +78,7 @@ class TimeOrdered(Estimator):
         return results
 
     def _extended(self, rows: Rows, results: Array, before: Any, state: Any) -> History:
-        return self._history.extended(rows, before, state)
+        return self._history.extended(rows, before, state, self._history.surprises)
 
     def _run(self, X: Any, start: Start) -> tuple[Rows, Array]:
         """Run `X` from the state that belongs before it, leaving the estimator as it is."""

@@ -1,9 +1,11 @@
 """Warn of changes that no market makes, and of dates whose spacing changes.
 
-One compiled pass clears sound rows. NumPy looks closer only at what that pass suspects.
+`survey` clears sound rows in one compiled pass. NumPy looks closer only at what it suspects.
 """
 
 import math
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +24,9 @@ _SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10])
 _CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999)
 _LISTED = 5
 _BLOCK = 10
+# Changes are all but equal if they differ by this share of their usual size.
+STANDSTILL = 1e-3
+_NO_DATES = np.empty(0, "M8[s]")
 
 
 @kernel
@@ -54,6 +59,62 @@ def _opening_size(changes: Array) -> float:
             if count == _MEMORY:
                 break
     return 1.2 * total / (count - 3) if count >= 10 else math.inf
+
+
+class Survey(NamedTuple):
+    """What one pass finds in column 0, of the rows that are observed, and in the dates."""
+
+    n_suspects: int  # changes far above the typical size
+    n_zeros: int
+    n_recent_zeros: int
+    longest_standstill: int  # of changes that are all but equal, and not zero
+    spacing_varies: bool
+    longest_days: float  # between two observed rows
+
+
+def survey(rows: Rows, n_recent: int) -> Survey:
+    """Go over the rows once. The last `n_recent` count as recent."""
+    dates = _NO_DATES if rows.dates is None else rows.dates
+    ticks = dates.view(np.int64)
+    ticks = ticks if ticks.flags.carray else ticks.copy()  # Any other would compile it again.
+    *counts, longest = _survey(np.ascontiguousarray(rows.values[:, 0]), ticks, n_recent)
+    return Survey._make([*counts, longest * _days_per_tick(dates.dtype)])
+
+
+@cache
+def _days_per_tick(dtype: np.dtype) -> float:
+    return float(np.timedelta64(1, np.datetime_data(dtype)[0]) / np.timedelta64(1, "D"))
+
+
+@kernel
+def _survey(changes: Array, ticks: Integers, n_recent: int) -> tuple[int, int, int, int, bool, int]:
+    typical, total, last, last_row = _opening_size(changes), 0.0, math.nan, -1
+    n_suspects = n_zeros = n_recent_zeros = run = longest_run = longest_step = 0
+    for t in range(len(changes)):
+        size = abs(changes[t])
+        if math.isnan(size):
+            continue
+        if size == 0:
+            n_zeros, n_recent_zeros, run = (
+                n_zeros + 1,
+                n_recent_zeros + (len(changes) - t <= n_recent),
+                0,
+            )
+        else:
+            n_suspects += size > _SUSPECT * typical
+            typical = typical * (1 - 1 / _MEMORY) + size * (1 / _MEMORY)
+            run = (run + 1) * (abs(changes[t] - last) * t <= 10 * STANDSTILL * total)
+        if last_row >= 0 and len(ticks):
+            longest_step = max(longest_step, ticks[t] - ticks[last_row])
+        total, last, last_row, longest_run = total + size, changes[t], t, max(longest_run, run)
+    # A block's shortest step passes over nights and weekends.
+    least, greatest = np.iinfo(np.int64).max, 0
+    for first in range((len(ticks) - 1) % _BLOCK, len(ticks) - _BLOCK, _BLOCK):
+        shortest = ticks[first + 1] - ticks[first]
+        for t in range(first + 1, first + _BLOCK):
+            shortest = min(shortest, ticks[t + 1] - ticks[t])
+        least, greatest = min(least, shortest), max(greatest, shortest)
+    return n_suspects, n_zeros, n_recent_zeros, longest_run, greatest >= 2.5 * least, longest_step
 
 
 def _is_impossible(rows: Rows, row: int, change: float, typical: float) -> bool:
@@ -95,25 +156,11 @@ def warn_of_jumps(rows: Rows, changes: Array, remedy: str, typical: float | None
         )
 
 
-@kernel
-def _shortest_steps(ticks: Integers) -> tuple[int, int]:
-    """Return the least and the greatest, over blocks of rows, of a block's shortest step."""
-    least, greatest = np.iinfo(np.int64).max, 0
-    for first in range(0, len(ticks) - _BLOCK, _BLOCK):
-        shortest = ticks[first + 1] - ticks[first]
-        for t in range(first + 1, first + _BLOCK):
-            shortest = min(shortest, ticks[t + 1] - ticks[t])
-        least, greatest = min(least, shortest), max(greatest, shortest)
-    return least, greatest
-
-
 def warn_of_spacing(dates: Dates) -> None:
     """Warn if the usual time between rows changes severalfold."""
-    ticks = np.array(dates.view(np.int64)[(len(dates) - 1) % _BLOCK :])
-    least, greatest = _shortest_steps(ticks)
-    if greatest < 2.5 * least:
+    dates = dates[(len(dates) - 1) % _BLOCK :]
+    if len(dates) <= _BLOCK:
         return
-    dates = dates[-len(ticks) :]
     usual = np.sort(np.diff(dates).reshape(-1, _BLOCK), axis=1)[:, _BLOCK // 2 - 1]
     differs = np.abs(np.log(usual / usual[-1])) > math.log(2.5)
     # A few odd blocks are a thin spell or a holiday season.
@@ -132,23 +179,13 @@ def warn_of_spacing(dates: Dates) -> None:
         )
 
 
-@kernel
-def _longest_step(ticks: Integers, values: Array) -> tuple[int, int]:
-    """Return the two observed rows, with none between them, that lie furthest apart."""
-    longest, pair, last = 0, (0, 0), -1
-    for t in range(len(ticks)):
-        if not math.isnan(values[t]):
-            if last >= 0 and ticks[t] - ticks[last] > longest:
-                longest, pair = ticks[t] - ticks[last], (last, t)
-            last = t
-    return pair
-
-
 def warn_of_hole(rows: Rows, days: int) -> None:
     """Warn if observed rows lie more than `days` apart, and many times their usual spacing."""
-    if rows.dates is None:
+    observed = np.flatnonzero(~np.isnan(rows.values[:, 0]))
+    if rows.dates is None or len(observed) < 2:
         return
-    before, after = _longest_step(np.array(rows.dates.view(np.int64)), np.array(rows.values[:, 0]))
+    at = int(np.diff(rows.dates[observed]).argmax())
+    before, after = observed[at : at + 2]
     hole = rows.dates[after] - rows.dates[before]
     if hole > np.timedelta64(days, "D") and hole > 8 * np.median(np.diff(rows.dates)):
         warn(

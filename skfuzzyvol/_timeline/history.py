@@ -140,7 +140,7 @@ class History(Record):
         n_later = sum(len(block.values) for block in later) - place.skip
         return by_row[: max(len(by_row) - n_later, self.n_training)]
 
-    def extended(self, rows: Rows, before: Any, state: Any) -> "History":
+    def extended(self, rows: Rows, before: Any, state: Any, surprises: Array) -> "History":
         """Return the history after `rows`, which led from the state `before` to `state`."""
         *blocks, last = self.blocks
         forgotten = self.forgotten
@@ -157,7 +157,8 @@ class History(Record):
             del blocks[1]
             if blocks[0].dates is not None and blocks[1].dates is not None:
                 forgotten = np.array([blocks[0].dates[-1], blocks[1].dates[0]])
-        return replace(self, blocks=tuple(blocks), state=state, forgotten=forgotten)
+        changed = {"state": state, "forgotten": forgotten, "surprises": surprises}
+        return History(**vars(self) | changed | {"blocks": tuple(blocks)})
 
     def place_new(self, rows: Rows, start: Start) -> Place:
         """Place rows that are to be taken in, refusing to take in a date twice."""

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -116,7 +117,8 @@ def walk_forward(
         is_wanted[min_train + np.flatnonzero(~np.isnan(rows.values[min_train:, 0]))[::stride]] = (
             True
         )
-    X = rows if isinstance(estimator, Forecaster) else to_pandas(X)
+    # Slicing an index costs a tenth of a refit, and our own models need only the dates.
+    X = replace(rows, index=None) if isinstance(estimator, Forecaster) else to_pandas(X)
     walk = Walk(
         estimator,
         index_by_date_column(X) if isinstance(X, pd.DataFrame) else X,

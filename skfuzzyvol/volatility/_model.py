@@ -40,6 +40,7 @@ from skfuzzyvol.volatility._common.training import Training, zero_share
 
 # A calibrated tail learns from the training rows, and from this many of the latest streamed rows.
 _KEPT_SURPRISES = 2000
+_MUTABLE = (BaseEstimator, list, dict)
 
 
 class VarianceModel(Forecaster):
@@ -224,8 +225,9 @@ class VarianceModel(Forecaster):
         the score is 0.
         """
         scores = self.score_samples(X, y, start=start)
-        weights = ~np.isnan(scores) * read_weights(sample_weight, len(scores))
-        return float(np.nansum(scores * weights) / (weights.sum() or 1))
+        known = ~np.isnan(scores)
+        weights = read_weights(sample_weight, len(scores))[known]
+        return float(scores[known] @ weights / (weights.sum() or 1))
 
     def value_at_risk(
         self,
@@ -444,7 +446,7 @@ class VarianceModel(Forecaster):
         results = super()._begin(fitted, rows, target)
         self.conditional_variance_ = results[:, VARIANCE].copy()
         self._arguments = {
-            name: copy.deepcopy(value) if isinstance(value, BaseEstimator | list | dict) else value
+            name: copy.deepcopy(value) if isinstance(value, _MUTABLE) else value
             for name, value in vars(self).items()
             if name[0] != "_" != name[-1]
         }
@@ -504,7 +506,7 @@ class VarianceModel(Forecaster):
     def _extended(self, rows: Rows, results: Array, before: Any, state: Any) -> History:
         latest = self._fitted.surprises(rows.values[:, 0], results)
         surprises = np.concatenate([self._history.surprises, latest])[-_KEPT_SURPRISES:]
-        return replace(super()._extended(rows, results, before, state), surprises=surprises)
+        return self._history.extended(rows, before, state, surprises)
 
     def _surprises_before(self, place: Place) -> Array:
         training = self._history.training

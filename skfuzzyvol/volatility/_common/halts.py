@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skfuzzyvol._checks import check_integer
+from skfuzzyvol._engine.jit import kernel
 from skfuzzyvol._record import Record
 from skfuzzyvol._typing import Array, Dates, Integers
 
@@ -35,14 +36,21 @@ def runs(is_flat: Array) -> tuple[Integers, Integers]:
     return edges[::2], edges[1::2]
 
 
+@kernel
+def _longest_run(marks: Array) -> int:
+    longest = run = 0
+    for t in range(len(marks)):
+        run = (run + 1) * marks[t]
+        longest = max(longest, run)
+    return longest
+
+
 def in_halts(is_flat: Array) -> Array | None:
     """Mark the observed rows that lie in a halt, or return None if none does."""
-    if np.count_nonzero(is_flat) <= LONGEST_LULL:
+    if _longest_run(is_flat) <= LONGEST_LULL:
         return None
     begins, ends = runs(is_flat)
     is_halt = ends - begins > LONGEST_LULL
-    if not is_halt.any():
-        return None
     halted = is_flat.copy()
     halted[is_flat] = is_halt.repeat(ends - begins)
     return halted
@@ -60,7 +68,8 @@ def advance_around_halts(
     The first zeros of a halt are forecast as any others, since nobody could yet know better.
     """
     lull = state if isinstance(state, Lull) else None
-    if lull is None and not is_flat.any():
+    still = is_flat | np.isnan(values[:, 0])
+    if lull is None and not (is_flat.any() if still[-1] else _longest_run(still) > LONGEST_LULL):
         return advance(state, values, dates)
     observed = np.flatnonzero(~np.isnan(values[:, 0]))
     if not len(observed):

@@ -6,7 +6,14 @@ import numpy as np
 
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._timeline.calendar import on_clock, weekdays
-from skfuzzyvol._timeline.faults import warn_of_hole, warn_of_jumps, warn_of_spacing
+from skfuzzyvol._timeline.faults import (
+    STANDSTILL,
+    Survey,
+    survey,
+    warn_of_hole,
+    warn_of_jumps,
+    warn_of_spacing,
+)
 from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, VarianceFit
@@ -26,13 +33,11 @@ _PRICE_WORDS = {"open", "high", "low", "close"}
 
 def warn_of_patterns(rows: Rows) -> None:
     """Look for impossible returns, zeros, a change of spacing and columns that are bars."""
-    returns = rows.values[:, 0]
-    warn_of_jumps(rows, returns, MARK_MISSING)
-    if np.count_nonzero(returns == 0) > 4:
-        _warn_of_zeros(rows)
-    _warn_of_standstill(rows)
-    if rows.dates is not None:
-        warn_of_spacing(rows.dates)
+    found = survey(rows, RECENT)
+    if found.n_suspects:
+        warn_of_jumps(rows, rows.values[:, 0], MARK_MISSING)
+    _look_closer(rows, found, is_thin=False)
+    if found.longest_days > _CLOSED_FOR_LONG:
         warn_of_hole(rows, _CLOSED_FOR_LONG)
     if rows.names and len(rows.names) > 1:
         _warn_of_bars(rows.names)
@@ -40,6 +45,29 @@ def warn_of_patterns(rows: Rows) -> None:
 
 def warn_of_later_rows(rows: Rows, lead_up: Rows, results: Array, fitted: VarianceFit) -> None:
     """Look for the same in rows given after the fit. `lead_up` has earlier rows before them."""
+    found = survey(lead_up, RECENT)
+    # The survey tells a jump from the rows around it. Only the forecast tells a change of unit.
+    forecast = float(results[0, VARIANCE]) ** 0.5 * fitted.shock_scale
+    is_odd = len(rows) >= 10 and not 1 / 8 < np.abs(rows.values[1:11, 0]).sum() / forecast / 8 < 8
+    if found.n_suspects or is_odd or len(lead_up) < RECENT:
+        _warn_of_sizes(rows, results, fitted)
+    _look_closer(lead_up, found, is_thin=bool(fitted.zero_share))
+    if found.longest_days > _CLOSED_LATELY:
+        warn_of_hole(rows, _CLOSED_LATELY)
+
+
+def _look_closer(rows: Rows, found: Survey, is_thin: bool) -> None:
+    # These shares are of all the rows, missing ones too, so the bar is set lower.
+    has_many = found.n_zeros > max(THIN / 3 * len(rows), 4) or found.n_recent_zeros >= 5
+    if has_many and not is_thin:
+        _warn_of_zeros(rows)
+    if found.longest_standstill >= LONGEST_LULL:
+        _warn_of_standstill(rows)
+    if found.spacing_varies and rows.dates is not None:
+        warn_of_spacing(rows.dates)
+
+
+def _warn_of_sizes(rows: Rows, results: Array, fitted: VarianceFit) -> None:
     returns = rows.values[:, 0]
     variance = float(results[0, VARIANCE]) / (1 - fitted.zero_share)
     typical = 0.8 * fitted.shock_scale * variance**0.5
@@ -57,23 +85,13 @@ def warn_of_later_rows(rows: Rows, lead_up: Rows, results: Array, fitted: Varian
                 f"The first rows of X move {ratio:.3g} times as much as was forecast, so they are "
                 "probably in another unit than the rows of fit, such as percent for fractions."
             )
-    if not fitted.zero_share and not returns.all():
-        _warn_of_zeros(lead_up)
-    _warn_of_standstill(lead_up[-len(rows) - LONGEST_LULL :] if len(rows) < RECENT else rows)
-    if lead_up.dates is not None:
-        warn_of_spacing(lead_up.dates)
-        warn_of_hole(rows, _CLOSED_LATELY)
 
 
 def _warn_of_standstill(rows: Rows) -> None:
     """Warn of a halt whose returns are not quite zero, which a model takes for real calm."""
     returns = rows.values[:, 0]
-    # Every such run holds two rows of this sample, which clears sound rows cheaply.
-    steps = np.abs(returns[5::5] - returns[:-5:5])
-    scale = np.nansum(steps) / max(len(steps), 1)
-    if not (steps <= 1e-3 * scale).any():
-        return
-    begins, ends = runs((np.abs(np.diff(returns)) <= 1e-3 * scale) & (returns[1:] != 0))
+    steps = np.abs(np.diff(returns))
+    begins, ends = runs((steps <= STANDSTILL * np.nanmean(steps)) & (returns[1:] != 0))
     if len(begins) and (ends - begins).max() >= LONGEST_LULL:
         at = int((ends - begins).argmax())
         warn(
@@ -85,7 +103,12 @@ def _warn_of_standstill(rows: Rows) -> None:
 
 def warn_of_mere_decay(variances: Array) -> None:
     """Warn of a fit whose variance falls throughout, whatever the returns do."""
-    if variances[-1] < 0.75 * variances[len(variances) // 2] and (np.diff(variances) <= 0).all():
+    latest = variances[-12:].tolist()
+    sinks = (
+        latest == sorted(latest, reverse=True)
+        and latest[-1] < 0.75 * variances[len(variances) // 2]
+    )
+    if sinks and (np.diff(variances) <= 0).all():
         warn(
             "The fitted variance only decays, and answers to no shock, so its forecasts will sink "
             "whatever happens. The training rows grew calmer without clusters: fit on more rows, "

@@ -103,7 +103,7 @@ class EquationFit(VarianceFit, Generic[D]):
             check_regressors(rows)
 
     def start(self, n_columns: int) -> Lags:
-        pad = max(1, int(self.recursion.terms[:, 2].max()))
+        pad = max(1, *self.recursion.terms[:, 2].tolist())
         sources = np.ones((N_SOURCES, pad))
         record_presample(float(self.presample), sources, pad)
         return Lags(sources=sources, carry={})

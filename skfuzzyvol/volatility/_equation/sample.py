@@ -43,8 +43,8 @@ class Sample(NamedTuple):
     Attributes
     ----------
     rows : ndarray of shape (n_rows, n_columns)
-    dates : ndarray of shape (n_rows + 1,) or None
-        As `Dynamics.weights` gets them.
+    dates : ndarray of shape (n_rows,) or None
+        On the market's clock.
     names : tuple of str
         Of the columns.
     target : ndarray of shape (n_rows,) or None
@@ -99,7 +99,7 @@ def sample_of(training: Training, options: Options) -> Sample:
     variance = float(np.square(returns - mean).sum()) / len(returns)
     return Sample(
         rows=training.rows,
-        dates=training.dates_to_filter(),
+        dates=training.dates,
         names=training.names,
         target=target,
         mean=mean,

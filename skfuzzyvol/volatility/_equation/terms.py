@@ -109,6 +109,8 @@ class Equation:
     candidates: dict[str, Array] = field(default_factory=dict)
     # How the weights depend on the mean: "not", "smoothly" or "in steps".
     follows_mean: str = "not"
+    # The weights of the training rows, if they depend on no parameter and are at hand.
+    weights: Array | None = None
     # Tells whether a search may visit these weights of the training rows.
     admits: Callable[[Array], bool] | None = None
 

@@ -106,6 +106,8 @@ class TakagiSugeno(RuleDynamics):
             equation.persistence[0] = {**equation.persistence[0], "slow": MEAN_SIZE[self.power]}
         if self.learns_sets:
             equation.smooth = set_parameters(self.centers, self.variances)
+        else:
+            equation.weights = weights
         return equation
 
     def weights(

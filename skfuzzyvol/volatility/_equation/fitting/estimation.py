@@ -79,7 +79,9 @@ class Minimiser:
         others = [] if trusted else starts[1:]
         others += [*self._on_one_lag(first.x), *self._on_one_lag(objective.starts[1])]
         best = best_of([first, *map(self.with_smooth_held, others)])
-        if objective.largest_residual(best.x) ** 2 < max(25, _OUTLIER * len(objective.returns)):
+        if objective.largest_residual(best.x if others or not first.converged else None) ** 2 < max(
+            25, _OUTLIER * len(objective.returns)
+        ):
             return best
         rivals = [*(starts[1:] if trusted else ()), *self._after_outlier(best.x)]
         rival = best_of([best, *map(self._if_feasible, rivals)])

@@ -80,6 +80,7 @@ class Objective:
         self.starts = np.clip(self._flip_tail(self.starts), self.limits.lower, self.limits.upper)
         self.problem = self._problem()
         dates = sample.dates if dynamics.reads_dates else None
+        dates = None if dates is None else np.append(dates, dates[-1])
         self._weigher = dynamics._weigher(sample.rows[:, None], {}, dates)
         self._zero_means = dict.fromkeys(equation.means, 0.0)
         self._static: Problem | None = None
@@ -109,7 +110,9 @@ class Objective:
     def weigh(self, values: Values) -> Array | None:
         """Return the weights of the training rows, or None where they are not admitted."""
         rows, admits = self.sample.rows[:, None], self.equation.admits
-        weights = self._weigher(values)[0]
+        weights = self.equation.weights
+        if weights is None:
+            weights = self._weigher(values)[0]
         weights = with_regressors(weights, {}, rows, {}, self.regressor_means, self.sample.power)[0]
         return weights[:, :, 0] if admits is None or admits(weights[:, :, 0]) else None
 
@@ -200,11 +203,12 @@ class Objective:
         dispersion = scratch[SOURCES + DISPERSION, self.problem.pad :][:n]
         return scratch[SHOCKS, :n].copy(), dispersion ** (1 / self.sample.power)
 
-    def largest_residual(self, x: Array) -> float:
-        """Return the largest |u| / √h at `x`, or its root of y / h."""
-        if self.problem.squared_error or self.loss(x) == math.inf:
+    def largest_residual(self, x: Array | None) -> float:
+        """Return the largest |u| / √h, or root of y / h, at `x` or where the solver last was."""
+        if self.problem.squared_error or (x is not None and self.loss(x) == math.inf):
             return 0.0
-        return float(np.abs(self.problem.scratch[Z, : len(self.returns)]).max())
+        z = self.problem.scratch[Z, : len(self.returns)]
+        return float(max(z.max(), -z.min()))
 
     def check_value(self, what: str, name: str, value: float) -> None:
         """Refuse a value that the parameter `name` cannot have, whatever the sample."""
