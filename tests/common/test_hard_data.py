@@ -9,6 +9,7 @@ from sklearn.base import clone
 from benchmarks.data import percent_returns, read_dated
 from skfuzzyvol import TGARCH, TSFuzzyGARCH
 from skfuzzyvol.datasets import load_wti, simulate_garch
+from skfuzzyvol.exceptions import DataWarning
 from tests.common.estimators import (
     FORECASTERS,
     TIME_ORDERED,
@@ -115,7 +116,13 @@ def check_sensible(estimator, X):
 @over(VARIANCE_MODELS)
 @pytest.mark.parametrize("make", [mostly_zeros, one_crash, jump_in_variance, integrated])
 def test_awkward_series_give_sensible_forecasts(estimator, make):
-    check_sensible(estimator, make(series_for(estimator, n_rows=1000)))
+    X = make(series_for(estimator, n_rows=1000))
+    if make is one_crash and repr(estimator) == "EGARCH(ar_order=1)":
+        # Its highest likelihood is at an α of 0.8, under which the variance explodes.
+        with pytest.warns(DataWarning, match="not to be trusted"):
+            clone(estimator).fit(X).forecast(10, n_paths=1000)
+    else:
+        check_sensible(estimator, X)
 
 
 def spiked(seed, sign):
