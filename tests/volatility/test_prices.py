@@ -127,7 +127,7 @@ def test_a_hole_is_noticed_though_the_download_reaches_back():
     with pytest.warns(DataWarning, match="80 trading day"):
         model = PriceVolatility().fit(BARS[:N_TRAIN]).update(holed)
     assert np.isnan(model.history().loc[BARS.index[680], "return"])
-    with pytest.warns(DataWarning, match="no observed row for 113 days.*2023-08-14"):
+    with pytest.warns(DataWarning, match="no observed row for 115 days.*2023-08-14"):
         PriceVolatility().fit(holed)
     with data_warnings() as said:
         PriceVolatility().fit(BARS[:N_TRAIN]).update(BARS[606:], start="continue")

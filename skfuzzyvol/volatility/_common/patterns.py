@@ -27,6 +27,8 @@ MARK_MISSING = (
 RECENT = 100
 # In days. Exchanges have shut for a month, but in new rows a fortnight is more likely a fault.
 _CLOSED_FOR_LONG, _CLOSED_LATELY = 45, 12
+# A year or so of real returns can simply grow calmer.
+_LONG_CALM = 400
 _HOUR = np.timedelta64(1, "h")
 _PRICE_WORDS = {"open", "high", "low", "close"}
 
@@ -108,7 +110,7 @@ def warn_of_mere_decay(variances: Array) -> None:
         latest == sorted(latest, reverse=True)
         and latest[-1] < 0.75 * variances[len(variances) // 2]
     )
-    if sinks and (np.diff(variances) <= 0).all():
+    if sinks and len(variances) >= _LONG_CALM and (np.diff(variances) <= 0).all():
         warn(
             "The fitted variance only decays, and answers to no shock, so its forecasts will sink "
             "whatever happens. The training rows grew calmer without clusters: fit on more rows, "
