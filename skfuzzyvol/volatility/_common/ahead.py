@@ -27,7 +27,9 @@ METHODS = {
 }
 _EXPLOSIVE = 20
 # A forecast is inflated at this many times the recent mean square, after a shock of this size.
-_INFLATED, _OUTLIER, _RECENT = 3, 10, 60
+_INFLATED, _OUTLIER = 3, 10
+# The mean square is the largest over these numbers of rows, since a calm month is no fault.
+_SPANS = (10, 60, 200)
 
 
 class Outlook(NamedTuple):
@@ -131,8 +133,8 @@ class Outlook(NamedTuple):
                 "fold over the horizon, so the later steps are not to be trusted. An outlier in "
                 "the training rows is the usual cause: try distribution='t', or a shorter horizon."
             )
-        elif len(latest := latest[latest != 0][-_RECENT:]) == _RECENT:
-            recent = max(np.square(latest).mean(), np.square(latest[-10:]).mean())
+        elif len(latest := latest[latest != 0]) >= _SPANS[1]:
+            recent = max(np.square(latest[-span:]).mean() for span in _SPANS)
             if variance.mean() * self.fitted.shock_scale**2 > _INFLATED * recent:
                 self._warn_of_outlier(variance.mean() * self.fitted.shock_scale**2 / recent)
 
@@ -146,7 +148,7 @@ class Outlook(NamedTuple):
             )
             warn(
                 f"Over the horizon {self.name} forecasts {times:.1f} times the variance of the "
-                f"last {_RECENT} rows. One old outlier has probably inflated it: the return of "
+                "recent rows. One old outlier has probably inflated it: the return of "
                 f"{training.rows[row, 0]:+.4g} in observed row {row}{date and f' ({date})'}. Mark "
                 "that row missing, fit on the rows after it, or try distribution='t'."
             )
