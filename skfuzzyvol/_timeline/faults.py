@@ -83,7 +83,8 @@ def survey(rows: Rows, n_recent: int) -> Survey:
 
 @cache
 def _days_per_tick(dtype: np.dtype) -> float:
-    return float(np.timedelta64(1, np.datetime_data(dtype)[0]) / np.timedelta64(1, "D"))
+    epoch, next_tick = np.array([0, 1]).astype(dtype)
+    return float((next_tick - epoch) / np.timedelta64(1, "D"))
 
 
 @kernel

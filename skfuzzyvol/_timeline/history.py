@@ -157,8 +157,9 @@ class History(Record):
             del blocks[1]
             if blocks[0].dates is not None and blocks[1].dates is not None:
                 forgotten = np.array([blocks[0].dates[-1], blocks[1].dates[0]])
-        changed = {"state": state, "forgotten": forgotten, "surprises": surprises}
-        return History(**vars(self) | changed | {"blocks": tuple(blocks)})
+        fields = vars(self).copy()  # As dataclasses.replace, at a fraction of its cost.
+        fields.update(state=state, forgotten=forgotten, surprises=surprises, blocks=tuple(blocks))
+        return History(**fields)
 
     def place_new(self, rows: Rows, start: Start) -> Place:
         """Place rows that are to be taken in, refusing to take in a date twice."""
