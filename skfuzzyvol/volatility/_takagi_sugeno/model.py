@@ -41,8 +41,9 @@ class TSFuzzyGARCH(RecursiveModel):
         σ[t] = Σ_k w_k[t] · (ω_k + (α_k + γ_k · 1[u[t-1] < 0]) · |u[t-1]| + β_k · σ[t-1])
                + slow · S[t]
 
-    S is an exponential average of ``|u|`` over `slow_memory` rows. The trend is an exponential
-    average of u / S over `memory` rows, and the weights w_k are its memberships of the rules' sets.
+    With d the return less its training mean, S is an exponential average of ``|d|`` over
+    `slow_memory` rows. The trend is an exponential average of d / S over `memory` rows, and the
+    weights w_k are its memberships of the rules' sets.
     `published` gives the paper's model. With ``n_rules=1, power=2, asymmetric=False,
     slow_memory=None`` the model is `GARCH`.
 
