@@ -7,7 +7,7 @@ import pytest
 from sklearn.base import clone
 
 from benchmarks.data import percent_returns, read_dated
-from skfuzzyvol import TGARCH, TSFuzzyGARCH
+from skfuzzyvol import EGARCH, TGARCH, TSFuzzyGARCH
 from skfuzzyvol.datasets import load_wti, simulate_garch
 from skfuzzyvol.exceptions import DataWarning
 from tests.common.estimators import (
@@ -57,7 +57,11 @@ def test_prices_draw_a_warning_from_a_fitted_model(estimator):
     model, prices = clone(estimator).fit(X), load_wti().to_numpy()[-300:]
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        for returns in [1.0, 1.1], [20 * X.std()], np.full(9, 0.7):
+        for returns in [1.0, 1.1], [10 * X.std()], np.full(9, 0.7):
+            model.predict(returns)
+        # These are suspect as returns, but must not be taken for prices.
+        warnings.filterwarnings("ignore", ".*(looks impossible|all but equal)")
+        for returns in [50 * X.std()], np.full(30, 0.7):
             model.predict(returns)
     for call in model.predict, model.value_at_risk, model.update:
         for rows in prices, prices[:3]:
@@ -163,10 +167,22 @@ def test_rts_through_february_2022(estimator, data):
 def test_a_run_of_identical_returns_and_a_crash_after_fitting(estimator):
     X = series_for(estimator)
     later = np.concatenate([np.zeros(300), np.full(30, 0.7), [50 * X.std()], X[:20]])
-    variances = clone(estimator).fit(X).predict(later)
+    model = clone(estimator).fit(X)
+    variances = model.predict(later)
     np.testing.assert_allclose(variances[11:301], variances[0])
     assert variances[:331].min() > 0 and variances[:331].max() < 4 * X.var()
-    assert X.var() / 100 < variances[331] < 2 * later[330] ** 2
+    if not isinstance(model, EGARCH):
+        assert X.var() / 100 < variances[331] < 2 * later[330] ** 2
+        return
+    # EGARCH is exponential in the shock, so no multiple of its square bounds it.
+    p = model.params_
+    mean = p["mu"] + p.get("ar[1]", 0) * later[329]
+    z = (later[330] - mean) / variances[330] ** 0.5
+    news = p["alpha[1]"] * (abs(z) - np.sqrt(2 / np.pi)) + p["gamma[1]"] * z
+    expected = np.exp(p["omega"] + news + p["beta[1]"] * np.log(variances[330]))
+    assert variances[331] == pytest.approx(expected)
+    with pytest.warns(DataWarning, match="impossible.* row 330"):
+        model.predict(later)
 
 
 @over([model for model in VARIANCE_MODELS if hasattr(model, "tol")][::4])
