@@ -17,7 +17,10 @@ ANY_PRICE = {
     LogReturns: LogReturns(nonpositive="missing"),
     BarReturns: BarReturns(changes="difference"),
 }
-CHECKED = [clone(ANY_PRICE.get(type(each), each)) for each in TIME_ORDERED + TABULAR]
+# The checks are of a class's conventions, so its first setting stands for it. The contract's
+# tests run over all the settings.
+ONE_OF_EACH = {type(each): each for each in reversed(TIME_ORDERED + TABULAR)} | ANY_PRICE
+CHECKED = [clone(each) for each in ONE_OF_EACH.values()]
 CHECKED.append(PriceVolatility(changes="difference"))
 
 
