@@ -135,9 +135,6 @@ class EGARCH(StepwiseModel):
     """
 
     _fitted: StepFit[Exponential]
-    arch_order: int
-    garch_order: int
-    asymmetric: bool
 
     def __init__(
         self,
@@ -158,7 +155,21 @@ class EGARCH(StepwiseModel):
         max_iter: int = 200,
         tol: float = 1e-6,
     ) -> None:
-        self._keep(locals())
+        self.arch_order = arch_order
+        self.garch_order = garch_order
+        self.asymmetric = asymmetric
+        self.mean = mean
+        self.ar_order = ar_order
+        self.ma_order = ma_order
+        self.in_mean = in_mean
+        self.distribution = distribution
+        self.loss = loss
+        self.initial_variance = initial_variance
+        self.stationary = stationary
+        self.fixed = fixed
+        self.warm_start = warm_start
+        self.max_iter = max_iter
+        self.tol = tol
 
     def _dynamics(self, training: Training) -> Exponential:
         return Exponential(

@@ -75,7 +75,6 @@ class EWMA(StepwiseModel):
     """
 
     _fitted: StepFit[Smoothing]
-    lam: float | None
 
     def __init__(
         self,
@@ -93,7 +92,18 @@ class EWMA(StepwiseModel):
         max_iter: int = 200,
         tol: float = 1e-6,
     ) -> None:
-        self._keep(locals())
+        self.lam = lam
+        self.mean = mean
+        self.ar_order = ar_order
+        self.ma_order = ma_order
+        self.in_mean = in_mean
+        self.distribution = distribution
+        self.loss = loss
+        self.initial_variance = initial_variance
+        self.fixed = fixed
+        self.warm_start = warm_start
+        self.max_iter = max_iter
+        self.tol = tol
 
     def _options(self) -> Options:
         options = super()._options()

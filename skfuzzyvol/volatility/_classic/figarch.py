@@ -116,9 +116,6 @@ class FIGARCH(StepwiseModel):
     """
 
     _fitted: StepFit[Fractional]
-    arch_order: int
-    garch_order: int
-    truncation: int
 
     def __init__(
         self,
@@ -138,7 +135,20 @@ class FIGARCH(StepwiseModel):
         max_iter: int = 200,
         tol: float = 1e-6,
     ) -> None:
-        self._keep(locals())
+        self.arch_order = arch_order
+        self.garch_order = garch_order
+        self.truncation = truncation
+        self.mean = mean
+        self.ar_order = ar_order
+        self.ma_order = ma_order
+        self.in_mean = in_mean
+        self.distribution = distribution
+        self.loss = loss
+        self.initial_variance = initial_variance
+        self.fixed = fixed
+        self.warm_start = warm_start
+        self.max_iter = max_iter
+        self.tol = tol
 
     def _dynamics(self, training: Training) -> Fractional:
         return Fractional(

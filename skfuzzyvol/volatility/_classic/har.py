@@ -179,8 +179,6 @@ class HAR(StepwiseModel):
     """
 
     _fitted: StepFit[Heterogeneous]
-    lags: Sequence[int]
-    log: bool
 
     def __init__(
         self,
@@ -201,7 +199,21 @@ class HAR(StepwiseModel):
         max_iter: int = 200,
         tol: float = 1e-6,
     ) -> None:
-        self._keep(locals())
+        self.lags = lags
+        self.log = log
+        self.exogenous = exogenous
+        self.mean = mean
+        self.ar_order = ar_order
+        self.ma_order = ma_order
+        self.in_mean = in_mean
+        self.distribution = distribution
+        self.loss = loss
+        self.initial_variance = initial_variance
+        self.stationary = stationary
+        self.fixed = fixed
+        self.warm_start = warm_start
+        self.max_iter = max_iter
+        self.tol = tol
 
     def _options(self) -> Options:
         check_choice("loss", self.loss, ("squared_error", "qlike"))

@@ -130,8 +130,6 @@ class MF2GARCH(StepwiseModel):
     """
 
     _fitted: StepFit[MultiFrequency]
-    window: int
-    published_start: bool
 
     def __init__(
         self,
@@ -151,7 +149,20 @@ class MF2GARCH(StepwiseModel):
         max_iter: int = 200,
         tol: float = 1e-6,
     ) -> None:
-        self._keep(locals())
+        self.window = window
+        self.published_start = published_start
+        self.mean = mean
+        self.ar_order = ar_order
+        self.ma_order = ma_order
+        self.in_mean = in_mean
+        self.distribution = distribution
+        self.loss = loss
+        self.initial_variance = initial_variance
+        self.stationary = stationary
+        self.fixed = fixed
+        self.warm_start = warm_start
+        self.max_iter = max_iter
+        self.tol = tol
 
     def _dynamics(self, training: Training) -> MultiFrequency:
         return MultiFrequency(window=self.window, published_start=self.published_start)

@@ -82,27 +82,25 @@ class ARSplineGARCH(RecursiveModel):
         max_iter: int = 200,
         tol: float = 1e-6,
     ) -> None:
-        super().__init__(
-            arch_order=arch_order,
-            garch_order=garch_order,
-            mean=mean,
-            ar_order=ar_order,
-            ma_order=ma_order,
-            in_mean=in_mean,
-            distribution=distribution,
-            loss=loss,
-            initial_variance=initial_variance,
-            stationary=stationary,
-            exogenous=exogenous,
-            fixed=fixed,
-            warm_start=warm_start,
-            max_iter=max_iter,
-            tol=tol,
-        )
         self.spline = spline
         self.n_knots = n_knots
         self.window = window
         self.shrinkage = shrinkage
+        self.arch_order = arch_order
+        self.garch_order = garch_order
+        self.mean = mean
+        self.ar_order = ar_order
+        self.ma_order = ma_order
+        self.in_mean = in_mean
+        self.distribution = distribution
+        self.loss = loss
+        self.initial_variance = initial_variance
+        self.stationary = stationary
+        self.exogenous = exogenous
+        self.fixed = fixed
+        self.warm_start = warm_start
+        self.max_iter = max_iter
+        self.tol = tol
 
     @classmethod
     def published(cls, **overrides: Any) -> Self:
