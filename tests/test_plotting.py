@@ -441,4 +441,4 @@ def test_without_matplotlib_the_module_imports_and_a_plot_says_what_to_install()
         "plotting.plot_haar(HaarDecomposition().fit([1, 2]), [1, 2])"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert done.stderr.splitlines()[-1].endswith("pip install 'skfuzzyvol[plot]'")
+    assert done.stderr.splitlines()[-1].endswith("pip install matplotlib")

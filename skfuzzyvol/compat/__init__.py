@@ -1,7 +1,6 @@
 """Our models in the shape that skfolio and sktime expect.
 
-Each adapter imports its package on first use. They are the extras ``skfuzzyvol[skfolio]`` and
-``skfuzzyvol[sktime]``.
+Neither package comes with skfuzzyvol. Each adapter imports its own on first use.
 """
 
 from importlib import import_module
@@ -24,6 +23,6 @@ def __getattr__(name: str) -> Any:
         import_module(package)
     except ImportError as error:
         raise ImportError(
-            f"{name} needs {package}. Install it with: pip install 'skfuzzyvol[{package}]'"
+            f"{name} needs {package}. Install it with: pip install {package}"
         ) from error
     return getattr(import_module(f"{__name__}._{package}"), name)

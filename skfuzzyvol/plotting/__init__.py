@@ -1,6 +1,6 @@
 """Plots of fitted models. Each draws on one matplotlib Axes and returns it.
 
-matplotlib is the extra ``skfuzzyvol[plot]``. It is imported when a plot is drawn.
+matplotlib does not come with skfuzzyvol. It is imported when a plot is drawn.
 """
 
 from skfuzzyvol.plotting._components import plot_coefficient_paths, plot_haar

@@ -34,7 +34,7 @@ def open_axes(ax: Axes | None) -> Axes:
         from matplotlib.axes import Axes
     except ImportError as error:
         raise ImportError(
-            "Plots need matplotlib. Install it with: pip install 'skfuzzyvol[plot]'"
+            "Plots need matplotlib. Install it with: pip install matplotlib"
         ) from error
     if ax is None:
         from matplotlib import pyplot

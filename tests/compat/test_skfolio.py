@@ -62,4 +62,4 @@ def test_a_missing_package_is_named_on_first_use_only():
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.stdout == "imported\n"
-    assert "pip install 'skfuzzyvol[skfolio]'" in done.stderr
+    assert "pip install skfolio" in done.stderr
