@@ -73,6 +73,11 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
     converged_ : bool
         Whether the clustering converged.
 
+    References
+    ----------
+    Brychykova, Mogilevich and Shvedov (2019), "On Wavelet Transform for Stock Price Modeling by
+    Fuzzy Systems", HSE Economic Journal 23(3). In Russian.
+
     Examples
     --------
     >>> import numpy as np

@@ -49,6 +49,10 @@ def model_confidence_set(
         One row per model, in the order of the columns, with `p_value` and `included`
         (``p_value >= size``). Models with identical losses get the same p-value.
 
+    References
+    ----------
+    Hansen, Lunde and Nason (2011), "The Model Confidence Set", Econometrica 79(2).
+
     Examples
     --------
     >>> import numpy as np

@@ -70,6 +70,14 @@ def diebold_mariano(
     test rejects equal models about 7% of the time with 60 rows, and 9% with 250 rows at a
     horizon of 10.
 
+    References
+    ----------
+    Diebold and Mariano (1995), "Comparing Predictive Accuracy", Journal of Business & Economic
+    Statistics 13(3).
+
+    Harvey, Leybourne and Newbold (1997), "Testing the Equality of Prediction Mean Squared Errors",
+    International Journal of Forecasting 13(2).
+
     Examples
     --------
     >>> import numpy as np

@@ -80,6 +80,11 @@ def dynamic_quantile_test(
         χ² `asymptotic_p_value`, which rejects too often when breaches are few, with its
         `degrees_of_freedom`, the rank of X; `n_breaches` and `n_rows`.
 
+    References
+    ----------
+    Engle and Manganelli (2004), "CAViaR: Conditional Autoregressive Value at Risk by Regression
+    Quantiles", Journal of Business & Economic Statistics 22(4).
+
     Examples
     --------
     >>> import numpy as np

@@ -44,8 +44,8 @@ def es_backtest(
 ) -> ESBacktestResult:
     """Test whether an expected shortfall is too low.
 
-    The statistic is the realized shortfall over the forecast one, as in the minimally biased
-    backtest of Acerbi and Székely::
+    The statistic is the realized shortfall over the forecast one, as in the relative form of
+    Acerbi and Székely's minimally biased backtest::
 
         mean((VaR + max(loss - VaR, 0) / level) / ES)
 
@@ -67,10 +67,14 @@ def es_backtest(
 
     Notes
     -----
-    A few breaches decide the statistic, so it is far from normal. The p-value takes their number
-    as binomial, and their depths as gamma with the mean that was forecast. The spread of the
-    depths is that of the Student's t, of at least 3 degrees of freedom, whose value at risk and
-    expected shortfall have the ratio of the forecasts.
+    A few breaches decide the statistic, so it is far from normal. The p-value is ours. It takes
+    their number as binomial, and their depths as gamma with the mean that was forecast. The spread
+    of the depths is that of the Student's t, of at least 3 degrees of freedom, whose value at risk
+    and expected shortfall have the ratio of the forecasts.
+
+    References
+    ----------
+    Acerbi and Székely (2019), "The Minimally Biased Backtest for ES", Risk, September.
 
     Examples
     --------

@@ -56,6 +56,14 @@ def fissler_ziegel_loss(
     expected_shortfall : array-like of shape (n_rows,)
         The forecast mean loss beyond `value_at_risk`. It must be positive.
 
+    References
+    ----------
+    Fissler and Ziegel (2016), "Higher Order Elicitability and Osband's Principle", Annals of
+    Statistics 44(4).
+
+    Patton, Ziegel and Chen (2019), "Dynamic Semiparametric Models for Expected Shortfall (and
+    Value-at-Risk)", Journal of Econometrics 211(2).
+
     Examples
     --------
     >>> from skfuzzyvol.metrics import fissler_ziegel_loss

@@ -73,6 +73,12 @@ def traffic_light(
         framework adds to the capital multiplier of 3, and is NaN but for 250 rows at 1%;
         `expected_breaches`, `n_breaches` and `n_rows`.
 
+    References
+    ----------
+    Basel Committee on Banking Supervision (1996), "Supervisory Framework for the Use of
+    'Backtesting' in Conjunction with the Internal Models Approach to Market Risk Capital
+    Requirements".
+
     Examples
     --------
     >>> from skfuzzyvol.metrics import traffic_light

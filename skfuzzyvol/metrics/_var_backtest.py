@@ -89,6 +89,13 @@ def var_backtest(
     The χ² p-values are rough when only a few breaches are expected. With no breach at all,
     nothing speaks against independence and its p-value is 1.
 
+    References
+    ----------
+    Kupiec (1995), "Techniques for Verifying the Accuracy of Risk Measurement Models", Journal of
+    Derivatives 3(2).
+
+    Christoffersen (1998), "Evaluating Interval Forecasts", International Economic Review 39(4).
+
     Examples
     --------
     >>> import numpy as np

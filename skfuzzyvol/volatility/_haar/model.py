@@ -77,6 +77,11 @@ class HaarTSKVariance(VarianceModel):
     conditional_variance_, params_, log_likelihood_, converged_, n_iter_
         As in `GARCH`.
 
+    References
+    ----------
+    Brychykova, Mogilevich and Shvedov (2019), "On Wavelet Transform for Stock Price Modeling by
+    Fuzzy Systems", HSE Economic Journal 23(3). In Russian.
+
     Examples
     --------
     >>> from skfuzzyvol import HaarTSKVariance, LogReturns

@@ -94,6 +94,13 @@ class MultirateGARCH(VarianceModel):
     converged_ : bool
         Always True: RLS makes one pass, with no search that could stop short.
 
+    References
+    ----------
+    Romanenko and Bilyi, "Синтез и адаптивная настройка моделей GARCH для прогнозирования дисперсий
+    гетероскедастических процессов с разнотемповой дискретизацией" (Synthesis and adaptive tuning
+    of GARCH models for forecasting the variances of heteroscedastic processes with multirate
+    sampling).
+
     Examples
     --------
     Next week's variance from daily returns:

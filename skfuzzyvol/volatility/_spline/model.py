@@ -48,6 +48,11 @@ class ARSplineGARCH(RecursiveModel):
         The shocks at which the news curve has its knots, in the unit of `X`. ``node_k[i]`` in
         `params_` is the value of S_i at ``knots_[k]``.
 
+    References
+    ----------
+    A paper in Ukrainian that proposes the "AR-spline" model. The text that this follows is a
+    fragment, with neither authors nor title.
+
     Examples
     --------
     >>> from skfuzzyvol import GARCH, ARSplineGARCH

@@ -67,6 +67,11 @@ class FuzzyGJRGARCH(RecursiveModel):
     rule_weights_ : DataFrame
         Under the switch "rules": the weight of each rule, with conditions down and outcomes across.
 
+    References
+    ----------
+    Lepskiy and Suevalov, "Application of Fuzzy Asymmetric GARCH-Models to Forecasting of
+    Volatility of Russian Stock Market". In Russian.
+
     Examples
     --------
     >>> from skfuzzyvol import FuzzyGJRGARCH, GJRGARCH

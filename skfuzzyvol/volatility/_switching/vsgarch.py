@@ -26,6 +26,11 @@ class VSGARCH(RecursiveModel):
     whenever a change of the means flips a shock's sign, so the means are found by alternating
     with the signs, and are a local optimum. The parameters and attributes are those of `GARCH`.
 
+    References
+    ----------
+    Lepskiy and Suevalov, "Application of Fuzzy Asymmetric GARCH-Models to Forecasting of
+    Volatility of Russian Stock Market". In Russian.
+
     Examples
     --------
     >>> from skfuzzyvol import VSGARCH

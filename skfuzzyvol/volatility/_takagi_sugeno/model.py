@@ -94,6 +94,12 @@ class TSFuzzyGARCH(RecursiveModel):
         The fuzzy sets on column 0, whether given, taken from the data or learned. To pass a
         default model's sets to another, add ``rule_input="trend"``.
 
+    References
+    ----------
+    Sviyazov (2022), "Модели волатильности, основанные на нечётких системах, с применением к
+    российскому фондовому рынку" (Volatility models based on fuzzy systems, with an application to
+    the Russian stock market).
+
     Examples
     --------
     >>> from skfuzzyvol import LogReturns, TSFuzzyGARCH
