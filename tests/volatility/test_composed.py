@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
@@ -20,7 +21,7 @@ from skfuzzyvol import (
 from skfuzzyvol.datasets import simulate_garch
 from skfuzzyvol.exceptions import DataWarning
 from skfuzzyvol.io import load_model, save_model
-from skfuzzyvol.metrics import qlike
+from skfuzzyvol.metrics import forecast_scorer, qlike
 from tests.volatility.bars import brownian_bars, wandering
 
 DATES = pd.bdate_range("2016-01-04", periods=3000)
@@ -36,6 +37,26 @@ def test_an_average_is_that_of_its_members():
     assert_allclose(model.predict(RETURNS), 0.75 * parts[0] + 0.25 * parts[1])
     assert {"nu", "gjrgarch.nu", "garch.omega"} <= set(model.standard_errors().index)
     assert not hasattr(members[0], "conditional_variance_")
+
+
+AUTOREGRESSIVE = pd.Series(lfilter([1], [1, -0.6], RETURNS), DATES)
+
+
+@pytest.mark.parametrize(
+    "model", [AverageVolatility([GARCH(ar_order=1)]), CalendarVolatility(GARCH(ar_order=1))]
+)
+def test_a_mean_that_moves_inside_adds_to_the_variance_of_later_returns(model):
+    model = clone(model).fit(AUTOREGRESSIVE[:1500])
+    returns = model.simulate(4, n_paths=100_000, random_state=1).returns
+    forecast = model.forecast(4, n_paths=100_000)
+    assert_allclose(forecast["variance"], returns.var(axis=1), rtol=0.03)
+    assert_allclose(forecast["cumulative_variance"], returns.cumsum(0).var(axis=1), rtol=0.03)
+
+
+def test_an_average_with_a_mean_that_moves_is_scored_against_its_own_shock():
+    train, test, member = AUTOREGRESSIVE[:1500], AUTOREGRESSIVE[1500:], GARCH(ar_order=1)
+    average, score = AverageVolatility([member]).fit(train), forecast_scorer()
+    assert_allclose(score(average, test), score(member.fit(train), test))
 
 
 def test_the_members_of_an_average_have_parameters_by_name():

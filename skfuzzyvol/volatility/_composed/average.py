@@ -18,16 +18,16 @@ from skfuzzyvol.volatility._common.fit import MEMBERSHIPS, VarianceFit, Walk
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._composed.members import (
+    ComposedFit,
     check_members,
     distribution_of,
     joined,
     trained_until,
 )
-from skfuzzyvol.volatility._haar.shaped import ShapedFit
 from skfuzzyvol.volatility._model import VarianceModel
 
 
-class AverageFit(ShapedFit):
+class AverageFit(ComposedFit):
     """The members' fits, names and weights. The state holds one state for each."""
 
     members: tuple[VarianceFit, ...]
@@ -77,6 +77,10 @@ class AverageFit(ShapedFit):
     @property
     def columns_measure_variance(self) -> bool:
         return any(member.columns_measure_variance for member in self.members)
+
+    @property
+    def mean_moves(self) -> bool:
+        return any(member.mean_moves for member in self.members)
 
     def check_rows(self, rows: Rows) -> None:
         for member in self.members:

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from skfuzzyvol._timeline.history import Block, History
 from skfuzzyvol.volatility._common.densities import DENSITIES
-from skfuzzyvol.volatility._common.fit import VarianceFit
+from skfuzzyvol.volatility._common.fit import Moments, Paths, VarianceFit
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._haar.rule_base import last_date
@@ -16,7 +17,20 @@ from skfuzzyvol.volatility._haar.shaped import ShapedFit
 from skfuzzyvol.volatility._model import VarianceModel
 
 
-class Wrapper(ShapedFit):
+class ComposedFit(ShapedFit):
+    """A fit that holds others. Where a mean inside moves, its later moments come from paths."""
+
+    def moments(self, state: Any, of_shocks: Moments, paths: Paths | None) -> Moments:
+        if paths is None or not self.mean_moves:
+            return of_shocks
+        means, variances, cumulative = of_shocks
+        # After a fit to a realized variance, it is that which the variances forecast.
+        if self.shock_scale != 1:
+            return means, variances, variances.cumsum()
+        return means, variances + np.append(0.0, paths.means[1:].var(axis=1)), cumulative
+
+
+class Wrapper(ComposedFit):
     """A fit that changes the rows, and hands them to another. A subclass writes `handed`."""
 
     inner: VarianceFit
