@@ -128,6 +128,14 @@ def test_an_event_on_a_closed_day_falls_on_the_next_row():
     assert fits[0].params_["vote[yes]"] > 5
 
 
+@pytest.mark.parametrize("kind", [pd.DatetimeIndex, list])
+def test_events_keep_their_time_zone_in_a_file(kind, tmp_path):
+    returns = RETURNS[:1000].tz_localize("America/New_York")
+    model = CalendarVolatility(GARCH(), events=kind(returns.index[::60])).fit(returns)
+    save_model(model, tmp_path / "model.json")
+    assert_allclose(load_model(tmp_path / "model.json").fit(returns).params_, model.params_)
+
+
 def test_dates_that_are_missing_draw_a_warning():
     with pytest.warns(DataWarning, match="no training row"):
         model = CalendarVolatility(GARCH(), events=["2040-01-02"]).fit(RETURNS[:500])

@@ -27,7 +27,8 @@ def decode(tree: Any) -> Any:
         case "float":
             return float(tree["value"])
         case "Timestamp":
-            return pd.Timestamp(tree["value"])
+            stamp = pd.Timestamp(tree["value"])
+            return stamp.tz_convert(tree["zone"]) if "zone" in tree else stamp
         case "date":
             return datetime.date.fromisoformat(tree["value"])
         case "tuple":

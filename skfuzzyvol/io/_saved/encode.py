@@ -32,7 +32,10 @@ def encode(value: Any, place: str) -> Any:
         return value
     if isinstance(value, datetime.date) and value is not pd.NaT:
         kind = "Timestamp" if isinstance(value, datetime.datetime) else "date"
-        return {"type": kind, "value": value.isoformat()}
+        # The text holds only an offset, which changes with the season.
+        clock = getattr(value, "tzinfo", None)
+        zone = getattr(clock, "key", None) or getattr(clock, "zone", None)
+        return {"type": kind, "value": value.isoformat()} | ({"zone": zone} if zone else {})
     if isinstance(value, list):
         return _in_order(value, place)
     if type(value) is tuple:
