@@ -5,11 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import skfuzzyvol
+from skfuzzyvol._timeline import read_rows
+from skfuzzyvol._timeline.calendar import on_clock
 from skfuzzyvol._warn import warn
 from skfuzzyvol.cli._arguments import READING, UsageError, flag_of
+from skfuzzyvol.preprocessing._prices import read_skipped
 
 MIN_RETURNS = 10
 PERIOD_NAMES: dict[float, str] = {252: "day", 365: "day", 52: "week", 12: "month", 4: "quarter"}
@@ -51,7 +55,11 @@ class Input:
     def returns(self) -> pd.Series:
         """Return the returns as they were read, or the changes of the prices."""
         if self.changes is None:
-            return self.series.mask(self.series.index.isin(pd.to_datetime(self.skip or [])))
+            rows = read_rows(self.series)
+            skipped = read_skipped(self.skip, rows)
+            if skipped is None or rows.dates is None:
+                return self.series
+            return self.series.mask(np.isin(on_clock(rows.dates, rows.zone), skipped))
         changes = skfuzzyvol.BarReturns(changes=self.changes, skip=self.skip)
         return changes.fit_transform(self.series).iloc[1:, 0]
 

@@ -74,6 +74,18 @@ def test_returns_have_no_changes(run):
     assert run(PRICES.pct_change(), "--returns --changes simple")[0] == 2
 
 
+def test_a_date_to_skip_among_returns_is_skipped_or_reported(run):
+    returns = (100 * np.log(PRICES).diff()).dropna().rename("return")
+    day = returns.index[-3]
+    out = json.loads(run(returns, f"--returns --skip-date {day.date()} --format json")[1])
+    expected = sfv.GARCH().fit(returns.mask(returns.index == day)).forecast()["volatility"][1]
+    assert_allclose(out["results"][0]["volatility"], expected, rtol=1e-6)
+    assert "no row of X has that date" in run(returns, "--returns --skip-date 2018-06-03")[2]
+    undated = returns.reset_index(drop=True)
+    status, _, err = run(undated, f"--returns --skip-date {day.date()}")
+    assert status == 1 and "names dates, but X has none" in err
+
+
 def test_one_instrument_of_several(run):
     long = pd.concat({"A": PRICES, "B": PRICES[:400] / 3}, names=["ticker"]).rename("close")
     status, _, err = run(long)
