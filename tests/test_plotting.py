@@ -108,6 +108,13 @@ def test_the_unit_is_known_or_given_and_a_title_is_kept(gjr):
     assert (ax.get_ylabel(), ax.get_title()) == ("daily volatility, bp", "")
 
 
+@pytest.mark.parametrize(("changes", "unit"), [("log", ", %"), ("difference", "")])
+def test_the_unit_of_bar_returns_is_known(changes, unit):
+    pipeline = make_pipeline(sfv.BarReturns(changes=changes), sfv.GARCH())
+    for model in pipeline, sfv.PriceVolatility(sfv.GARCH(), changes=changes):
+        assert plots.plot_forecast(model.fit(PRICES)).get_ylabel() == f"daily volatility{unit}"
+
+
 class FromPrices(BaseEstimator):
     """Has the methods of a variance model without being one, and takes prices."""
 

@@ -36,6 +36,11 @@ def in_zone(dates: Dates, zone: str | None) -> pd.DatetimeIndex:
     return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
 
 
+def stamp_text(label: Any) -> str:
+    """Write a date for a message, without its time if that is midnight."""
+    return str(label).removesuffix(" 00:00:00")
+
+
 def weekdays(dates: Dates) -> Any:
     """Return 0 for a Monday and 6 for a Sunday."""
     return (dates.astype("M8[D]").view(np.int64) + 3) % 7

@@ -107,6 +107,19 @@ class TimeOrdered(Estimator):
         lead_in = block.rows(slice(place.skip))
         return _advance(self._fitted, block.state, lead_in, self._history.zone)[1]
 
+    def _dates_ahead(self, horizon: int, given: Any = None) -> Dates | None:
+        """Return the dates of the next rows, if the caller gives any or the fit needs them."""
+        self._check_fitted()
+        if given is None and not self._fitted.reads_dates:
+            return None
+        known, zone = self._history.latest_dates(), self._history.zone
+        if known is not None:
+            given = None if isinstance(given, str) and given == "auto" else given
+            return dates_ahead(on_clock(known, zone), horizon, given, zone)
+        if given is not None:
+            raise ValueError("dates needs a model whose rows had dates; the last one had none.")
+        return None
+
     def _as_updated(self, rows: Rows) -> Rows:
         """Add to `rows` whatever tells the fit that they came through `update`."""
         return rows
@@ -195,19 +208,6 @@ class Forecaster(TimeOrdered):
         if rows.dates is not None and blocks[-1].dates is not None:
             return int(np.searchsorted(rows.dates, blocks[-1].dates[-1], side="right"))
         return sum(len(block.values) for block in blocks[place.block :]) - place.skip
-
-    def _dates_ahead(self, horizon: int, given: Any = None) -> Dates | None:
-        """Return the dates of the next rows, if the caller gives any or the fit needs them."""
-        self._check_fitted()
-        if given is None and not self._fitted.reads_dates:
-            return None
-        known, zone = self._history.latest_dates(), self._history.zone
-        if known is not None:
-            given = None if isinstance(given, str) and given == "auto" else given
-            return dates_ahead(on_clock(known, zone), horizon, given, zone)
-        if given is not None:
-            raise ValueError("dates needs a model whose rows had dates; the last one had none.")
-        return None
 
 
 class TimeTransformer(TransformerMixin, TimeOrdered):

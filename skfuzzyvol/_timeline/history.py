@@ -71,6 +71,18 @@ class History(Record):
     # For a calibrated tail: the standardised shocks of the latest streamed rows.
     surprises: Array = field(default_factory=lambda: np.empty(0))
 
+    @classmethod
+    def of(
+        cls,
+        values: Array,
+        dates: Dates | None,
+        target: Array | None = None,
+        zone: str | None = None,
+    ) -> "History":
+        """Return one of training rows alone, for a fit inside another to be restored from."""
+        block = Block(state=None, values=values, dates=dates)
+        return cls(blocks=(block,), state=None, n_training=len(values), target=target, zone=zone)
+
     def check(self) -> None:
         if len({block.values.shape[1] for block in self.blocks}) != 1:
             raise ValueError("blocks must be there, and all of one width")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from skfuzzyvol._timeline.calendar import in_zone, zone_of
+from skfuzzyvol._timeline.calendar import in_zone, stamp_text, zone_of
 from skfuzzyvol._timeline.labels import STACKED, dates_of, one_series, warn_of_labels
 from skfuzzyvol._typing import Array, Dates
 
@@ -44,7 +44,7 @@ class Rows:
             date = in_zone(self.dates[[row]], self.zone)[0]
         else:
             date = self.index[row]
-        return f"row {self.first + row} ({str(date).removesuffix(' 00:00:00')})"
+        return f"row {self.first + row} ({stamp_text(date)})"
 
 
 def read_rows(X: Any, name: str = "X") -> Rows:

@@ -10,7 +10,7 @@ import pandas as pd
 
 import skfuzzyvol
 from skfuzzyvol._timeline import read_rows
-from skfuzzyvol._timeline.calendar import on_clock
+from skfuzzyvol._timeline.calendar import on_clock, stamp_text
 from skfuzzyvol._warn import warn
 from skfuzzyvol.cli._arguments import READING, UsageError, flag_of
 from skfuzzyvol.preprocessing._prices import read_skipped
@@ -153,8 +153,10 @@ def usable_prices(prices: pd.Series, name: str, options: Namespace) -> pd.Series
     if faulty.empty:
         return prices
     label = faulty.index[0]
-    place = f"on {label}" if isinstance(label, pd.Timestamp) else f"as value {label + 1}"
-    found = f"column {prices.name!r} has {faulty.iloc[0]:g} {place.removesuffix(' 00:00:00')}"
+    place = (
+        f"on {stamp_text(label)}" if isinstance(label, pd.Timestamp) else f"as value {label + 1}"
+    )
+    found = f"column {prices.name!r} has {faulty.iloc[0]:g} {place}"
     found += f", and {len(faulty) - 1:,} more values of zero or less" * (len(faulty) > 1)
     # A level is near the one before it. A return is no nearer to that than to zero.
     like_returns = prices.diff().abs().mean() > prices.abs().mean()

@@ -1,21 +1,19 @@
 """Scorers for grid searches, which work without y and on a Pipeline."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import is_regressor
-from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
 
 from skfuzzyvol._checks import check_choice, check_flag, check_integer
 from skfuzzyvol._timeline import Rows, TimeTransformer, read_rows, read_target
 from skfuzzyvol._typing import Array
 from skfuzzyvol.metrics._losses import SCORED_LOSSES
-from skfuzzyvol.metrics._steps import last_step
+from skfuzzyvol.metrics._steps import last_step, steps_of
 from skfuzzyvol.preprocessing import HaarDecomposition, MovingAverageFeatures
 from skfuzzyvol.volatility._common.checks import read_realized
 
@@ -139,7 +137,7 @@ def _in_blocks(model: Any, rows: Rows, horizon: int) -> Array:
 
 def _unsmoothed(estimator: Any, X: Any, reached: Rows) -> Rows:
     """Return the rows that would have reached the last step, had no earlier one smoothed them."""
-    steps, smoothed = list(_steps_of(estimator))[:-1], False
+    steps, smoothed = steps_of(estimator)[:-1], False
     if not any(isinstance(step, _SMOOTHERS) for step in steps):
         return reached
     for step in steps:
@@ -158,17 +156,3 @@ def _unsmoothed(estimator: Any, X: Any, reached: Rows) -> Rows:
             "without it. Use longer folds, or pass y."
         )
     return actual
-
-
-def _steps_of(estimator: Any) -> Iterator[Any]:
-    if isinstance(estimator, FrozenEstimator):
-        yield from _steps_of(estimator.estimator)
-    elif hasattr(estimator, "best_estimator_"):
-        yield from _steps_of(estimator.best_estimator_)
-    elif hasattr(estimator, "_as_pipeline"):
-        yield from _steps_of(estimator._as_pipeline())
-    elif isinstance(estimator, Pipeline):
-        for _, step in estimator.steps:
-            yield from _steps_of(step)
-    elif estimator not in (None, "passthrough"):
-        yield estimator

@@ -10,18 +10,27 @@ from skfuzzyvol._timeline import Start, TimeTransformer
 
 def last_step(estimator: Any, X: Any = None, start: Start = "auto") -> tuple[Any, Any]:
     """Return the forecaster inside any Pipelines and fitted searches, and `X` as it reaches it."""
-    while True:
-        if hasattr(estimator, "best_estimator_"):
-            estimator = estimator.best_estimator_
-        elif isinstance(estimator, FrozenEstimator):
-            estimator = estimator.estimator
-        elif hasattr(estimator, "_as_pipeline"):
-            estimator = estimator._as_pipeline()
-        elif isinstance(estimator, Pipeline):
-            X = None if X is None else _transform(estimator.steps[:-1], X, start)
-            estimator = estimator.steps[-1][1]
-        else:
-            return estimator, X
+    while isinstance(estimator := _unwrapped(estimator), Pipeline):
+        X = None if X is None else _transform(estimator.steps[:-1], X, start)
+        estimator = estimator.steps[-1][1]
+    return estimator, X
+
+
+def steps_of(estimator: Any) -> list[Any]:
+    """Return every step that acts on the rows, in order. The last is that of `last_step`."""
+    estimator = _unwrapped(estimator)
+    if isinstance(estimator, Pipeline):
+        return [each for _, step in estimator.steps for each in steps_of(step)]
+    return [] if estimator in (None, "passthrough") else [estimator]
+
+
+def _unwrapped(estimator: Any) -> Any:
+    """Look inside fitted searches, frozen estimators and `PriceVolatility`."""
+    if hasattr(estimator, "best_estimator_"):
+        return _unwrapped(estimator.best_estimator_)
+    if isinstance(estimator, FrozenEstimator):
+        return _unwrapped(estimator.estimator)
+    return estimator._as_pipeline() if hasattr(estimator, "_as_pipeline") else estimator
 
 
 def is_frozen(estimator: Any) -> bool:

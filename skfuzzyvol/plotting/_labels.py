@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from sklearn.pipeline import Pipeline
 
 from skfuzzyvol._timeline import Rows
+from skfuzzyvol.metrics._steps import steps_of
 from skfuzzyvol.plotting._canvas import literal, on_clock
-from skfuzzyvol.preprocessing import LogReturns
+from skfuzzyvol.preprocessing import BarReturns, LogReturns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,16 +51,11 @@ def axis_label(quantity: str, unit: str | None, rows: Rows | None = None, horizo
 
 
 def unit_of(estimator: Any, given: str | None) -> str | None:
-    """Return the unit given, else the model's own, else that of a `LogReturns` just before it."""
+    """Return the unit given, else the model's own, else that of the returns just before it."""
     if given is not None:
         return given
-    *before, model = [None, *_steps(estimator)]
-    is_percent = isinstance(before[-1], LogReturns) and before[-1].percent
+    *_, before, model = [None, *steps_of(estimator)]
+    is_percent = (isinstance(before, LogReturns) and before._fitted.percent) or (
+        isinstance(before, BarReturns) and before._fitted.changes != "difference"
+    )
     return getattr(model, "unit_", "%" if is_percent else None)
-
-
-def _steps(estimator: Any) -> list[Any]:
-    estimator = getattr(estimator, "best_estimator_", estimator)
-    if isinstance(estimator, Pipeline):
-        return [each for _, step in estimator.steps for each in _steps(step)]
-    return [] if estimator is None or isinstance(estimator, str) else [estimator]

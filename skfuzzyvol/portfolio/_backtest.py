@@ -15,6 +15,7 @@ from skfuzzyvol._timeline import Rows, read_rows
 from skfuzzyvol._typing import Array, Integers, Seed
 from skfuzzyvol._warn import warn
 from skfuzzyvol.model_selection._batches import run_batches
+from skfuzzyvol.model_selection._refits import risk_columns
 from skfuzzyvol.model_selection._walk_forward import _warn_of_pretraining
 from skfuzzyvol.model_selection._warnings import distinct, recorded_warnings
 from skfuzzyvol.portfolio._dcc import DCC
@@ -138,8 +139,7 @@ def walk_forward_portfolio(
     forecast, converged, *tails = np.concatenate(blocks).T
     gains, squares = _outcomes(rows.values[observed], observed.searchsorted(origins), held, walk)
     columns = {"forecast": forecast, "observed": squares, "converged": converged > 0}
-    names = [f"{name}_{at:g}" for at in levels for name in ("value_at_risk", "expected_shortfall")]
-    columns |= {"return": gains} | dict(zip(names, tails, strict=True))
+    columns |= {"return": gains} | dict(zip(risk_columns(levels), tails, strict=True))
     table = pd.DataFrame(columns, index=index[origins])
     table.attrs = {"horizon": horizon, "stride": stride}
     return table

@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_size
 from skfuzzyvol._estimator import Saved
 from skfuzzyvol._timeline import Rows, Start, TimeOrdered, read_rows
-from skfuzzyvol._timeline.calendar import dates_ahead, on_clock
+from skfuzzyvol._timeline.calendar import on_clock
 from skfuzzyvol._typing import Array, Dates, Seed
 from skfuzzyvol._warn import warn
 from skfuzzyvol.portfolio._ahead import Ahead
@@ -307,13 +307,7 @@ class DCC(TimeOrdered):
         self._check_fitted()
         check_integer("horizon", horizon, 1, MAX_HORIZON)
         check_integer("n_paths", n_paths, 1)
-        history, dates = self._history, None
-        if given is not None or self._fitted.reads_dates:
-            if (known := _clock(history.latest_dates(), history.zone)) is not None:
-                given = None if isinstance(given, str) and given == "auto" else given
-                dates = dates_ahead(known, horizon, given, history.zone)
-            elif given is not None:
-                raise ValueError("dates needs a model whose rows had dates; the last one had none.")
+        history, dates = self._history, self._dates_ahead(horizon, given)
         training = replace(unkeyed(history.training), names=self._column_names())
         return Ahead(self._fitted, history.state, training, self._typical_variances, dates, horizon)
 

@@ -9,7 +9,6 @@ import numpy as np
 from skfuzzyvol._checks import check_numbers
 from skfuzzyvol._record import Record, check_layout
 from skfuzzyvol._timeline import History, Rows, TimeFit
-from skfuzzyvol._timeline.history import Block
 from skfuzzyvol._typing import Array, Dates, Integers
 from skfuzzyvol.portfolio._correlation import Correlations
 from skfuzzyvol.portfolio._margins import Unmodelled
@@ -114,9 +113,8 @@ class DCCFit(TimeFit):
         if rows.values.shape[1] != len(self.margins):
             raise ValueError(f"the rows must have {len(self.margins)} columns")
         for at, margin in enumerate(self.margins):
-            block = Block(state=None, values=rows.values[:, [at]], dates=rows.dates)
-            own = History(blocks=(block,), state=None, n_training=len(rows), zone=rows.zone)
-            if np.isnan(block.values).all() and not isinstance(margin, Unmodelled):
+            own = History.of(rows.values[:, [at]], rows.dates, zone=rows.zone)
+            if np.isnan(rows.values[:, at]).all() and not isinstance(margin, Unmodelled):
                 raise ValueError(f"column {at} must have rows")
             margins.append(margin.restored(own, names and names[at : at + 1]))
         return replace(self, margins=tuple(margins))

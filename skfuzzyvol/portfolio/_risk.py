@@ -4,12 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.pipeline import Pipeline
 
 from skfuzzyvol._checks import check_level
 from skfuzzyvol._typing import Array, Seed
 from skfuzzyvol._warn import warn
-from skfuzzyvol.metrics._steps import last_step
+from skfuzzyvol.metrics._steps import last_step, steps_of
 from skfuzzyvol.portfolio._ahead import EXPLOSIVE
 from skfuzzyvol.portfolio._dcc import DCC
 from skfuzzyvol.portfolio._holdings import Unit, choose, read_amounts
@@ -128,11 +127,10 @@ def portfolio_risk(
 
 def _percent(model: Any, percent: bool | None, log: bool) -> bool | None:
     """Go by a Pipeline's `LogReturns`, if that is what feeds the model."""
-    while hasattr(model, "best_estimator_"):
-        model = model.best_estimator_
-    if not (isinstance(model, Pipeline) and len(model) > 1 and isinstance(model[-2], LogReturns)):
+    *_, before, _ = [None, *steps_of(model)]
+    if not isinstance(before, LogReturns):
         return percent
-    made = model[-2]._fitted.percent
+    made = before._fitted.percent
     if not log or percent not in (None, made):
         raise ValueError(
             f"The Pipeline makes log returns with percent={made}. Leave percent and log out."

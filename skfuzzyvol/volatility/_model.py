@@ -25,7 +25,7 @@ from skfuzzyvol.volatility._common.checks import (
     training_target,
     warn_of_prices,
 )
-from skfuzzyvol.volatility._common.fit import MEAN, MEMBERSHIPS, VARIANCE, Paths, VarianceFit
+from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, Paths, VarianceFit
 from skfuzzyvol.volatility._common.halts import current
 from skfuzzyvol.volatility._common.limit import with_limit
 from skfuzzyvol.volatility._common.patterns import (
@@ -529,9 +529,6 @@ class VarianceModel(Forecaster):
         levels = read_levels(levels)
         risk = self._risk(place, method, tail) if levels else None
         return {at: risk.losses(results, rows.values[:, 0], at) for at in levels if risk}
-
-    def _memberships(self, X: Any, start: Start) -> Array:
-        return self._run(X, start)[1][:, MEMBERSHIPS:].copy()
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -121,6 +121,8 @@ def test_a_pipeline_tells_the_unit():
     found = portfolio_risk(pipeline, positions={"asset1": 1000}).forecast
     expected = portfolio_risk(pipeline[-1], positions=[0, 1000, 0], percent=False).forecast
     assert_frame_equal(found, expected)
+    nested = make_pipeline(pipeline[:1], "passthrough", pipeline[-1])
+    assert_frame_equal(portfolio_risk(nested, positions={"asset1": 1000}).forecast, expected)
     with pytest.raises(ValueError, match="percent=False"):
         portfolio_risk(pipeline, "equal", percent=True)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from skfuzzyvol._timeline import History
-from skfuzzyvol._timeline.calendar import in_zone
+from skfuzzyvol._timeline.calendar import in_zone, stamp_text
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.diagnostics import residual_tests
 
@@ -126,7 +126,7 @@ def describe_series(history: History, names: tuple[str, ...] | None, report: Rep
     """Return the `series` of a summary."""
     rows, per_year = history.training, history.periods_per_year()
     ends = [None, None] if rows.dates is None else in_zone(rows.dates[[0, -1]], rows.zone)
-    first, last = (end and str(end).removesuffix(" 00:00:00") for end in ends)
+    first, last = (end and stamp_text(end) for end in ends)
     volatility = math.sqrt(report.long_run_variance)
     facts = {"name": names and names[0], "first date": first, "last date": last}
     yearly = volatility * math.sqrt(per_year or math.nan)

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skfuzzyvol._timeline.history import Block, History
+from skfuzzyvol._timeline.history import History
 from skfuzzyvol.volatility._common.densities import DENSITIES
 from skfuzzyvol.volatility._common.fit import Moments, Paths, VarianceFit
 from skfuzzyvol.volatility._common.summary import Report
@@ -61,8 +61,7 @@ class Wrapper(ComposedFit):
 
     def restored(self, history: History, names: tuple[str, ...] | None) -> Self:
         seen = self.handed(Training.of(replace(history.training, names=names), history.target))
-        block = Block(state=None, values=seen.rows, dates=seen.dates)
-        own = History(blocks=(block,), state=None, n_training=len(seen.rows), target=seen.target)
+        own = History.of(seen.rows, seen.dates, seen.target)
         return replace(self, inner=self.inner.restored(own, seen.names))
 
 

@@ -14,7 +14,7 @@ from sklearn.pipeline import Pipeline
 from skfuzzyvol._estimator import Estimator
 from skfuzzyvol._record import Record
 from skfuzzyvol._timeline import Start
-from skfuzzyvol._timeline.calendar import in_zone
+from skfuzzyvol._timeline.calendar import in_zone, stamp_text
 from skfuzzyvol._timeline.history import Block
 from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
@@ -244,7 +244,7 @@ class PriceVolatility(Estimator):
     def _brought_up(self, found: Reconciled, start: Start) -> PricesFit:
         fitted = self._replayed(found) if found.is_rescaled else self._fitted
         if len(found.corrected):
-            dates = [str(date).removesuffix(" 00:00:00") for date in found.corrected]
+            dates = list(map(stamp_text, found.corrected))
             warn(
                 f"The download changes {len(dates):,} known row(s): {', '.join(dates[:5])}"
                 f"{', ...' * (len(dates) > 5)}. They were replayed with the new prices."
@@ -298,9 +298,6 @@ def _up_to_last_close(X: Any, y: Any) -> tuple[Any, Any]:
 def _reads_a_measure(model: VarianceModel) -> bool:
     """Tell whether a model, or any model inside it, takes column 1 as a measure of variance."""
     parts = [model, *model.get_params().values()]
-    parts += [
-        each[-1] if isinstance(each, tuple) else each for each in getattr(model, "estimators", ())
-    ]
     return any(
         getattr(part, "exogenous", False)
         or hasattr(part, "pretrained")

@@ -10,7 +10,7 @@ from scipy import signal
 from skfuzzyvol._checks import check_numbers, check_size
 from skfuzzyvol._record import Record
 from skfuzzyvol._timeline import Rows
-from skfuzzyvol._timeline.history import Block, History
+from skfuzzyvol._timeline.history import History
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.volatility._common.densities import Density
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, Moments, Paths, VarianceFit, Walk
@@ -64,8 +64,7 @@ class MeanFit(VarianceFit):
 
     def rebuilt_on(self, seen: Training) -> Self:
         """Return this fit with the inner one checked against some rows, and rebuilt from them."""
-        block = Block(state=None, values=seen.rows, dates=seen.dates)
-        own = History(blocks=(block,), state=None, n_training=len(seen.rows), target=seen.target)
+        own = History.of(seen.rows, seen.dates, seen.target)
         return replace(self, inner=self.inner.restored(own, seen.names))
 
     def after_lags(self, training: Training) -> Training:

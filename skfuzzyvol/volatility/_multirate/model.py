@@ -277,14 +277,6 @@ class MultirateGARCH(VarianceModel):
             warn_of_unsigned_fast_values(values)
         return stream
 
-    def _estimate(self, training: Training) -> Stream:
-        """Serve a model that holds this one, and hands it rows without their targets."""
-        if training.target is not None:
-            raise ValueError("Inside another model, MultirateGARCH cannot learn from y.")
-        stream = self._new_stream(training.rows)
-        results, state = stream.filter(stream.start(0), training.rows, None)
-        return stream.after(Rows(training.rows), results[:-1], state)
-
     def _learn(self, rows: Rows, y: Any, whole: bool = False) -> Self:
         """Begin a stream. Only the `whole` sample of `fit` can tell how the series trades."""
         marked, stream = _marked(rows, y), self._new_stream(rows.values)
