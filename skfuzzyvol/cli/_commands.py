@@ -10,13 +10,8 @@ import skfuzzyvol
 from skfuzzyvol._timeline.calendar import TRADING_DAYS, periods_per_year
 from skfuzzyvol.cli import _pictures
 from skfuzzyvol.cli._arguments import BASELINE, COMPARED, N_REFITS, UsageError
-from skfuzzyvol.cli._input import (
-    MIN_RETURNS,
-    PERIOD_NAMES,
-    Input,
-    named_model,
-    read_input,
-)
+from skfuzzyvol.cli._input import MIN_RETURNS, PERIOD_NAMES, Input, read_input
+from skfuzzyvol.cli._models import named_model
 from skfuzzyvol.cli._output import Result, render
 from skfuzzyvol.cli._terminal import is_watched, status, write_output
 

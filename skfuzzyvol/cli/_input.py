@@ -1,4 +1,4 @@
-"""The returns that a command works on, and the model that its options name."""
+"""The returns that a command works on."""
 
 from argparse import Namespace
 from dataclasses import dataclass
@@ -108,19 +108,6 @@ class Input:
 def reading_options(options: Namespace) -> dict[str, Any]:
     """Return the options of the reader that flags have set."""
     return {name: value for name in READING if (value := getattr(options, name)) is not None}
-
-
-def named_model(name: str, has_range: bool) -> Any:
-    """Return a model by name. One that reads a measure makes do with returns if there is none."""
-    model = getattr(skfuzzyvol, name)()
-    needs_measure = model.get_params().get("exogenous")
-    return model.set_params(exogenous=False) if needs_measure and not has_range else model
-
-
-def price_model(options: Namespace, has_range: bool) -> Any:
-    """Return the model of a report."""
-    model = named_model(options.model, has_range)
-    return skfuzzyvol.PriceVolatility(model, changes=options.changes, skip=options.skip_date)
 
 
 def read_input(options: Namespace) -> Input:

@@ -13,7 +13,7 @@ from skfuzzyvol._typing import Array, Seed
 from skfuzzyvol.metrics._risk_rows import read_risk
 from skfuzzyvol.metrics._table import Table, probability
 
-LAGS = 4
+_LAGS = 4
 
 
 class DynamicQuantileResult(NamedTuple):
@@ -49,7 +49,7 @@ def dynamic_quantile_test(
     value_at_risk: ArrayLike,
     level: float = 0.01,
     *,
-    lags: int = LAGS,
+    lags: int = _LAGS,
     horizon: int | None = None,
     n_draws: int = 999,
     random_state: Seed = 0,
@@ -116,7 +116,7 @@ def dynamic_quantile_test(
     )
 
 
-def fewest_rows(lags: int = LAGS) -> int:
+def fewest_rows(lags: int = _LAGS) -> int:
     """Return the rows that leave the regression one more than it has terms."""
     return 2 * lags + 3
 

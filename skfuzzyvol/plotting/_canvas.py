@@ -68,7 +68,7 @@ def variance_model(estimator: Any, plot: str, X: Any = None) -> tuple[Any, Any]:
     return fitted_model(estimator, _HasRiskMethods, f"{plot} needs a variance model", X)
 
 
-def on_clock(rows: Rows) -> Array:
+def local_dates(rows: Rows) -> Array:
     """Return the dates of `rows`. They are held in UTC, but a reader expects the market's clock."""
     is_zoned = isinstance(rows.index, pd.DatetimeIndex) and rows.index.tz is not None
     return np.asarray(pd.DatetimeIndex(rows.index).tz_localize(None) if is_zoned else rows.dates)
@@ -81,7 +81,7 @@ def time_axis(ax: Axes, rows: Rows) -> Array:
     if rows.dates is not None:
         locator = dates.AutoDateLocator(minticks=3, maxticks=9)
         ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
-        return on_clock(rows)
+        return local_dates(rows)
     ax.set_xlabel("row")
     index = rows.index
     if index is not None and index.dtype.kind in "iu" and index.is_monotonic_increasing:

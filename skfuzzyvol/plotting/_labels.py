@@ -9,7 +9,7 @@ import pandas as pd
 
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol.metrics._steps import steps_of
-from skfuzzyvol.plotting._canvas import literal, on_clock
+from skfuzzyvol.plotting._canvas import literal, local_dates
 from skfuzzyvol.preprocessing import BarReturns, LogReturns
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def span_text(rows: Rows) -> str:
     """Write the first and the last date, or else the number of rows."""
     if rows.dates is None:
         return f"{len(rows):,} rows"
-    first, last = on_clock(rows)[[0, -1]]
+    first, last = local_dates(rows)[[0, -1]]
     return f"{date_text(first)} to {date_text(last)}"
 
 

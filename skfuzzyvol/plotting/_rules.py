@@ -16,7 +16,7 @@ from skfuzzyvol.plotting._canvas import fitted_model, literal, open_axes, time_a
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# From falling to rising. The middle three are those of the README's picture.
+# From falling to rising.
 _TONES = ("#8f2f22", "#d1604d", "#e6e6e6", "#4a90c2", "#1f5380")
 _FURTHER = ("#e3a63b", "#5fa777", "#8e6bb3", "#8f2f22", "#1f5380", "#7a5c3e", "#d98cb3")
 _GREY_LINE = "#8c8c8c"

@@ -17,7 +17,14 @@ from skfuzzyvol._typing import Array, Dates, Seed
 from skfuzzyvol._warn import warn
 from skfuzzyvol.portfolio._ahead import Ahead
 from skfuzzyvol.portfolio._estimation import estimate
-from skfuzzyvol.portfolio._fit import DCCFit, Moments, first_state, keyed, run_margins, unkeyed
+from skfuzzyvol.portfolio._fit import (
+    DCCFit,
+    MarginMoments,
+    first_state,
+    keyed,
+    run_margins,
+    unkeyed,
+)
 from skfuzzyvol.portfolio._margins import fit_margins, listed, review_later_rows, warn_by_column
 from skfuzzyvol.portfolio._matrices import normal_log_densities, scaled, unpack
 from skfuzzyvol.volatility._common.ahead import MAX_HORIZON
@@ -267,7 +274,7 @@ class DCC(TimeOrdered):
         named = replace(unkeyed(rows), names=self._column_names())
         review_later_rows(self._fitted.margins, named, results)
 
-    def _placed(self, X: Any, start: Start) -> tuple[Rows, Moments, Array]:
+    def _placed(self, X: Any, start: Start) -> tuple[Rows, MarginMoments, Array]:
         """Return the rows of `X`, the margins' forecasts of them, and the Q before the first."""
         rows = self._read_fitted(X)
         state = self._state_at(self._history.locate(rows, start))
@@ -275,10 +282,10 @@ class DCC(TimeOrdered):
         self._review(rows, moments.variances)
         return unkeyed(rows), moments, state.q
 
-    def _in_sample(self) -> Moments:
+    def _in_sample(self) -> MarginMoments:
         return self._moments(self._history.blocks[0].state, self._history.training)
 
-    def _moments(self, state: Any, rows: Rows) -> Moments:
+    def _moments(self, state: Any, rows: Rows) -> MarginMoments:
         dates = _clock(rows.dates, self._history.zone)
         return run_margins(self._fitted.margins, state, unkeyed(rows).values, dates)[0]
 
@@ -296,7 +303,7 @@ class DCC(TimeOrdered):
         """Put NaN for the columns of which nothing is known."""
         return scaled(correlations, np.where(np.isnan(self._typical_variances), math.nan, 1.0))
 
-    def _scores(self, moments: Moments, q: Array) -> Array:
+    def _scores(self, moments: MarginMoments, q: Array) -> Array:
         z, seen = moments.z, ~np.isnan(moments.z)
         scores = -np.log(moments.variances).sum(axis=1, where=seen) / 2
         for span, correlations in self._along(q, z):

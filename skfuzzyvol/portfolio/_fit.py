@@ -32,7 +32,7 @@ def unkeyed(rows: Rows) -> Rows:
     return replace(rows, values=rows.values[:, 1:])
 
 
-class Moments(NamedTuple):
+class MarginMoments(NamedTuple):
     """Each margin's forecast of each row, and the residual, which is NaN if it tells nothing."""
 
     means: Array
@@ -50,7 +50,7 @@ class JointState(Record):
 
 def run_margins(
     margins: Sequence[VarianceFit], state: JointState, returns: Array, dates: Dates | None
-) -> tuple[Moments, JointState]:
+) -> tuple[MarginMoments, JointState]:
     """Run each margin over its column. Q stays as it is."""
     means, variances = np.empty((2, *returns.shape[::-1]))
     states = []
@@ -63,7 +63,7 @@ def run_margins(
     zeros = state.zeros + np.cumsum(returns == 0, axis=0)
     zeros -= np.maximum.accumulate(np.where(np.abs(returns) > 0, zeros, 0))
     z[(zeros > LONGEST_LULL) | [isinstance(margin, Unmodelled) for margin in margins]] = np.nan
-    return Moments(means.T, variances.T, z), replace(
+    return MarginMoments(means.T, variances.T, z), replace(
         state, margins=tuple(states), zeros=zeros[-1].copy()
     )
 

@@ -90,7 +90,7 @@ def _fit_batch(
     estimator: VarianceModel, columns: list[Rows], first: int, names: Sequence[str] | None
 ) -> tuple[list[VarianceFit], list[Note]]:
     places = range(first, first + len(columns))
-    return by_column(lambda at: _fit_one(estimator, columns[at - first]), places, names)
+    return _by_column(lambda at: _fit_one(estimator, columns[at - first]), places, names)
 
 
 def _fit_one(estimator: VarianceModel, column: Rows) -> VarianceFit:
@@ -127,10 +127,10 @@ def review_later_rows(margins: Sequence[VarianceFit], rows: Rows, variances: Arr
                 f"{rows.label(int(moved.argmax()))}, but still counts as riskless. Fit again."
             )
 
-    warn_by_column(by_column(review, range(len(margins)), rows.names)[1], rows.names)
+    warn_by_column(_by_column(review, range(len(margins)), rows.names)[1], rows.names)
 
 
-def by_column(
+def _by_column(
     work: Callable[[int], T], columns: Iterable[int], names: Sequence[str] | None
 ) -> tuple[list[T], list[Note]]:
     """Do `work` for each column. Collect its warnings, and name the column in its errors."""

@@ -155,7 +155,7 @@ class BarReturns(TimeTransformer):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Remember the bars `X`, and decide whether their ranges can be used. `y` is ignored."""
-        rows = read_bars(X, 1 if self.measure is None else len(FIELDS))
+        rows = bar_rows(X, 1 if self.measure is None else len(FIELDS))
         width = rows.values.shape[1]
         has_range = self.measure is not None and (width == 4 or rows.names == FIELDS[:3])
         changes = BarChanges(
@@ -208,12 +208,12 @@ class BarReturns(TimeTransformer):
 
     def _read_fitted(self, X: Any) -> Rows:
         self._check_fitted()
-        rows = super()._read_fitted(read_bars(X, self.n_features_in_))
+        rows = super()._read_fitted(bar_rows(X, self.n_features_in_))
         self._fitted.check_prices(rows)
         return rows
 
 
-def read_bars(X: Any, n_wanted: int = len(FIELDS)) -> Rows:
+def bar_rows(X: Any, n_wanted: int = len(FIELDS)) -> Rows:
     """Read the close, and as many of the high, low and open as there are and are wanted."""
     X = to_pandas(X)
     if isinstance(X, pd.DataFrame):

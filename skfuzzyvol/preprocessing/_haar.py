@@ -11,7 +11,7 @@ from skfuzzyvol._typing import Array
 from skfuzzyvol.preprocessing._columnwise import ColumnwiseTransformer, Expansion
 from skfuzzyvol.preprocessing._decimated import HaarCoefficients, decimate, reconstruct
 
-MAX_LEVEL = 20
+_MAX_LEVEL = 20
 
 
 class HaarParts(Expansion):
@@ -22,7 +22,7 @@ class HaarParts(Expansion):
     details: bool
 
     def check(self) -> None:
-        check_integer("level", self.level, 0, MAX_LEVEL)
+        check_integer("level", self.level, 0, _MAX_LEVEL)
         check_flag("causal", self.causal)
         check_flag("details", self.details)
 

@@ -1,1 +1,1 @@
-"""The variance models, one per file, and the base classes that they share."""
+"""The variance models, a folder to a family, and the base classes that they share."""

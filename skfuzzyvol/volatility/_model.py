@@ -58,11 +58,7 @@ class VarianceModel(Forecaster):
         super().__init_subclass__(**keywords)
         for name in ("value_at_risk", "expected_shortfall", "predict_frame"):
             if "_default_tail" in vars(cls) and name not in vars(cls):
-                shared = getattr(cls, name)
-                own = FunctionType(shared.__code__, shared.__globals__, name, shared.__defaults__)
-                own.__kwdefaults__ = shared.__kwdefaults__ | {"method": cls._default_tail}
-                own.__annotations__ = shared.__annotations__
-                setattr(cls, name, own)
+                setattr(cls, name, _with_default_method(getattr(cls, name), cls._default_tail))
 
     def _check_parameters(self) -> None:
         """Refuse bad constructor arguments, before the rows are read."""
@@ -445,10 +441,11 @@ class VarianceModel(Forecaster):
     def _begin(self, fitted: Any, rows: Rows, target: Array | None = None) -> Array:
         results = super()._begin(fitted, rows, target)
         self.conditional_variance_ = results[:, VARIANCE].copy()
+        # `summary` and saved files quote the arguments as they are now, whatever is set later.
         self._arguments = {
             name: copy.deepcopy(value) if isinstance(value, _MUTABLE) else value
             for name, value in vars(self).items()
-            if name[0] != "_" != name[-1]
+            if name[0] != "_" and name[-1] != "_"
         }
         return results
 
@@ -534,6 +531,14 @@ class VarianceModel(Forecaster):
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = True
         return tags
+
+
+def _with_default_method(shared: FunctionType, method: str) -> FunctionType:
+    """Copy a function, with another default for its keyword `method`."""
+    own = FunctionType(shared.__code__, shared.__globals__, shared.__name__, shared.__defaults__)
+    own.__kwdefaults__ = (shared.__kwdefaults__ or {}) | {"method": method}
+    own.__annotations__ = shared.__annotations__
+    return own
 
 
 def _moments(rows: Rows, results: Array) -> dict[str, Array]:

@@ -53,7 +53,9 @@ def forecast_section(steps: pd.DataFrame, unit: str, options: Namespace) -> Sect
     return Section("Forecast", pd.DataFrame(cells | risk_cells(shown, unit, options)), (note,))
 
 
-def test_plan(dates: pd.DatetimeIndex, trained_until: pd.Timestamp | None) -> dict[str, Any] | None:
+def backtest_plan(
+    dates: pd.DatetimeIndex, trained_until: pd.Timestamp | None
+) -> dict[str, Any] | None:
     """Test the latest rows, and if there are enough, only those after any pretraining."""
     n_tested = min(_MOST_TESTED, len(dates) - _LEAST_FITTED, max(len(dates) // 2, _LEAST_TESTED))
     if trained_until is not None:

@@ -5,7 +5,8 @@ from argparse import Namespace
 import pandas as pd
 
 from skfuzzyvol._timeline.calendar import periods_per_year
-from skfuzzyvol.cli._input import UNITS, price_model
+from skfuzzyvol.cli._input import UNITS
+from skfuzzyvol.cli._models import price_model
 from skfuzzyvol.cli._report import figures
 from skfuzzyvol.cli._report.document import Document, Section, day, figure
 from skfuzzyvol.cli._report.prices import Instruments, about_file

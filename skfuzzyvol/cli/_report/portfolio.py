@@ -7,7 +7,7 @@ import pandas as pd
 from skfuzzyvol import DCC, LogReturns, plotting
 from skfuzzyvol._timeline.calendar import dates_ahead, periods_per_year
 from skfuzzyvol.cli._arguments import UsageError
-from skfuzzyvol.cli._input import named_model
+from skfuzzyvol.cli._models import named_model
 from skfuzzyvol.cli._report import figures
 from skfuzzyvol.cli._report.document import Document, Section, day, figure
 from skfuzzyvol.cli._report.prices import Instruments, about_file
@@ -31,7 +31,7 @@ def report(instruments: Instruments, options: Namespace) -> Document:
         steps = steps.join((steps[list(figures.RISKS)] * options.value / 100).add_suffix("_money"))
 
     tested, table = figures.TOO_SHORT, None
-    if plan := figures.test_plan(returns.index, getattr(model, "trained_until_", None)):
+    if plan := figures.backtest_plan(returns.index, getattr(model, "trained_until_", None)):
         walk = walk_forward_portfolio(model, returns, weights, var_levels=options.level, **plan)
         tested, table = figures.backtest_section(walk, "%")
 

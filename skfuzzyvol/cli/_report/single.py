@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol import GJRGARCH, PriceVolatility, plotting
-from skfuzzyvol.cli._input import UNITS, price_model
+from skfuzzyvol.cli._input import UNITS
+from skfuzzyvol.cli._models import price_model
 from skfuzzyvol.cli._report import figures
 from skfuzzyvol.cli._report.document import Document, Section, day, figure
 from skfuzzyvol.cli._report.prices import Instruments, about_file, is_intraday
@@ -65,7 +66,7 @@ def report(instruments: Instruments, options: Namespace) -> Document:
 
 def _backtest(model: PriceVolatility, options: Namespace) -> tuple[Section, dict[str, Any]]:
     bars = model.prices_
-    plan = figures.test_plan(bars.index, getattr(model, "trained_until_", None))
+    plan = figures.backtest_plan(bars.index, getattr(model, "trained_until_", None))
     if plan is None:
         return figures.TOO_SHORT, {"backtest": None, "gjr": None}
     walk = walk_forward(model, bars, var_levels=options.level, **plan)

@@ -26,8 +26,8 @@ class GARCH(RecursiveModel):
 
         h[t] = ω + Σ α_i · u²[t-i] + Σ β_j · h[t-j]
 
-    Stationarity is ``Σα + Σβ < 1``. The parameters and attributes below are shared by every
-    model that is fitted by the engine.
+    Stationarity is ``Σα + Σβ < 1``. The parameters and attributes below are shared by the
+    other models that refer to this one.
 
     Parameters
     ----------

@@ -71,16 +71,6 @@ def warn_of_prices(column: Array, fitted_variances: Array | None = None) -> None
         )
 
 
-def warn_of_unsigned_fast_values(values: Array) -> None:
-    """Warn if column 0 changes sign but the further columns, said to be its parts, never do."""
-    if np.count_nonzero(values[:, 0] < 0) >= _TELLING_ROWS and not (values[:, 1:] < 0).any():
-        warn(
-            "The further columns of X are never negative, but MultirateGARCH reads them as fast "
-            "returns and squares them. Pass a realized variance as y, or fast returns as "
-            "stack_periods lays them out."
-        )
-
-
 def read_realized(y: Any, rows: Rows) -> Array:
     """Read `y` as a realized variance per row. NaN marks a row without one."""
     realized = read_target(y, rows)

@@ -20,7 +20,7 @@ from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, VarianceFit
 from skfuzzyvol.volatility._common.halts import LONGEST_LULL, in_halts, runs
 from skfuzzyvol.volatility._common.training import THIN
 
-MARK_MISSING = (
+_MARK_MISSING = (
     "If not, mark the row missing: set that return to NaN, or pass its date as skip= to "
     "LogReturns, BarReturns or PriceVolatility."
 )
@@ -37,7 +37,7 @@ def warn_of_patterns(rows: Rows) -> None:
     """Look for impossible returns, zeros, a change of spacing and columns that are bars."""
     found = survey(rows, RECENT)
     if found.n_suspects:
-        warn_of_jumps(rows, rows.values[:, 0], MARK_MISSING)
+        warn_of_jumps(rows, rows.values[:, 0], _MARK_MISSING)
     _look_closer(rows, found, is_thin=False)
     if found.longest_days > _CLOSED_FOR_LONG:
         warn_of_hole(rows, _CLOSED_FOR_LONG)
@@ -76,9 +76,10 @@ def _warn_of_sizes(rows: Rows, results: Array, fitted: VarianceFit) -> None:
     shocks = (returns - results[:, MEAN]) * (returns != 0)
     sizes = np.abs(shocks[np.abs(shocks) > 0]) if len(rows) >= 10 else shocks[:0]
     # A few rows cannot tell their own typical size, so the forecast tells it.
-    warn_of_jumps(
-        rows, *((returns, MARK_MISSING) if len(sizes) >= 40 else (shocks, MARK_MISSING, typical))
-    )
+    if len(sizes) >= 40:
+        warn_of_jumps(rows, returns, _MARK_MISSING)
+    else:
+        warn_of_jumps(rows, shocks, _MARK_MISSING, typical)
     if len(sizes) >= 10:
         moves = np.abs(np.diff(returns[np.abs(returns) > 0][:40]))
         ratio = np.median(moves) / typical

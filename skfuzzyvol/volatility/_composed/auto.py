@@ -1,4 +1,4 @@
-"""The best variance model that we can show, assembled for the rows that it is given."""
+"""The most accurate variance model here, assembled for the rows that it is given."""
 
 from typing import Any
 
@@ -13,7 +13,8 @@ from skfuzzyvol.volatility._common.halts import current
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._composed.average import AverageFit
-from skfuzzyvol.volatility._composed.calendar import CalendarFit, DatedModel
+from skfuzzyvol.volatility._composed.calendar import DatedModel
+from skfuzzyvol.volatility._composed.calendar_fit import CalendarFit
 from skfuzzyvol.volatility._composed.members import Wrapper
 from skfuzzyvol.volatility._haar import words
 from skfuzzyvol.volatility._haar.estimation import root_ratio

@@ -1,9 +1,7 @@
 """A variance model times a factor that the date decides."""
 
-import math
-import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,163 +9,18 @@ from sklearn.base import clone
 
 from skfuzzyvol._timeline import Rows, Start
 from skfuzzyvol._timeline.calendar import zone_of
-from skfuzzyvol._typing import Array, Dates
+from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
-from skfuzzyvol.volatility._common.fit import MEAN, MEMBERSHIPS, VARIANCE, VarianceFit, Walk
-from skfuzzyvol.volatility._common.summary import Report
+from skfuzzyvol.volatility._common.fit import VarianceFit
 from skfuzzyvol.volatility._common.training import Training
-from skfuzzyvol.volatility._composed.effects import EVENT_LABELS, LABELS
+from skfuzzyvol.volatility._composed.calendar_fit import FACTOR, CalendarFit
+from skfuzzyvol.volatility._composed.effects import LABELS
 from skfuzzyvol.volatility._composed.members import (
-    Wrapper,
     check_members,
     distribution_of,
-    joined,
     trained_until,
 )
-from skfuzzyvol.volatility._composed.seasons import Recent, Seasons
 from skfuzzyvol.volatility._model import VarianceModel
-
-# The results are the mean, the variance and then the calendar's factor.
-FACTOR = MEMBERSHIPS
-# `params_` would drown in these; `factor_table` has them.
-_TIMES = ("half hour", "time")
-
-
-class CalendarFit(Wrapper):
-    """The calendar, and a fit to the rows without it. The state is theirs, the fit's first."""
-
-    seasons: Seasons | None  # None for undated rows
-
-    @classmethod
-    def of(
-        cls,
-        training: Training,
-        events: dict[str, Dates],
-        estimate: Callable[[Training], VarianceFit],
-    ) -> Self:
-        """Estimate the calendar and then the inner model, leaving the density to `shaped`."""
-
-        def attempt(scales_columns: bool) -> tuple[Seasons | None, VarianceFit]:
-            if training.dates is None:
-                return None, estimate(training)
-            seasons, factors = Seasons.of(training, events, scales_columns)
-            return seasons, estimate(_adjusted(training, factors, scales_columns))
-
-        # Only the fitted model can tell whether it reads further columns as variances.
-        guess = training.rows.shape[1] > 1 and not (training.rows[:, 1] < 0).any()
-        seasons, inner = attempt(guess)
-        if seasons is not None and inner.columns_measure_variance != guess:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # The first attempt has given them.
-                seasons, inner = attempt(not guess)
-        return cls(inner=inner, seasons=seasons, n_iter=inner.n_iter, converged=inner.converged)
-
-    def handed(self, training: Training) -> Training:
-        if self.seasons is None:
-            return training
-        if training.dates is None or (self.seasons.root_ratio and training.rows.shape[1] == 1):
-            raise ValueError("the calendar does not go with the rows")
-        factors = self.seasons.factors(self.seasons.start(), training.rows, training.dates)[0]
-        return _adjusted(training, factors, self.columns_measure_variance)
-
-    def check_parts(self, state: tuple, template: tuple) -> None:
-        self.inner.check_state(state[0], template[0])
-
-    @property
-    def reads_dates(self) -> bool:
-        return self.seasons is not None
-
-    def check_rows(self, rows: Rows) -> None:
-        self.inner.check_rows(rows)
-        if self.reads_dates and rows.dates is None:
-            warn(
-                "X has no dates, though the rows of fit had, so its rows are taken for average "
-                "ones, whatever their weekday or time. Give X its dates."
-            )
-
-    def start(self, n_columns: int) -> tuple[Any, Recent | None]:
-        return self.inner.start(n_columns), self.seasons.start() if self.seasons else None
-
-    def filter(self, state: tuple, observed: Array, dates: Dates | None) -> tuple[Array, tuple]:
-        factors, recent = self._factors(state[1], observed, dates, len(observed) + 1)
-        plain = _divided(observed, factors[:-1, None], self.columns_measure_variance)
-        results, after = self.inner.filter(state[0], plain, self._inner_dates(dates))
-        moments = results[:, MEAN] * np.sqrt(factors), results[:, VARIANCE] * factors
-        return np.column_stack([*moments, factors]), (after, recent)
-
-    def walk(self, state: tuple, n_paths: int, n_columns: int, dates: Dates | None) -> Walk:
-        inner = self.inner.walk(state[0], n_paths, n_columns, self._inner_dates(dates))
-        if dates is None:
-            yield from inner
-            return
-        mean, variance = next(inner)
-        for factor in self._factors(state[1], np.empty((0, n_columns)), dates, len(dates))[0]:
-            rows = yield mean * math.sqrt(factor), variance * factor
-            mean, variance = inner.send(_divided(rows, factor, self.columns_measure_variance))
-
-    def expected_variances(self, state: tuple, horizon: int, dates: Dates | None) -> Array | None:
-        plain = self.inner.expected_variances(state[0], horizon, self._inner_dates(dates))
-        if plain is None:
-            return None
-        return plain * self._factors(state[1], np.empty((0, 2)), dates, horizon)[0]
-
-    def params(self, state: tuple) -> dict[str, float]:
-        return self.inner.params(state[0]) | self._own_params() | self.shape_params()
-
-    def standard_errors(self, training: Training, kind: str) -> dict[str, float]:
-        errors = self.inner.standard_errors(self.handed(training), kind)
-        own = self._own_params() | self.shape_params()
-        return errors | {name: math.nan for name in own if name not in errors}
-
-    def report(self, state: tuple, training: Training) -> Report:
-        inner = self.inner.report(state[0], self.handed(training))
-        # Each class that has rows counts, but for one in each group. Shrinkage makes that generous.
-        table = self.factor_table(training)
-        n_own = len(table) - table.index.get_level_values(0).nunique()
-        return joined(self, state, {"": inner}, n_own + bool(self.seasons and self.seasons.echo))
-
-    def factor_table(self, training: Training) -> pd.DataFrame:
-        """Return the factor, and the number of training rows, of each class that has any."""
-        rows = []
-        if self.seasons is not None:
-            for group, counts in self.seasons.counts(training).items():
-                labels, table = LABELS.get(group, EVENT_LABELS), self.seasons.tables[group]
-                rows += [(group, labels[at], table[at], counts[at]) for at in counts.nonzero()[0]]
-        columns = ["group", "class", "factor", "rows"]
-        return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
-
-    def _own_params(self) -> dict[str, float]:
-        if self.seasons is None:
-            return {}
-        return {
-            f"{group}[{label}]": factor
-            for group, table in self.seasons.tables.items()
-            if group not in _TIMES
-            for label, factor in zip(LABELS.get(group, EVENT_LABELS), table.tolist(), strict=True)
-        } | ({"echo": self.seasons.echo} if self.seasons.echo else {})
-
-    def _inner_dates(self, dates: Dates | None) -> Dates | None:
-        return dates if self.inner.reads_dates else None
-
-    def _factors(
-        self, recent: Any, rows: Array, dates: Dates | None, count: int
-    ) -> tuple[Array, Recent | None]:
-        if self.seasons is None or dates is None:
-            return np.ones(count), recent
-        return self.seasons.factors(recent, rows, dates)
-
-
-def _divided(rows: Array, factors: Array | float, scales_columns: bool) -> Array:
-    plain = rows / factors if scales_columns else rows.copy()
-    plain[:, :1] = rows[:, :1] / np.sqrt(factors)
-    return plain
-
-
-def _adjusted(training: Training, factors: Array, scales_columns: bool) -> Training:
-    return training._replace(
-        rows=_divided(training.rows, factors[:, None], scales_columns),
-        target=None if training.target is None else training.target / factors,
-    )
 
 
 class DatedModel(VarianceModel):

@@ -65,9 +65,8 @@ def reconcile(known: pd.DataFrame, download: pd.DataFrame, additive: bool) -> Re
     )
     traded = known[known.iloc[:, 0].notna()]
     shared, added = given.index.intersection(traded.index), given.index.difference(traded.index)
-    if len(given) and len(
-        lacking := traded[given.index[0] : download.index[-1]].index.difference(shared)
-    ):
+    spanned = traded[given.index[0] : download.index[-1]] if len(given) else traded[:0]
+    if len(lacking := spanned.index.difference(shared)):
         warn(
             f"The download lacks {len(lacking):,} known row(s), the first on {lacking[0]}. They "
             "are kept. If the source has withdrawn them, call fit on a whole new download."
@@ -80,9 +79,9 @@ def reconcile(known: pd.DataFrame, download: pd.DataFrame, additive: bool) -> Re
         shifts = fresh - old if additive else np.log(fresh / old)
         sizes = (np.abs(old[:, 0]), np.abs(fresh[:, 0]))
         rounding = (
-            _tick(old) + _tick(fresh)
+            _rounding(old) + _rounding(fresh)
             if additive
-            else _tick(old) / sizes[0] + _tick(fresh) / sizes[1]
+            else _rounding(old) / sizes[0] + _rounding(fresh) / sizes[1]
         )
     noise = _NOISE * (sizes[0] if additive else np.ones(len(shared)))
     closes = shifts[:, 0]
@@ -114,8 +113,8 @@ def reconcile(known: pd.DataFrame, download: pd.DataFrame, additive: bool) -> Re
     )
 
 
-def _tick(prices: Array) -> float:
-    """Return the unit of the last decimal place that the closes use."""
+def _rounding(prices: Array) -> float:
+    """Return the most that rounding to the closes' last decimal place can move one."""
     closes = prices[-200:, 0]
     places = (k for k in range(8) if np.allclose(closes, closes.round(k), rtol=1e-12, atol=0))
     return 0.5 * 10.0 ** -next(places, 16)

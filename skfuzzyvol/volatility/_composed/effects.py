@@ -9,13 +9,13 @@ from scipy import ndimage, special
 from skfuzzyvol._timeline.calendar import weekdays
 from skfuzzyvol._typing import Array, Dates, Integers
 
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _MINUTES = 24 * 60
 LABELS = {
     "opening": ("within a session", "after a night", "after a weekend"),
     "half hour": tuple(f"{at // 60:02}:{at % 60:02}" for at in range(0, _MINUTES, 30)),
     "time": tuple(f"{at // 60:02}:{at % 60:02}" for at in range(_MINUTES)),
-    "weekday": WEEKDAYS,
+    "weekday": _WEEKDAYS,
     "holiday": ("none", "after 1 day", "after 2 days", "after 3 or more"),
     "season": ("ordinary", "first of the month", "20 to 31 December"),
 }
@@ -29,7 +29,7 @@ _ECHO_ODDS = np.array([0.3, 0.1, 0.15, 0.15, 0.15, 0.1, 0.05])
 _LARGEST_MISS = 30.0
 
 
-class Prior(NamedTuple):
+class _Prior(NamedTuple):
     """Rival beliefs about a group's factors: their means, how firm each is, and its odds."""
 
     means: Array
@@ -69,21 +69,21 @@ def event_classes(events: Dates, dates: Dates, before: Dates, is_intraday: bool)
 
 
 @cache
-def prior_of(group: str) -> Prior:
+def _prior_of(group: str) -> _Prior:
     """Return the beliefs about a group. One of them is always that it hardly matters."""
     if group in _USUAL:
         means = np.array([_USUAL[group], np.ones(len(_USUAL[group]))])
-        return Prior(means, np.array([20.0, 1000.0]), np.array([0.85, 0.15]))
+        return _Prior(means, np.array([20.0, 1000.0]), np.array([0.85, 0.15]))
     if group == "opening":
         means = np.array([(1.0, gap, 1.3 * gap) for gap in (3, 10, 30, 100)] + [(1.0, 1.0, 1.0)])
-        return Prior(means, np.array([2.0, 2.0, 2.0, 2.0, 1000.0]), np.ones(5))
+        return _Prior(means, np.array([2.0, 2.0, 2.0, 2.0, 1000.0]), np.ones(5))
     # Weekdays differ by tens of percent, and a time of day or an event can by a hundredfold.
     firmness = np.geomspace(3, 3000, 7) if group == "weekday" else np.geomspace(0.1, 3000, 10)
     n_classes = len(LABELS.get(group, EVENT_LABELS))
-    return Prior(np.ones((len(firmness), n_classes)), firmness, np.ones(len(firmness)))
+    return _Prior(np.ones((len(firmness), n_classes)), firmness, np.ones(len(firmness)))
 
 
-def shrunk_factors(classes: Integers, squares: Array, noise: float, prior: Prior) -> Array:
+def _shrunk_factors(classes: Integers, squares: Array, noise: float, prior: _Prior) -> Array:
     """Return each class's posterior mean factor.
 
     `squares` are gamma with a variance of `noise` times their squared mean, and each factor is
@@ -104,7 +104,7 @@ def shrunk_factors(classes: Integers, squares: Array, noise: float, prior: Prior
     return _beliefs(prior.odds, evidence.sum(axis=1)) @ ((scale + sums) / (shape + counts))
 
 
-def echo_strength(echoes: Array, squares: Array, noise: float) -> float:
+def _echo_strength(echoes: Array, squares: Array, noise: float) -> float:
     """Return the posterior mean of θ in the factor 1 + θ · echo."""
     heard = np.flatnonzero(echoes)
     factors, loud = 1 + _ECHO_STRENGTHS[:, None] * echoes[heard], squares[heard]
@@ -126,7 +126,7 @@ def estimate(
     A row is judged against the `reach` rows on either side of it, so that a stormy month is not
     put down to the calendar.
     """
-    tables = {group: np.ones(prior_of(group).means.shape[1]) for group in classes}
+    tables = {group: np.ones(_prior_of(group).means.shape[1]) for group in classes}
     strength, factors = 0.0, np.ones(len(squares))
     # Each sweep can raise a factor only so far, and an opening bar's or an event's is large.
     for _ in range(2 if set(classes) <= set(DAILY) else 4):
@@ -139,11 +139,11 @@ def estimate(
         factors = np.ones(len(squares))
         for group, of_rows in classes.items():
             left *= tables[group][of_rows]
-            tables[group] = shrunk_factors(of_rows, left / left.mean(), noise, prior_of(group))
+            tables[group] = _shrunk_factors(of_rows, left / left.mean(), noise, _prior_of(group))
             own = tables[group][of_rows]
             left /= own
             factors *= own
         if echoes is not None:
-            strength = echo_strength(echoes, left * (1 + strength * echoes), noise)
+            strength = _echo_strength(echoes, left * (1 + strength * echoes), noise)
             factors *= 1 + strength * echoes
     return tables, strength

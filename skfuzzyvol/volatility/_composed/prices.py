@@ -19,7 +19,7 @@ from skfuzzyvol._timeline.history import Block
 from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
 from skfuzzyvol.preprocessing import BarReturns
-from skfuzzyvol.preprocessing._bar_returns import FIELDS, read_bars
+from skfuzzyvol.preprocessing._bar_returns import FIELDS, bar_rows
 from skfuzzyvol.volatility._composed.auto import AutoFuzzyVolatility
 from skfuzzyvol.volatility._composed.downloads import (
     Reconciled,
@@ -27,6 +27,7 @@ from skfuzzyvol.volatility._composed.downloads import (
     on_known_days,
     reconcile,
 )
+from skfuzzyvol.volatility._haar.model import HaarTSKVariance
 from skfuzzyvol.volatility._model import VarianceModel
 
 # What the model inside answers without being given rows.
@@ -225,6 +226,7 @@ class PriceVolatility(Estimator):
 
     def _adopt(self, fitted: PricesFit) -> None:
         super()._adopt(fitted)
+        # On the instance, so that method="auto" means the same of `estimator_` as of this model.
         fitted.model.__dict__["_default_tail"] = "calibrated"
         history, changes = fitted.returns._history, fitted.returns._fitted.changes
         self.estimator_, self.unit_ = fitted.model, "" if changes == "difference" else "%"
@@ -288,22 +290,18 @@ def _fit(returns: BarReturns, model: VarianceModel, X: Any, y: Any) -> PricesFit
 def _up_to_last_close(X: Any, y: Any) -> tuple[Any, Any]:
     """Leave out dated rows at the end whose close is yet to come."""
     if isinstance(getattr(X, "index", None), pd.DatetimeIndex) and len(X):
-        n_rows = len(X) - int(np.isnan(read_bars(X).values[::-1, 0]).argmin())
-        return X.iloc[:n_rows], y if y is None or len(y) != len(X) else getattr(y, "iloc", y)[
-            :n_rows
-        ]
+        n_rows = len(X) - int(np.isnan(bar_rows(X).values[::-1, 0]).argmin())
+        if y is not None and len(y) == len(X):
+            y = getattr(y, "iloc", y)[:n_rows]
+        X = X.iloc[:n_rows]
     return X, y
 
 
 def _reads_a_measure(model: VarianceModel) -> bool:
     """Tell whether a model, or any model inside it, takes column 1 as a measure of variance."""
     parts = [model, *model.get_params().values()]
-    return any(
-        getattr(part, "exogenous", False)
-        or hasattr(part, "pretrained")
-        or isinstance(part, AutoFuzzyVolatility)
-        for part in parts
-    )
+    readers = AutoFuzzyVolatility, HaarTSKVariance
+    return any(getattr(part, "exogenous", False) or isinstance(part, readers) for part in parts)
 
 
 def _extended(fitted: PricesFit, new: Any, start: Start) -> PricesFit:

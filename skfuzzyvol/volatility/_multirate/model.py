@@ -10,12 +10,12 @@ from skfuzzyvol._checks import check_choice
 from skfuzzyvol._estimator import Saved
 from skfuzzyvol._timeline import Place, Rows, Start, read_rows
 from skfuzzyvol._typing import Array
+from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.checks import (
     check_sample,
     read_realized,
     training_target,
     warn_of_prices,
-    warn_of_unsigned_fast_values,
 )
 from skfuzzyvol.volatility._common.halts import current
 from skfuzzyvol.volatility._common.patterns import warn_of_patterns, warn_of_time_of_day
@@ -24,6 +24,9 @@ from skfuzzyvol.volatility._model import VarianceModel
 from skfuzzyvol.volatility._multirate.setup import MultirateOptions, set_up
 from skfuzzyvol.volatility._multirate.state import HOLD
 from skfuzzyvol.volatility._multirate.stream import Stream, with_targets
+
+# Parts of a series that has fallen this often would have been negative at least once.
+_TELLING_FALLS = 20
 
 
 class MultirateGARCH(VarianceModel):
@@ -88,7 +91,7 @@ class MultirateGARCH(VarianceModel):
         The forecast for each row of the latest call of `fit` or `partial_fit`.
     log_likelihood_ : float
         The normal log-likelihood of the forecasts for all rows of `fit` and `partial_fit`,
-        whatever the `distribution`. `score` uses that.
+        whatever the `distribution`, which `score` does use.
     n_iter_ : int
         The number of rows that the coefficients have adapted to.
     converged_ : bool
@@ -274,7 +277,7 @@ class MultirateGARCH(VarianceModel):
         if not stream.reads_columns:
             self._warn_unused_columns(values, "Set realized=True, or give the mean fast lags.")
         elif setup.settings.realized:
-            warn_of_unsigned_fast_values(values)
+            _warn_of_unsigned_fast_values(values)
         return stream
 
     def _learn(self, rows: Rows, y: Any, whole: bool = False) -> Self:
@@ -325,3 +328,13 @@ class MultirateGARCH(VarianceModel):
 
 def _marked(rows: Rows, y: Any) -> Rows:
     return with_targets(rows, np.nan if y is None else read_realized(y, rows))
+
+
+def _warn_of_unsigned_fast_values(values: Array) -> None:
+    """Warn if column 0 changes sign but the further columns, said to be its parts, never do."""
+    if np.count_nonzero(values[:, 0] < 0) >= _TELLING_FALLS and not (values[:, 1:] < 0).any():
+        warn(
+            "The further columns of X are never negative, but MultirateGARCH reads them as fast "
+            "returns and squares them. Pass a realized variance as y, or fast returns as "
+            "stack_periods lays them out."
+        )

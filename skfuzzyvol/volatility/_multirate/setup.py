@@ -13,17 +13,17 @@ from skfuzzyvol.volatility._equation.dynamics import MAX_ORDER, check_orders
 from skfuzzyvol.volatility._multirate import state as at
 from skfuzzyvol.volatility._multirate.state import Settings, State
 
-MAX_MA_ORDER = 1000
+_MAX_MA_ORDER = 1000
 # A mean return is small beside its noise, so it starts at 0 with the weight of this many rows.
-MEAN_PRIOR_ROWS = 100
+_MEAN_PRIOR_ROWS = 100
 # Prior variances of RLS, for errors of variance 1. The first is as good as no prior.
-DIFFUSE = 1e8
-ARMA_PRIOR = 100.0
-SIGMA_PRIOR = 1.0
-OMEGA_PRIOR = 3e-4
-LAG_PRIOR = 2e-3
+_DIFFUSE = 1e8
+_ARMA_PRIOR = 100.0
+_SIGMA_PRIOR = 1.0
+_OMEGA_PRIOR = 3e-4
+_LAG_PRIOR = 2e-3
 # The prior means on one column: α, and ω as a share of the baseline.
-ALPHA, OMEGA = 0.08, 0.02
+_ALPHA, _OMEGA = 0.08, 0.02
 
 
 class MultirateOptions(Record):
@@ -110,7 +110,7 @@ def set_up(options: MultirateOptions, n_fast: int) -> Setup:
     p, q = options.arch_order + (options.garch_order if paper else 0), options.garch_order
     if paper:
         start = np.eye(1 + options.arch_order)[0]
-        variance, equation = new_filter(start, np.full(len(start), DIFFUSE)), np.eye(1 + p + q)[0]
+        variance, equation = new_filter(start, np.full(len(start), _DIFFUSE)), np.eye(1 + p + q)[0]
     else:
         equation, spread = _variance_prior(p, q, n_fast if settings.realized else 1)
         if settings.asymmetric:
@@ -132,7 +132,7 @@ def set_up(options: MultirateOptions, n_fast: int) -> Setup:
         forecasts=np.full(q, baseline),
         variance=variance,
         gradients=np.zeros((q - n_sigma, len(equation))),
-        sigma=new_filter(np.zeros(n_sigma), np.full(n_sigma, SIGMA_PRIOR)),
+        sigma=new_filter(np.zeros(n_sigma), np.full(n_sigma, _SIGMA_PRIOR)),
     )
     gammas = _numbered("gamma", p * settings.asymmetric)
     names += ["omega", *_numbered("alpha", p), *gammas, *_numbered("beta", q), "scale"]
@@ -143,7 +143,7 @@ def set_up(options: MultirateOptions, n_fast: int) -> Setup:
 
 def _ma_order(options: MultirateOptions, n_fast: int) -> int:
     order = options.ar_order * n_fast if options.ma_order is None else options.ma_order
-    check_integer("ma_order, by default ar_order × the fast columns,", order, 0, MAX_MA_ORDER)
+    check_integer("ma_order, by default ar_order × the fast columns,", order, 0, _MAX_MA_ORDER)
     if order and not n_fast:
         raise ValueError(
             f"ma_order={order} counts lags of the fast columns, but X has only column 0. "
@@ -153,7 +153,7 @@ def _ma_order(options: MultirateOptions, n_fast: int) -> int:
 
 
 def _mean_prior(options: MultirateOptions, names: list[str]) -> tuple[Array, Array]:
-    prior = {"zero": 0.0, "constant": 1 / MEAN_PRIOR_ROWS, "arma": ARMA_PRIOR}[options.mean]
+    prior = {"zero": 0.0, "constant": 1 / _MEAN_PRIOR_ROWS, "arma": _ARMA_PRIOR}[options.mean]
     coefficients, priors = np.zeros(len(names)), np.full(len(names), prior)
     free = names if prior else []
     shape = [entry[0] for entry in DENSITIES[options.distribution].parameters]
@@ -174,13 +174,13 @@ def _mean_prior(options: MultirateOptions, names: list[str]) -> tuple[Array, Arr
 def _variance_prior(p: int, q: int, n_squares: int) -> tuple[Array, Array]:
     """Return the means and variances of ω / baseline, α and β before any row is seen."""
     # A sum of many squares is a sharper measure than one square, and earns more weight.
-    alpha = min(ALPHA * n_squares**0.4, 0.4)
+    alpha = min(_ALPHA * n_squares**0.4, 0.4)
     # Markets give no such hint for a pure ARCH, so its prior is loose.
     start, spread = np.zeros(1 + p + q), np.full(1 + p + q, 0.1)
     start[1] = alpha
     if q:
-        start[1 + p] = 1 - OMEGA - alpha
-        spread = np.array([OMEGA_PRIOR, *[LAG_PRIOR] * (p + q)]) * alpha / ALPHA
+        start[1 + p] = 1 - _OMEGA - alpha
+        spread = np.array([_OMEGA_PRIOR, *[_LAG_PRIOR] * (p + q)]) * alpha / _ALPHA
     start[0] = 1 - start.sum()
     return start, spread
 

@@ -31,7 +31,7 @@ from skfuzzyvol.volatility._multirate.setup import MultirateOptions, Setup, set_
 # The fields of `State` by name, which is how they are kept between calls of a kernel.
 Arrays: TypeAlias = dict[str, Array]
 # The density, empirical tails, the bootstrap and the summary use this many latest residuals.
-KEPT_RESIDUALS = 2000
+_KEPT_RESIDUALS = 2000
 
 
 class Stream(VarianceFit):
@@ -94,8 +94,8 @@ class Stream(VarianceFit):
         stream = replace(
             self,
             first_variance=float(totals[at.FIRST]),
-            recent=np.concatenate([self.recent, scaled[-KEPT_RESIDUALS:]])[-KEPT_RESIDUALS:],
-            recent_facts=facts[-KEPT_RESIDUALS:],
+            recent=np.concatenate([self.recent, scaled[-_KEPT_RESIDUALS:]])[-_KEPT_RESIDUALS:],
+            recent_facts=facts[-_KEPT_RESIDUALS:],
             n_standardised=self.n_standardised + len(scaled),
             sum_of_squares=float(np.append(earlier, scaled[:, 0] ** 2).cumsum()[-1]),
             variances=results[:, VARIANCE].copy(),

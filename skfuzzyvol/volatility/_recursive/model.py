@@ -23,5 +23,5 @@ class RecursiveModel(model.RecursiveModel):
     """A model whose own methods are its dynamics."""
 
     def make_dynamics(self, sample: Sample) -> Dynamics:
-        """Hand the methods of an unfitted copy to the engine."""
+        """Hand the methods of an unfitted copy to the solver."""
         return _Methods(owner=self.__sklearn_clone__())

@@ -33,7 +33,7 @@ from skfuzzyvol.volatility._equation.terms import (
 from skfuzzyvol.volatility._switching.stress import checked_degree, shares_under_stress
 
 # The regimes' suffixes and rows of the weights: I[t], then 1 - I[t].
-REGIMES = {"_pos": 1, "_neg": 2}
+_REGIMES = {"_pos": 1, "_neg": 2}
 _SHARED = {"": 0}
 
 
@@ -55,7 +55,7 @@ class Switching(RuleDynamics):
 
     @property
     def n_rules(self) -> int:
-        return len(REGIMES)
+        return len(_REGIMES)
 
     @property
     def reads_columns(self) -> bool:
@@ -64,13 +64,13 @@ class Switching(RuleDynamics):
     @property
     def means(self) -> dict[str, int]:
         """The parameters of the mean, with their rows of the weights."""
-        rows = REGIMES if self.form == "vsgarch" else _SHARED
+        rows = _REGIMES if self.form == "vsgarch" else _SHARED
         return {f"mu{suffix}": row for suffix, row in rows.items()}
 
     @property
     def _others(self) -> dict[str, int]:
         """The suffixes and rows of ω and β."""
-        return REGIMES if self.form in ("vsgarch", "shrunk") else _SHARED
+        return _REGIMES if self.form in ("vsgarch", "shrunk") else _SHARED
 
     def switch_params(self, params: Values) -> dict[str, float]:
         """Return what the switch is given: its own parameters, apart from the model's."""
@@ -79,7 +79,7 @@ class Switching(RuleDynamics):
     def equation(self, sample: Sample) -> Equation:
         switch, others = self.switch, self._others
         terms = [intercept(f"omega{suffix}", sample, row) for suffix, row in others.items()]
-        for suffix, row in REGIMES.items():
+        for suffix, row in _REGIMES.items():
             starts = ALPHA_STARTS * (0.6 if suffix == "_pos" else 1.4)
             terms += lagged(f"alpha{suffix}", SHOCK, self.arch_order, starts, (0.0, 2.0), row)
         for suffix, row in others.items():
@@ -215,15 +215,15 @@ class Switching(RuleDynamics):
         if type(self.switch) is not Crisp or self.arch_order > 1 or self.garch_order > 1:
             return None
         regimes, params = [], fit.estimates
-        for suffix in reversed(REGIMES):
-            other = suffix if self._others is REGIMES else ""
+        for suffix in reversed(_REGIMES):
+            other = suffix if self._others is _REGIMES else ""
             beta = params[f"beta{other}[1]"] if self.garch_order else 0.0
             regimes.append([params[f"omega{other}"], params[f"alpha{suffix}[1]"], beta])
         return fit.two_regime_variances(regimes, state, horizon)
 
     def _rules(self, fit: EquationFit, names: tuple[str, ...]) -> list[str]:
         return self.switch.describe(self.switch_params(fit.estimates), self.names) + [
-            f"IF I[t] is {2 - row} THEN {fit.in_words({row})}" for row in REGIMES.values()
+            f"IF I[t] is {2 - row} THEN {fit.in_words({row})}" for row in _REGIMES.values()
         ]
 
     def _named_rules(self, fit: EquationFit, names: tuple[str, ...]) -> list[tuple[str, str]]:
