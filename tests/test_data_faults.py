@@ -89,7 +89,7 @@ def test_a_split_is_named_and_can_be_skipped():
     with data_warnings() as said:
         model = on_prices().set_params(logreturns__skip=["2025-09-03"]).fit(prices)[-1]
     assert said == [] and model.forecast().loc[1, "volatility"] == pytest.approx(1, rel=0.1)
-    with pytest.warns(DataWarning, match="no row of X has that date"):
+    with pytest.warns(DataWarning, match="no row has that date"):
         LogReturns(skip="2025-09-06").fit(prices)
 
 

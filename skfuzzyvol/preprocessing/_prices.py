@@ -27,7 +27,7 @@ def read_skipped(skip: Any, rows: Rows) -> Dates | None:
     # A date outside the rows may belong to another fold, or to rows that are yet to come.
     absent = skipped[(skipped > clock[0]) & (skipped < clock[-1]) & ~np.isin(skipped, clock)]
     if len(absent):
-        warn(f"skip names {pd.Timestamp(absent[0])}, but no row of X has that date and time.")
+        warn(f"skip names {pd.Timestamp(absent[0])}, but no row has that date and time.")
     return skipped
 
 

@@ -80,10 +80,10 @@ def test_a_date_to_skip_among_returns_is_skipped_or_reported(run):
     out = json.loads(run(returns, f"--returns --skip-date {day.date()} --format json")[1])
     expected = sfv.GARCH().fit(returns.mask(returns.index == day)).forecast()["volatility"][1]
     assert_allclose(out["results"][0]["volatility"], expected, rtol=1e-6)
-    assert "no row of X has that date" in run(returns, "--returns --skip-date 2018-06-03")[2]
+    assert "no row has that date" in run(returns, "--returns --skip-date 2018-06-03")[2]
     undated = returns.reset_index(drop=True)
     status, _, err = run(undated, f"--returns --skip-date {day.date()}")
-    assert status == 1 and "names dates, but X has none" in err
+    assert status == 1 and "skip names dates" in err
 
 
 def test_one_instrument_of_several(run):
