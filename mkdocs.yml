@@ -1,15 +1,43 @@
 site_name: skfuzzyvol
-theme: readthedocs
+use_directory_urls: false  # So that the built pages also open as files.
+theme:
+  name: material
+  font: false  # Web fonts would need a network.
+  features: [content.code.copy, navigation.footer, search.highlight]
+extra_css: [theme/extra.css]
+hooks: [docs/theme/hooks.py]
+exclude_docs: |
+  theme/*.py
+  __pycache__/
 validation:
   omitted_files: warn
   anchors: warn
 nav:
   - Getting started: index.md
-  - Rows are time: contract.md
-  - Warnings: warnings.md
-  - Choosing a model: choosing.md
-  - The papers' searches: papers.md
+  - Guides:
+      - guides/portfolio.md
+      - guides/daily.md
+      - guides/grid-search.md
+      - guides/tickers.md
+  - Basics:
+      - choosing.md
+      - contract.md
+      - warnings.md
+      - from-arch.md
+      - upgrading.md
+  - Tasks:
+      - command-line.md
+      - files.md
+      - risk-and-evaluation.md
+      - backtests.md
+      - portfolios.md
+      - plots.md
+      - rules.md
+      - saved-models.md
+      - dask.md
+      - compat.md
   - Models:
+      - papers.md
       - models/auto.md
       - models/bar-returns.md
       - models/haar-tsk-variance.md
@@ -22,26 +50,67 @@ nav:
       - models/baselines.md
       - models/classical.md
       - models/mean-equations.md
-  - Tasks:
-      - daily.md
-      - risk-and-evaluation.md
-      - backtests.md
-      - plots.md
-      - files.md
-      - command-line.md
-      - saved-models.md
-      - many-series.md
-      - portfolios.md
-      - compat.md
-      - from-arch.md
   - Benchmarks:
       - accuracy.md
       - speed.md
       - data.md
-  - Project:
-      - reference.md
+  - API reference:
+      - All names: reference.md
+      - Shared methods: reference/shared-methods.md
+      - Prices and combined models:
+          - PriceVolatility: reference/PriceVolatility.md
+          - AutoFuzzyVolatility: reference/AutoFuzzyVolatility.md
+          - CalendarVolatility: reference/CalendarVolatility.md
+          - AverageVolatility: reference/AverageVolatility.md
+          - DCC: reference/DCC.md
+      - Fuzzy and adaptive models:
+          - HaarTSKVariance: reference/HaarTSKVariance.md
+          - TSFuzzyGARCH: reference/TSFuzzyGARCH.md
+          - FuzzyGJRGARCH: reference/FuzzyGJRGARCH.md
+          - MultirateGARCH: reference/MultirateGARCH.md
+          - ARSplineGARCH: reference/ARSplineGARCH.md
+          - HaarTSKRegressor: reference/HaarTSKRegressor.md
+          - TSKRegressor: reference/TSKRegressor.md
+          - FuzzyCMeans: reference/FuzzyCMeans.md
+      - Classical models:
+          - GARCH: reference/GARCH.md
+          - GJRGARCH: reference/GJRGARCH.md
+          - TGARCH: reference/TGARCH.md
+          - VSGARCH: reference/VSGARCH.md
+          - EGARCH: reference/EGARCH.md
+          - APARCH: reference/APARCH.md
+          - FIGARCH: reference/FIGARCH.md
+          - ComponentGARCH: reference/ComponentGARCH.md
+          - MF2GARCH: reference/MF2GARCH.md
+          - RealizedGARCH: reference/RealizedGARCH.md
+          - HAR: reference/HAR.md
+          - EWMA: reference/EWMA.md
+      - Transformers:
+          - LogReturns: reference/LogReturns.md
+          - BarReturns: reference/BarReturns.md
+          - HaarDecomposition: reference/HaarDecomposition.md
+          - MovingAverageFeatures: reference/MovingAverageFeatures.md
+      - Modules:
+          - io: reference/io.md
+          - datasets: reference/datasets.md
+          - model_selection: reference/model_selection.md
+          - metrics: reference/metrics.md
+          - portfolio: reference/portfolio.md
+          - plotting: reference/plotting.md
+          - switches: reference/switches.md
+          - preprocessing: reference/preprocessing.md
+          - compat: reference/compat.md
+          - modeling: reference/modeling.md
+          - exceptions: reference/exceptions.md
+  - For contributors:
       - architecture.md
-markdown_extensions: [admonition, tables]
+      - contributing/saved-format.md
+      - contributing/manual.md
+markdown_extensions:
+  - admonition
+  - tables
+  - pymdownx.superfences
+  - toc: {permalink: true}
 plugins:
   - search
   - mkdocstrings:
@@ -49,10 +118,12 @@ plugins:
         python:
           options:
             docstring_style: numpy
-            inherited_members: true
+            docstring_section_style: list
             show_root_heading: true
             show_root_full_path: false
             show_source: false
             show_bases: false
-            filters: ["!^_"]
-            heading_level: 3
+            merge_init_into_class: true
+            separate_signature: true
+            filters: ["!^_", "!^make_dynamics$"]
+            heading_level: 1

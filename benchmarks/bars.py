@@ -1,4 +1,4 @@
-"""Accuracy of the models that read bars, dates and pooled rules; see docs/models/auto.md.
+"""Accuracy of the models that read bars, dates and pooled rules; see docs/accuracy.md.
 
 python -m benchmarks.bars [PART ...] [--series held-out] [--every 10] [--jobs 2]
 """

@@ -34,7 +34,7 @@ REFITTED = {
 SHRUNK = (
     r"ar_spline(_orders|_y)?|fuzzy_gjr(_orders|_y)?|pipeline|ts_fuzzy(?!_published|_one_rule).*"
 )
-# Answers of format 1's release that were wrong, with the cases that gave them. docs/warnings.md
+# Answers of format 1's release that were wrong, with the cases that gave them. docs/upgrading.md
 # lists the corrections, and tests/volatility/test_summary.py has the right values.
 CORRECTED = {
     "summary Sign bias": ".*",

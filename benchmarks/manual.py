@@ -1,10 +1,13 @@
-"""Draw docs/volatility.png, the picture in the README.
+"""Renew the outputs and pictures in the README and the manual, by running their examples.
 
-Run as `python -m benchmarks.pictures`.
+Run as `python -m benchmarks.manual`, or name the pages to renew.
 """
 
+import sys
+from contextlib import chdir
 from io import BytesIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from matplotlib.figure import Figure
 from PIL import Image
@@ -13,6 +16,7 @@ from sklearn.pipeline import make_pipeline
 from skfuzzyvol import LogReturns, TSFuzzyGARCH
 from skfuzzyvol.datasets import load_wti
 from skfuzzyvol.plotting import plot_rule_weights, plot_volatility
+from tests.examples import PAGES, ROOT, examples_of, run
 
 
 def volatility_picture():
@@ -44,9 +48,31 @@ def volatility_picture():
     return figure
 
 
+def save_small(source, path):
+    """A palette makes the file a third of the size."""
+    with Image.open(source) as image:
+        image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+
+
+def renew(page):
+    text, outputs = page.read_text("utf-8"), []
+    with TemporaryDirectory() as folder, chdir(folder):
+        for example, printed in run(page):
+            if example.output is not None:
+                outputs.append((*example.output_span, printed))
+            if example.picture:
+                save_small(example.picture.name, example.picture)
+    for start, end, printed in reversed(outputs):
+        text = text[:start] + printed + text[end:]
+    page.write_text(text, "utf-8")
+
+
 if __name__ == "__main__":
-    path = Path(__file__).parents[1] / "docs" / "volatility.png"
-    drawn = BytesIO()
-    volatility_picture().savefig(drawn, dpi=120)
-    # A palette makes the file a third of the size.
-    Image.open(drawn).convert("RGB").quantize(128).save(path, optimize=True)
+    pages = [Path(name).resolve() for name in sys.argv[1:]] or PAGES
+    for page in pages:
+        if any(each.output is not None or each.picture for each in examples_of(page)):
+            renew(page)
+    if ROOT / "README.md" in pages:
+        drawn = BytesIO()
+        volatility_picture().savefig(drawn, dpi=120)
+        save_small(drawn, ROOT / "docs" / "pictures" / "volatility.png")
