@@ -59,6 +59,22 @@ def test_an_average_with_a_mean_that_moves_is_scored_against_its_own_shock():
     assert_allclose(score(average, test), score(member.fit(train), test))
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        AverageVolatility([GARCH(distribution="t")]),
+        AutoFuzzyVolatility(distribution="t"),
+        HaarTSKVariance.pretrained(distribution="t"),
+    ],
+)
+def test_the_zeros_of_thin_trading_do_not_shape_the_density(model):
+    thin = RETURNS.mask(np.random.default_rng(0).random(len(RETURNS)) < 0.4, 0.0)
+    with pytest.warns(DataWarning, match="exactly zero"):
+        model = clone(model).fit(thin)
+    assert model.params_["nu"] > 8
+    assert 0.04 < np.mean(-model.value_at_risk(thin, 0.05, method="density") > thin) < 0.06
+
+
 def test_the_members_of_an_average_have_parameters_by_name():
     model = AverageVolatility([("a", GARCH()), GARCH(), GARCH()])
     model.set_params(a=GJRGARCH(), a__distribution="t", **{"garch-3__mean": "zero"})

@@ -9,7 +9,7 @@ from skfuzzyvol._checks import check_choice, check_number
 from skfuzzyvol.volatility._common.densities import DENSITIES, Density
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, VarianceFit
 from skfuzzyvol.volatility._common.halts import Lull, current
-from skfuzzyvol.volatility._common.training import Training
+from skfuzzyvol.volatility._common.training import Training, zero_share
 from skfuzzyvol.volatility._equation.fitting.inference import fit_shape
 
 
@@ -50,6 +50,9 @@ class ShapedFit(VarianceFit):
         z = (returns - results[:, MEAN]) / np.sqrt(results[:, VARIANCE])
         scale = 1.0 if training.target is None else float(np.sqrt(np.mean(z**2)))
         if shape is None:
+            # Paths and tails add the zeros of thin trading, so the density is that of the moves.
+            if share := zero_share(returns):
+                z = z[returns != 0] * (1 - share) ** 0.5
             shape = tuple(fit_shape(DENSITIES[distribution], {}, z / scale).values())
         fit = replace(self, distribution=distribution, shape=shape, shock_scale=scale)
         return replace(fit, log_likelihood=float(fit.log_likelihoods(returns, results).sum()))
