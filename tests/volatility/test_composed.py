@@ -10,12 +10,14 @@ from benchmarks.bars import intraday
 from skfuzzyvol import (
     GARCH,
     GJRGARCH,
+    HAR,
     AutoFuzzyVolatility,
     AverageVolatility,
     BarReturns,
     CalendarVolatility,
     HaarTSKVariance,
     MultirateGARCH,
+    RealizedGARCH,
     TSFuzzyGARCH,
 )
 from skfuzzyvol.datasets import simulate_garch
@@ -73,6 +75,20 @@ def test_the_zeros_of_thin_trading_do_not_shape_the_density(model):
         model = clone(model).fit(thin)
     assert model.params_["nu"] > 8
     assert 0.04 < np.mean(-model.value_at_risk(thin, 0.05, method="density") > thin) < 0.06
+
+
+@pytest.mark.parametrize("member", [HAR(), HAR(log=True), RealizedGARCH()])
+def test_a_model_of_a_realized_variance_keeps_its_risk_figures_inside_another(member):
+    # The measure misses the night, and does not grow in proportion to the variance.
+    noise = np.random.default_rng(1).gamma(20, 1 / 20, len(DRAWS))
+    X = DRAWS[["return"]].assign(realized=0.6 * DRAWS["variance"] ** 0.7 * noise)
+
+    def ahead(model):
+        table = clone(model).fit(X).forecast(20, level=0.05, method="bootstrap")
+        return table[["cumulative_variance", "value_at_risk"]].loc[[1, 20]]
+
+    assert_allclose(ahead(AverageVolatility([member])), ahead(member), rtol=1e-6)
+    assert_allclose(ahead(CalendarVolatility(member)), ahead(member), rtol=0.05)
 
 
 def test_the_members_of_an_average_have_parameters_by_name():

@@ -60,35 +60,16 @@ class AverageFit(ComposedFit):
         for member, own, like in zip(self.members, state, template, strict=True):
             member.check_state(own, like)
 
-    @property
-    def trained_until(self) -> str | None:
-        """The last date that pooled rules inside this fit have seen."""
-        dates = (getattr(member, "trained_until", None) for member in self.members)
-        return max(filter(None, dates), default=None)
+    def held(self) -> list[tuple[VarianceFit, float]]:
+        return list(zip(self.members, self.weights.tolist(), strict=True))
 
     @property
     def reads_dates(self) -> bool:
         return any(member.reads_dates for member in self.members)
 
-    @property
-    def reads_columns(self) -> bool:
-        return any(member.reads_columns for member in self.members)
-
-    @property
-    def columns_measure_variance(self) -> bool:
-        return any(member.columns_measure_variance for member in self.members)
-
-    @property
-    def mean_moves(self) -> bool:
-        return any(member.mean_moves for member in self.members)
-
     def check_rows(self, rows: Rows) -> None:
         for member in self.members:
             member.check_rows(rows)
-
-    def check_mean_is_known(self) -> None:
-        for member in self.members:
-            member.check_mean_is_known()
 
     def start(self, n_columns: int) -> tuple:
         return tuple(member.start(n_columns) for member in self.members)

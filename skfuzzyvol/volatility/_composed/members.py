@@ -7,18 +7,52 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from skfuzzyvol._record import Record
 from skfuzzyvol._timeline.history import History
+from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.volatility._common.densities import DENSITIES
-from skfuzzyvol.volatility._common.fit import Moments, Paths, VarianceFit
+from skfuzzyvol.volatility._common.fit import VARIANCE, Moments, Paths, VarianceFit, Walk
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._haar.rule_base import last_date
 from skfuzzyvol.volatility._haar.shaped import ShapedFit
+from skfuzzyvol.volatility._mean.fitted import variance_fit
 from skfuzzyvol.volatility._model import VarianceModel
+from skfuzzyvol.volatility._stepwise.fitted import StepFit
 
 
 class ComposedFit(ShapedFit):
-    """A fit that holds others. Where a mean inside moves, its later moments come from paths."""
+    """A fit that holds others. A subclass writes `held`."""
+
+    def held(self) -> list[tuple[VarianceFit, float]]:
+        """Return each fit inside, with its weight."""
+        raise NotImplementedError
+
+    @property
+    def trained_until(self) -> str | None:
+        """The last date that pooled rules inside this fit have seen."""
+        dates = (getattr(fit, "trained_until", None) for fit, _ in self.held())
+        return max(filter(None, dates), default=None)
+
+    @property
+    def reads_columns(self) -> bool:
+        return any(fit.reads_columns for fit, _ in self.held())
+
+    @property
+    def columns_measure_variance(self) -> bool:
+        return any(fit.columns_measure_variance for fit, _ in self.held())
+
+    @property
+    def mean_moves(self) -> bool:
+        return any(fit.mean_moves for fit, _ in self.held())
+
+    def check_mean_is_known(self) -> None:
+        for fit, _ in self.held():
+            fit.check_mean_is_known()
+
+    def forecasts_a_measure(self, training: Training) -> bool:
+        # HAR takes its target from column 1, with no y.
+        return training.target is not None or any(fit.shock_scale != 1 for fit, _ in self.held())
 
     def moments(self, state: Any, of_shocks: Moments, paths: Paths | None) -> Moments:
         if paths is None or not self.mean_moves:
@@ -28,6 +62,51 @@ class ComposedFit(ShapedFit):
         if self.shock_scale != 1:
             return means, variances, variances.cumsum()
         return means, variances + np.append(0.0, paths.means[1:].var(axis=1)), cumulative
+
+    def paths(
+        self,
+        state: Any,
+        shocks: Array,
+        picks: Array | None,
+        training: Training,
+        dates: Dates | None,
+    ) -> Paths:
+        """Draw a realized measure as a multiple of the power of h that it grows with."""
+        if (power := _elasticity(self)) == 1:
+            return super().paths(state, shocks, picks, training, dates)
+        rows = training.rows.copy()
+        rows[:, 1] /= self.in_sample(training)[:, VARIANCE] ** power
+        relative = _Relative(inner=self, power=power, shock_scale=self.shock_scale)
+        return relative.paths(state, shocks, picks, training._replace(rows=rows), dates)
+
+
+class _Relative(VarianceFit):
+    """Steps a fit along rows whose column 1 is given over the variance to a `power`."""
+
+    inner: VarianceFit
+    power: float
+
+    @property
+    def reads_columns(self) -> bool:
+        return True
+
+    def walk(self, state: Any, n_paths: int, n_columns: int, dates: Dates | None) -> Walk:
+        inner = self.inner.walk(state, n_paths, n_columns, dates)
+        mean, variance = next(inner)
+        while True:
+            rows = (yield mean, variance).copy()
+            rows[:, 1] *= variance**self.power
+            mean, variance = inner.send(rows)
+
+
+def _elasticity(fit: Record) -> float:
+    """Return the power of h that column 1 grows with: 1, but for the φ of `RealizedGARCH`."""
+    if isinstance(fit := variance_fit(fit), StepFit):
+        return fit.dynamics.elasticity(fit.estimates)
+    held = fit.held() if isinstance(fit, ComposedFit) else []
+    readers = [(own, weight) for own, weight in held if own.columns_measure_variance and weight]
+    total = sum(weight for _, weight in readers)
+    return 1 + sum(weight / total * (_elasticity(own) - 1) for own, weight in readers)
 
 
 class Wrapper(ComposedFit):
@@ -39,25 +118,8 @@ class Wrapper(ComposedFit):
         """Return the training rows as the inner fit saw them."""
         raise NotImplementedError
 
-    @property
-    def trained_until(self) -> str | None:
-        """The last date that pooled rules inside this fit have seen."""
-        return getattr(self.inner, "trained_until", None)
-
-    @property
-    def reads_columns(self) -> bool:
-        return self.inner.reads_columns
-
-    @property
-    def columns_measure_variance(self) -> bool:
-        return self.inner.columns_measure_variance
-
-    @property
-    def mean_moves(self) -> bool:
-        return self.inner.mean_moves
-
-    def check_mean_is_known(self) -> None:
-        self.inner.check_mean_is_known()
+    def held(self) -> list[tuple[VarianceFit, float]]:
+        return [(self.inner, 1.0)]
 
     def restored(self, history: History, names: tuple[str, ...] | None) -> Self:
         seen = self.handed(Training.of(replace(history.training, names=names), history.target))

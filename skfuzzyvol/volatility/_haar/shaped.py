@@ -42,13 +42,17 @@ class ShapedFit(VarianceFit):
     def check_parts(self, state: Any, template: Any) -> None:
         """Refuse a loaded state that has the right layout, but values that no rows lead to."""
 
+    def forecasts_a_measure(self, training: Training) -> bool:
+        """Tell whether h is that of a realized variance, which the returns may exceed."""
+        return training.target is not None
+
     def shaped(
         self, training: Training, distribution: str, shape: tuple[float, ...] | None = None
     ) -> Self:
         """Return this fit with its density, its shock scale and its log-likelihood."""
         results, returns = self.in_sample(training), training.rows[:, 0]
         z = (returns - results[:, MEAN]) / np.sqrt(results[:, VARIANCE])
-        scale = 1.0 if training.target is None else float(np.sqrt(np.mean(z**2)))
+        scale = float(np.sqrt(np.mean(z**2))) if self.forecasts_a_measure(training) else 1.0
         if shape is None:
             # Paths and tails add the zeros of thin trading, so the density is that of the moves.
             if share := zero_share(returns):
