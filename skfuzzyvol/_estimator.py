@@ -1,5 +1,6 @@
 """The base of every estimator: its arguments, and one frozen record of its fit."""
 
+from functools import cache
 from typing import Any, get_type_hints
 
 import numpy as np
@@ -33,6 +34,12 @@ class Estimator(BaseEstimator):
     """
 
     _fitted: Record
+
+    @classmethod
+    @cache
+    def _get_param_names(cls) -> list[str]:
+        # scikit-learn reads the constructor's signature anew, thrice at each node of a search.
+        return super()._get_param_names()
 
     def _adopt(self, fitted: Any) -> None:
         """Keep a fit, new or loaded, and set the attributes that report on it."""

@@ -26,7 +26,7 @@ def _distances(columns: Array, start: int, stop: int, center: Array, distance: A
             distance[i] = distance[i] + (left[i] - a) ** 2 + (right[i] - b) ** 2
 
 
-@kernel
+@kernel(inner=True, arithmetic="fused")
 def _compare(
     columns: Array,
     start: int,
@@ -67,7 +67,7 @@ def _compare(
                 total[i] += share[i]
 
 
-@kernel
+@kernel(allocates=True, arithmetic="fused")
 def fill_memberships(columns: Array, centers: Array, m: float, out: Array) -> None:
     """Write the membership of row i in cluster k to ``out[i, k]``."""
     n_rows, n_clusters = out.shape
@@ -81,7 +81,7 @@ def fill_memberships(columns: Array, centers: Array, m: float, out: Array) -> No
                 out[start + i, k] = shares[k, i] / total[i]
 
 
-@kernel(reorder=True)
+@kernel(allocates=True, arithmetic="regrouped")
 def sweep(
     columns: Array, weights: Array, centers: Array, m: float, masses: Array, pulls: Array
 ) -> float:

@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
+from skfuzzyvol._engine.interpreter import each
 from skfuzzyvol._engine.jit import kernel
-from skfuzzyvol._engine.special import digamma, log
+from skfuzzyvol._engine.special import digamma, log, log_gamma
 from skfuzzyvol._typing import Array
 
 NORMAL, STUDENT_T, SKEW_T, GED = range(4)
@@ -19,12 +20,12 @@ VALUE, SLOPE, CURVATURE, BY_TAIL, BY_SKEW = range(5)
 N_TERMS = 5
 
 
-@kernel
+@kernel(compile_seconds=2)
 def density_terms(density: int, shape: Array, z: Array, terms: Array) -> None:
     """Fill `terms`, of shape (N_TERMS, len(z))."""
     if density == NORMAL:
         value, slope, curvature = terms[VALUE], terms[SLOPE], terms[CURVATURE]
-        for t in range(len(z)):
+        for t in each(len(z)):
             value[t] = 0.5 * (z[t] * z[t] + math.log(2 * math.pi))
             slope[t] = z[t]
             curvature[t] = 1.0
@@ -34,10 +35,10 @@ def density_terms(density: int, shape: Array, z: Array, terms: Array) -> None:
         _skew_t(1 / shape[0], shape[1] if density == SKEW_T else 0.0, z, terms)
 
 
-@kernel(inline=True)
+@kernel(inner=True)
 def _skew_t(nu: float, skew: float, z: Array, terms: Array) -> None:
     """Hansen's skewed t, which is Student's t at skew 0."""
-    log_c = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(math.pi * (nu - 2))
+    log_c = log_gamma((nu + 1) / 2) - log_gamma(nu / 2) - 0.5 * math.log(math.pi * (nu - 2))
     log_c_by_nu = 0.5 * (digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / (nu - 2))
     a_by_skew = 4 * math.exp(log_c) * (nu - 2) / (nu - 1)
     a = skew * a_by_skew
@@ -49,11 +50,11 @@ def _skew_t(nu: float, skew: float, z: Array, terms: Array) -> None:
 
     value, slope, curvature = terms[VALUE], terms[SLOPE], terms[CURVATURE]
     by_tail, by_skew = terms[BY_TAIL], terms[BY_SKEW]
-    for t in range(len(z)):
+    for t in each(len(z)):
         value[t] = z[t] * b + a
-    for t in range(len(z)):
+    for t in each(len(z)):
         shifted = value[t]
-        squeeze = left if shifted < 0 else right
+        squeeze = left * (shifted < 0) + right * (shifted >= 0)
         x = shifted * squeeze
         ratio = x * x * per_dof
         inverse = per_dof / (1 + ratio)
@@ -64,16 +65,17 @@ def _skew_t(nu: float, skew: float, z: Array, terms: Array) -> None:
         by_nu += by_x * squeeze * (b_by_nu * unshifted + a_by_nu)
         value[t] = constant + 0.5 * (nu + 1) * logarithm
         slope[t] = by_x * b * squeeze
-        curvature[t] = (nu + 1) * (1 - ratio) * (nu - 2) * (inverse * b * squeeze) ** 2
+        bend = inverse * b * squeeze
+        curvature[t] = (nu + 1) * (nu - 2) * (1 - ratio) * bend * bend
         by_tail[t] = -nu * nu * by_nu
         by_skew[t] = by_x * squeeze * (b_by_skew * unshifted + a_by_skew - abs(x)) - b_by_skew / b
 
 
-@kernel(inline=True)
+@kernel(inner=True)
 def _ged(nu: float, z: Array, terms: Array) -> None:
-    log_scale = 0.5 * (math.lgamma(1 / nu) - math.lgamma(3 / nu))
+    log_scale = 0.5 * (log_gamma(1 / nu) - log_gamma(3 / nu))
     log_scale_by_nu = (3 * digamma(3 / nu) - digamma(1 / nu)) / (2 * nu * nu)
-    constant = math.log(2 / nu) + log_scale + math.lgamma(1 / nu)
+    constant = math.log(2 / nu) + log_scale + log_gamma(1 / nu)
     constant_by_nu = log_scale_by_nu - 1 / nu - digamma(1 / nu) / (nu * nu)
     for t in range(len(z)):
         size = max(abs(z[t]), 1e-12)  # For nu < 2 the curvature is infinite at zero.

@@ -1,42 +1,126 @@
-"""The one way in which this package compiles a function."""
+"""The one way in which this package compiles a function, and the choice of when to.
 
-import zlib
+Compiling takes seconds, so until the machine code is on disk a small job runs the same source as
+Python. Both give the same digits, which makes the choice a matter of time alone.
+"""
+
+import math
+import time
 from collections.abc import Callable
-from functools import cache, partial
-from pathlib import Path
+from functools import cached_property, partial
 from typing import Any
 
-from numba import njit
+import numpy as np
+from numba import config
+from numba.core.registry import CPUDispatcher
+
+from skfuzzyvol._engine import interpreter
+from skfuzzyvol._engine.store import Store
+
+_FAST_MATH = {"exact": False, "fused": {"contract"}, "regrouped": {"contract", "reassoc", "nsz"}}
+# A rough cost of running as Python, per number in the arguments.
+_SECONDS_PER_CELL = 5e-6
 
 
-@cache
-def _digest(folder: Path) -> str:
-    """Digest the sources in `folder` and in the engine."""
-    paths = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
-    return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"
+class Patience:
+    """Whether this process may still run kernels as Python."""
+
+    def __init__(self) -> None:
+        self.lasts = True
+        # A command that will soon exit gains nothing from compiling for its next fit.
+        self.is_one_off = False
+        self.seconds = 0.0  # spent as Python
+        self._fitted: set[type] = set()
+
+    def note_fit(self, kind: type) -> None:
+        """Take a second fit of one class as the sign of a loop, which deserves machine code."""
+        if kind in self._fitted and not self.is_one_off:
+            self.lasts = False
+        self._fitted.add(kind)
+
+
+PATIENCE = Patience()
+
+
+class Kernel(CPUDispatcher):
+    """A function that numba compiles once running it as Python would cost as much."""
+
+    allowance = 0.0  # The seconds that it may yet spend as Python.
+
+    @cached_property
+    def interpreted(self) -> Callable[..., Any]:
+        """The function as Python, for other kernels that run as Python."""
+        return interpreter.translated(self.py_func)
+
+    def interpret(self, *args: Any) -> Any:
+        """Run as Python."""
+        began = time.process_time()
+        result = interpreter.call(self.interpreted, args)
+        spent = time.process_time() - began
+        self.allowance -= spent
+        PATIENCE.seconds += spent
+        return result
+
+    def _compile_for_args(self, *args: Any, **keywords: Any) -> Any:
+        # numba asks this for something to call, when it has no machine code for these arguments.
+        is_small = PATIENCE.lasts and _cells(args) * _SECONDS_PER_CELL < self.allowance
+        if config.DISABLE_JIT or (is_small and not self._cache.is_filled):
+            return self.interpret
+        return super()._compile_for_args(*args, **keywords)
+
+
+class _Inner(Kernel):
+    """A kernel without the glue by which Python calls machine code, which is slow to compile."""
+
+    def __call__(self, *args: Any) -> Any:
+        raise TypeError(f"Only kernels can call {self.__name__}.")
 
 
 def kernel(
-    function: Callable[..., Any] | None = None, *, reorder: bool = False, inline: bool = False
+    function: Callable[..., Any] | None = None,
+    *,
+    inner: bool = False,
+    inline: bool = False,
+    allocates: bool = False,
+    arithmetic: str = "exact",
+    compile_seconds: float = 1.0,
 ) -> Any:
-    """Compile `function` on first use: serial, without the GIL, cached on disk.
+    """Make `function` a kernel: serial, without the GIL, and cached on disk.
 
-    `reorder` lets sums be regrouped so that they vectorise. The last bit of the result then
-    depends on the length of the input, so kernels that produce forecasts leave it off.
+    Parameters
+    ----------
+    inner : bool
+        Only other kernels call it.
+    inline : bool
+        It is an inner kernel that is pasted into its callers.
+    allocates : bool
+        It makes arrays. Others do without reference counts, so they compile and run faster.
+    arithmetic : {"exact", "fused", "regrouped"}
+        "fused" rounds a·b + c once, and "regrouped" also lets sums vectorise. Python would give
+        other digits, so such a kernel is always compiled, and an exact one must not call it.
+    compile_seconds : float
+        About how long it takes to compile, with all that it calls.
     """
     if function is None:
-        return partial(kernel, reorder=reorder, inline=inline)
-    # numba misses a change to a kernel that is called from another file. The cache files are
-    # named after __qualname__, so this ties them to the engine and to the kernel's own folder.
-    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
-    options: dict[str, Any] = {
+        settings = {"inner": inner, "inline": inline, "allocates": allocates}
+        return partial(kernel, **settings, arithmetic=arithmetic, compile_seconds=compile_seconds)
+    options = {
+        "nopython": True,
         "nogil": True,
         "error_model": "numpy",
-        "fastmath": {"contract", "reassoc", "nsz"} if reorder else {"contract"},
+        "fastmath": _FAST_MATH[arithmetic],
         "inline": "always" if inline else "never",
         "no_cfunc_wrapper": True,
+        "no_cpython_wrapper": inner or inline,
+        "_nrt": allocates,
     }
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder can be written, so each process compiles for itself.
-        return njit(**options)(function)
+    made = (_Inner if inner or inline else Kernel)(function, {}, options)
+    made._cache = Store(function)
+    made.allowance = compile_seconds if arithmetic == "exact" else -math.inf
+    return made
+
+
+def _cells(value: Any) -> int:
+    if isinstance(value, tuple):
+        return sum(map(_cells, value))
+    return value.size if isinstance(value, np.ndarray) else 0

@@ -3,10 +3,11 @@
     dispersion[t] = Σ_m coefficient[m] · weights[row[m], t] · sources[source[m], t - lag[m]]
 
 The dispersion is the variance at power 2 and the volatility at power 1. `terms` holds the row,
-source and lag of each m. Arrays run over time; in a simulation `stride` paths lie side by side at
-each time. Each row of `sources` begins with `pad` earlier values, enough for the longest lag.
+source and lag of each m. Arrays run over time; in a simulation `stride` paths lie side by side, and
+take one step a call. A row of `sources` begins with `pad` earlier values, enough for any lag.
 """
 
+from skfuzzyvol._engine.interpreter import each
 from skfuzzyvol._engine.jit import kernel
 from skfuzzyvol._typing import Array
 
@@ -15,29 +16,43 @@ CONSTANT, SHOCK, NEGATIVE_SHOCK, DISPERSION = range(4)
 N_SOURCES = 4
 
 
-@kernel
+@kernel(inner=True)
+def fill(array: Array, value: float) -> None:
+    """Set every element. Slice assignment takes numba far longer to compile."""
+    for t in each(len(array)):
+        array[t] = value
+
+
+@kernel(inner=True)
+def copy(target: Array, source: Array) -> None:
+    """Fill `target` from the start of `source`."""
+    for t in each(len(target)):
+        target[t] = source[t]
+
+
+@kernel(inner=True)
+def product(result: Array, left: Array, right: Array) -> None:
+    """Fill `result` with left · right."""
+    for t in each(len(result)):
+        result[t] = left[t] * right[t]
+
+
+@kernel(inner=True)
 def add_product(total: Array, factor: float, left: Array, right: Array) -> None:
     """Add factor · left · right to `total`, over its length."""
-    for t in range(len(total)):
+    for t in each(len(total)):
         total[t] += factor * left[t] * right[t]
-
-
-@kernel
-def fill(array: Array, value: float) -> None:
-    """Set every element; slice assignment takes numba far longer to compile."""
-    for t in range(len(array)):
-        array[t] = value
 
 
 @kernel
 def record_shocks(shocks: Array, power: int, sources: Array, pad: int) -> None:
     """Write the sources that come from `shocks`."""
     sizes, negative = sources[SHOCK, pad:], sources[NEGATIVE_SHOCK, pad:]
-    for t in range(len(shocks)):
+    for t in each(len(shocks)):
         u = shocks[t]
-        size = u * u if power == 2 else abs(u)
-        sizes[t] = size
-        negative[t] = size if u < 0 else 0.0
+        fall = u * (u < 0)
+        sizes[t] = u * u if power == 2 else abs(u)
+        negative[t] = fall * fall if power == 2 else abs(fall)
 
 
 @kernel
@@ -54,48 +69,46 @@ def recurse(
     terms: Array,
     coefficients: Array,
     weights: Array,
-    sources: Array,
     feedback: Array,
+    at: int,
+    sources: Array,
     pad: int,
     size: int,
     stride: int,
 ) -> None:
-    """Write `size` dispersions into `sources`, and the factors on their lags into `feedback`."""
+    """Write `size` dispersions into `sources`, and the factors on their lags into `feedback`.
+
+    The first of them has column `at` of `weights` and of `feedback`.
+    """
     dispersion = sources[DISPERSION, pad : pad + size]
     fill(dispersion, 0.0)
     for lag in range(len(feedback)):
-        fill(feedback[lag, :size], 0.0)
+        fill(feedback[lag, at : at + size], 0.0)
     for m in range(len(terms)):
-        row, source, lag = terms[m, 0], terms[m, 1], terms[m, 2]
+        weight, source, lag = weights[terms[m, 0], at:], terms[m, 1], terms[m, 2]
         if source == DISPERSION:
-            add_product(feedback[lag - 1, :size], coefficients[m], weights[row], sources[CONSTANT])
-        else:
             add_product(
-                dispersion, coefficients[m], weights[row], sources[source, pad - lag * stride :]
+                feedback[lag - 1, at : at + size], coefficients[m], weight, sources[CONSTANT]
             )
-    feed_back(sources[DISPERSION], feedback, pad, size, stride)
+        else:
+            add_product(dispersion, coefficients[m], weight, sources[source, pad - lag * stride :])
+    feed_back(sources[DISPERSION], feedback, at, pad, size, stride)
 
 
 @kernel
-def feed_back(series: Array, feedback: Array, pad: int, size: int, stride: int) -> None:
-    """Add feedback[j, t] · series[t - 1 - j] to series[t], in order of time."""
-    if len(feedback) == 1 and stride == 1:
+def feed_back(series: Array, feedback: Array, at: int, pad: int, size: int, stride: int) -> None:
+    """Add feedback[j, at + t] · series[t - 1 - j] to series[t], in order of time."""
+    current = series[pad : pad + size]
+    if size == stride:  # One step of many paths.
+        for j in range(len(feedback)):
+            add_product(current, 1.0, feedback[j, at:], series[pad - (j + 1) * stride :])
+    elif len(feedback) == 1:
         # Order 1 is the usual case, and its running value can stay in a register.
-        current, factors, last = series[pad:], feedback[0], series[pad - 1]
+        factors, last = feedback[0, at:], series[pad - 1]
         for t in range(size):
             last = current[t] + factors[t] * last
             current[t] = last
-        return
-    for t in range(size):
-        for j in range(len(feedback)):
-            series[pad + t] += feedback[j, t] * series[pad + t - (j + 1) * stride]
-
-
-@kernel
-def smooth(values: Array, decay: float, averages: Array) -> None:
-    """Run averages[t + 1] = decay · averages[t] + values[t] down each column."""
-    for path in range(values.shape[1]):
-        last = averages[0, path]
-        for t in range(len(values)):
-            last = values[t, path] + decay * last
-            averages[t + 1, path] = last
+    else:
+        for t in range(size):
+            for j in range(len(feedback)):
+                current[t] += feedback[j, at + t] * series[pad + t - j - 1]

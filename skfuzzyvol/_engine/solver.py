@@ -8,8 +8,9 @@ import numpy as np
 
 from skfuzzyvol._engine.derivatives import derivatives
 from skfuzzyvol._engine.jit import kernel
-from skfuzzyvol._engine.loss import Problem, loss
-from skfuzzyvol._engine.step import Limits, constrained_step
+from skfuzzyvol._engine.loss import loss
+from skfuzzyvol._engine.problem import Problem
+from skfuzzyvol._engine.step import Limits, constrained_step, step_work
 from skfuzzyvol._typing import Array
 
 _LEAST_DAMPING = 1e-9
@@ -18,19 +19,53 @@ _MOST_DAMPING = 1e12
 _FAR_GAIN = 10.0
 
 
-@kernel
 def solve(
     problem: Problem, x: Array, limits: Limits, max_iter: int, tol: float, far: bool
 ) -> tuple[float, int, bool]:
     """Move the feasible `x` to a minimum. Return the loss, the iterations and whether it is one.
 
-    `far` says that `x` is a rough guess, not an earlier estimate.
+    `far` says that `x` is a rough guess, not an earlier estimate. It has converged when a lightly
+    damped step promises to gain less than `tol`.
     """
-    return descend(loss, derivatives, problem, x, limits, max_iter, tol, far)
+    return _solve(problem, x, limits, int(max_iter), float(tol), far, *_work(limits))
+
+
+def descend(
+    loss_at: Callable[..., float],
+    derivatives_at: Callable[..., Any],
+    problem: Any,
+    x: Array,
+    limits: Limits,
+    max_iter: int,
+    tol: float,
+    far: bool,
+) -> tuple[float, int, bool]:
+    """Do as `solve`, for a loss that is written in Python."""
+    settings = max_iter, tol, far
+    return _descend.py_func(loss_at, derivatives_at, problem, x, limits, *settings, *_work(limits))
+
+
+def _work(limits: Limits) -> tuple[Array, tuple[Array, Array]]:
+    size = len(limits.unit)
+    return np.zeros((size + 2, size)), step_work(limits)
+
+
+@kernel(compile_seconds=15)
+def _solve(
+    problem: Problem,
+    x: Array,
+    limits: Limits,
+    max_iter: int,
+    tol: float,
+    far: bool,
+    work: Array,
+    for_step: tuple[Array, Array],
+) -> tuple[float, int, bool]:
+    return _descend(loss, derivatives, problem, x, limits, max_iter, tol, far, work, for_step)
 
 
 @kernel(inline=True)
-def descend(
+def _descend(
     loss_at: Callable[..., float],
     derivatives_at: Callable[..., None],
     problem: Any,
@@ -39,13 +74,10 @@ def descend(
     max_iter: int,
     tol: float,
     far: bool,
+    work: Array,
+    for_step: tuple[Array, Array],
 ) -> tuple[float, int, bool]:
-    """Do as `solve` for any loss. Python callers use `descend.py_func`.
-
-    It has converged when a lightly damped step promises to gain less than `tol`.
-    """
     size = len(x)
-    work = np.zeros((size + 2, size))
     hessian, gradient, trial = work[:size], work[size], work[size + 1]
     value = loss_at(problem, x)
     if not value < math.inf:
@@ -56,7 +88,7 @@ def descend(
         resolution = tol + 1e-13 * abs(value)
         ceiling = math.inf
         while True:
-            promised = constrained_step(gradient, hessian, damping, x, limits, trial)
+            promised = constrained_step(gradient, hessian, damping, x, limits, trial, for_step)
             finished = abs(promised) <= resolution
             gain, new_value = -math.inf, value
             # After a failure, only a clearly shorter step is worth a pass over the rows.

@@ -1,4 +1,7 @@
-"""One damped Newton step under bounds and linear constraints, by an active-set method."""
+"""One damped Newton step under bounds and linear constraints, by an active-set method.
+
+Constraint k is a lower bound for k < size, then an upper bound, and then a row of the limits.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skfuzzyvol._engine.jit import kernel
-from skfuzzyvol._engine.loss import dot
 from skfuzzyvol._engine.recursion import fill
+from skfuzzyvol._engine.sums import dot
 from skfuzzyvol._typing import Array
 
 
@@ -24,54 +27,74 @@ class Limits(NamedTuple):
 # Active constraints enter the Hessian as stiff springs. Unlike elimination, this copes with
 # redundant constraints, and with a Hessian that is positive definite only along the active ones.
 _STIFFNESS = 1e7
+_SCALE, _SLOPE, _STEP, _GOAL, _FACTOR = range(5)
+_SLACK, _ACTIVE, _FORCE = range(3)
 
 
-@kernel
+def step_work(limits: Limits) -> tuple[Array, Array]:
+    """Return the scratch of `constrained_step`: by parameter, and by constraint."""
+    n_caps, size = limits.rows.shape
+    return np.empty((_FACTOR + size + n_caps, size)), np.empty((3, 2 * size + n_caps))
+
+
+def nearest_feasible(x: Array, limits: Limits) -> Array:
+    """Return the nearest point within the limits, if they leave any."""
+    nearest, distance = x.copy(), np.diag(limits.unit**-2)
+    constrained_step(np.zeros_like(x), distance, 0.0, x, limits, nearest, step_work(limits))
+    return nearest
+
+
+@kernel(compile_seconds=3)
 def constrained_step(
-    gradient: Array, hessian: Array, damping: float, x: Array, limits: Limits, trial: Array
+    gradient: Array,
+    hessian: Array,
+    damping: float,
+    x: Array,
+    limits: Limits,
+    trial: Array,
+    work: tuple[Array, Array],
 ) -> float:
     """Write the minimum of the damped quadratic model into `trial`; return the predicted gain.
 
     The result is NaN if the damping is too small to make the model convex.
     """
-    size = len(x)
-    n_rows = 2 * size + len(limits.caps)
-    vectors, per_row = np.zeros((4, size)), np.zeros((3, n_rows))
-    scale, slope, step, goal = vectors[0], vectors[1], vectors[2], vectors[3]
-    slack, active, force = per_row[0], per_row[1], per_row[2]
-    rows, factor = np.zeros((n_rows, size)), np.zeros((size, size))
+    size, (vectors, states) = len(x), work
+    scale, slope, step, goal = vectors[_SCALE], vectors[_SLOPE], vectors[_STEP], vectors[_GOAL]
+    slack, active, force = states[_SLACK], states[_ACTIVE], states[_FORCE]
+    factor, rows = vectors[_FACTOR : _FACTOR + size], vectors[_FACTOR + size :]
 
     # Scaling to unit curvature makes the damping, and so the whole path, free of units.
     for p in range(size):
+        scale[p] = slope[p] = step[p] = 0.0
+        slack[p] = slack[size + p] = math.inf
         if limits.lower[p] < limits.upper[p]:
-            scale[p] = 1 / math.sqrt(abs(hessian[p, p]) + 1e-4 / limits.unit[p] ** 2)
-            slope[p] = gradient[p] * scale[p]
-            rows[p, p], slack[p] = -1.0, (x[p] - limits.lower[p]) / scale[p]
-            rows[size + p, p], slack[size + p] = 1.0, (limits.upper[p] - x[p]) / scale[p]
-        else:
-            slack[p] = slack[size + p] = math.inf
-    for k in range(len(limits.caps)):
-        row = rows[2 * size + k]
+            stiffness = math.sqrt(abs(hessian[p, p]) + 1e-4 / (limits.unit[p] * limits.unit[p]))
+            scale[p], slope[p] = 1 / stiffness, gradient[p] / stiffness
+            slack[p] = (x[p] - limits.lower[p]) * stiffness
+            slack[size + p] = (limits.upper[p] - x[p]) * stiffness
+    for k in range(len(rows)):
+        row = rows[k]
         for p in range(size):
             row[p] = limits.rows[k, p] * scale[p]
         norm = math.sqrt(dot(row, row))
         slack[2 * size + k] = (limits.caps[k] - dot(x, limits.rows[k])) / norm if norm else math.inf
         for p in range(size if norm else 0):
             row[p] /= norm
-    for k in range(n_rows):
+    for k in range(len(slack)):
         active[k] = slack[k] <= 1e-10
 
-    for _ in range(4 * n_rows):
+    for _ in range(4 * len(slack)):
         for p in range(size):
             for q in range(p + 1):
                 factor[p, q] = hessian[p, q] * scale[p] * scale[q]
             factor[p, p] += damping if scale[p] else 1.0
-        if not _solve_on_active(factor, slope, rows, slack, active, force, goal):
+        if not _factorise(factor, rows, active):
             return math.nan
+        _solve_on_active(factor, slope, rows, states, goal)
         reach, blocker = 1.0, -1
-        for k in range(n_rows):
+        for k in range(len(slack)):
             if not active[k]:
-                now, then = dot(rows[k], step), dot(rows[k], goal)
+                now, then = _along(k, rows, step), _along(k, rows, goal)
                 if then > slack[k] + 1e-12 and then > now and slack[k] - now < reach * (then - now):
                     reach, blocker = max((slack[k] - now) / (then - now), 0.0), k
         for p in range(size):
@@ -80,7 +103,7 @@ def constrained_step(
             active[blocker] = 1.0
             continue
         loosest = 0
-        for k in range(n_rows):
+        for k in range(len(slack)):
             if force[k] < force[loosest]:
                 loosest = k
         if force[loosest] > -1e-8:
@@ -98,41 +121,61 @@ def constrained_step(
     return gain
 
 
-@kernel(inline=True)
-def _solve_on_active(
-    factor: Array, slope: Array, rows: Array, slack: Array, active: Array, force: Array, goal: Array
-) -> bool:
-    """Minimise with the active constraints as equalities; `force` gets their multipliers."""
-    size = len(slope)
+@kernel(inner=True)
+def _along(k: int, rows: Array, step: Array) -> float:
+    """Return how far `step` goes toward constraint `k`."""
+    size = len(step)
+    if k < 2 * size:
+        return -step[k] if k < size else step[k - size]
+    return dot(step, rows[k - 2 * size])
+
+
+@kernel(inner=True)
+def _factorise(factor: Array, rows: Array, active: Array) -> bool:
+    """Add the springs, and take Cholesky's factor in place, with its diagonal inverted."""
+    size = len(factor)
     for k in range(len(rows)):
-        for p in range(size if active[k] else 0):
-            for q in range(p + 1 if rows[k, p] else 0):
+        for p in range(size if active[2 * size + k] else 0):
+            for q in range(p + 1):
                 factor[p, q] += _STIFFNESS * rows[k, p] * rows[k, q]
-    for p in range(size):  # Cholesky's factor, in place.
-        for q in range(p + 1):
-            rest = factor[p, q]
+    for q in range(size):  # By columns, whose entries do not wait on each other.
+        factor[q, q] += _STIFFNESS * (active[q] + active[size + q])
+        pivot = factor[q]
+        for p in range(q, size):
+            row = factor[p]
+            rest = row[q]
             for i in range(q):
-                rest -= factor[p, i] * factor[q, i]
+                rest -= row[i] * pivot[i]
             if p == q and not rest > 1e-11:
                 return False
-            factor[p, q] = math.sqrt(rest) if p == q else rest / factor[q, q]
+            row[q] = 1 / math.sqrt(rest) if p == q else rest * pivot[q]
+    return True
 
+
+@kernel(inner=True)
+def _solve_on_active(factor: Array, slope: Array, rows: Array, states: Array, goal: Array) -> None:
+    """Minimise with the active constraints as equalities, and find the force on each."""
+    size, slack, active, force = len(slope), states[_SLACK], states[_ACTIVE], states[_FORCE]
     fill(force, 0.0)
     for _ in range(2):  # The second round takes up the stretch of the springs.
         for p in range(size):
             goal[p] = -slope[p]
-        for k in range(len(rows)):
-            for p in range(size if active[k] else 0):
-                goal[p] += rows[k, p] * (_STIFFNESS * slack[k] - force[k])
-        for p in range(size):
-            for i in range(p):
-                goal[p] -= factor[p, i] * goal[i]
-            goal[p] /= factor[p, p]
-        for p in range(size - 1, -1, -1):
-            for i in range(p + 1, size):
-                goal[p] -= factor[i, p] * goal[i]
-            goal[p] /= factor[p, p]
-        for k in range(len(rows)):
+        for k in range(len(slack)):
             if active[k]:
-                force[k] += _STIFFNESS * (dot(rows[k], goal) - slack[k])
-    return True
+                pull = _STIFFNESS * slack[k] - force[k]
+                if k < 2 * size:
+                    goal[k % size] += -pull if k < size else pull
+                for p in range(0 if k < 2 * size else size):
+                    goal[p] += rows[k - 2 * size, p] * pull
+        for p in range(size):
+            rest = goal[p]
+            for i in range(p):
+                rest -= factor[p, i] * goal[i]
+            goal[p] = rest * factor[p, p]
+        for p in range(size - 1, -1, -1):
+            goal[p] = solved = goal[p] * factor[p, p]
+            for i in range(p):
+                goal[i] -= factor[p, i] * solved
+        for k in range(len(slack)):
+            if active[k]:
+                force[k] += _STIFFNESS * (_along(k, rows, goal) - slack[k])

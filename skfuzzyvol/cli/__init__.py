@@ -1,13 +1,16 @@
 """The ``skfuzzyvol`` command."""
 
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
 from skfuzzyvol.cli._arguments import UsageError, parse
-from skfuzzyvol.cli._terminal import flush_output, prepare_streams, tell
+from skfuzzyvol.cli._terminal import flush_output, is_watched, prepare_streams, status, tell
 
 __all__ = ["main"]
+
+_MODULES = {"report": "_report", "compile": "_compile"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -56,10 +59,24 @@ def _run(argv: Sequence[str] | None) -> None:
     with warnings.catch_warnings(record=True) as caught:
         try:
             if options := parse(argv):
-                # Imported late, so that --help and a mistyped flag are answered at once.
-                module = "_report" if options.command == "report" else "_commands"
-                import_module(f"{__name__}.{module}").run(options)
+                _carry_out(options)
         finally:
             for message in dict.fromkeys(str(warning.message) for warning in caught):
                 tell("warning", message)
             flush_output()
+
+
+def _carry_out(options: Namespace) -> None:
+    # Imported late, so that --help and a mistyped flag are answered at once.
+    with status("Starting."):
+        command = import_module(f"{__name__}.{_MODULES.get(options.command, '_commands')}")
+        from skfuzzyvol._engine.jit import PATIENCE
+    before, PATIENCE.is_one_off = PATIENCE.seconds, options.command != "compare"
+    try:
+        command.run(options)
+    finally:
+        PATIENCE.is_one_off = False
+    if is_watched() and PATIENCE.seconds - before > 1:
+        tell(
+            "note", "This ran uncompiled. Run 'skfuzzyvol compile' once, and later runs are faster."
+        )

@@ -102,6 +102,13 @@ def _build_parser() -> argparse.ArgumentParser:
         add_flags(command)
         _add_shared(command, is_report=name == "report")
         _add_reading(command, is_report=name == "report")
+    commands.add_parser(
+        "compile",
+        help="compile every model now, so that no later run waits",
+        description="Compile every model for this processor, and keep the code on disk.",
+        prog="skfuzzyvol compile",
+        allow_abbrev=False,
+    )
     for each in parser, *commands.choices.values():
         each.add_argument("--version", action="version", version=f"skfuzzyvol {__version__}")
     return parser

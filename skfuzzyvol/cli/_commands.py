@@ -30,7 +30,7 @@ def run(options: Namespace) -> None:
 
 
 def _forecast(source: Input, options: Namespace) -> tuple[Result, _pictures.Draw]:
-    with status(f"Fitting {options.model}. The first run also compiles it."):
+    with status(f"Fitting {options.model}."):
         model = _build(options.model, options.distribution)
         returns = source.returns()
         steps = model.fit(returns).forecast(

@@ -43,7 +43,7 @@ def recurse(
             _step(alpha, beta, target, q, z[t], doubts[patterns[t]])
 
 
-@kernel
+@kernel(allocates=True, compile_seconds=3)
 def joint_loss(
     alpha: float,
     beta: float,
@@ -84,7 +84,7 @@ def _leave_out(work: Array, lane: int, seen: Array) -> None:
                 work[max(i, j) * (max(i, j) + 1) // 2 + min(i, j), lane] = 1.0 * (i == j)
 
 
-@kernel(reorder=True)
+@kernel(inner=True, allocates=True)
 def _factorise(work: Array, k: int, used: int) -> float:
     """Take each lane's Cholesky factor in place, and return the lanes' total loss."""
     left, inverse, total = np.empty(_LANES), np.empty((k, _LANES)), 0.0
@@ -111,7 +111,7 @@ def _factorise(work: Array, k: int, used: int) -> float:
                     entry[lane] = left[lane] * inverse[j, lane]
             if i == k:
                 for lane in range(used):
-                    total += entry[lane] ** 2
+                    total += entry[lane] * entry[lane]
     return total
 
 
@@ -134,9 +134,9 @@ def pairs_loss(alpha: float, beta: float, target: Array, columns: Array, pairs: 
                 unshared = 1.0 - rho * rho
                 total += math.log(unshared) + (xx - 2.0 * rho * xy + yy) / unshared
             elif not math.isnan(x):
-                yy, xy, total = 1.0 + usual**2 * (xx - 1.0), usual * xx, total + xx
+                yy, xy, total = 1.0 + usual * usual * (xx - 1.0), usual * xx, total + xx
             elif not math.isnan(y):
-                xx, xy, total = 1.0 + usual**2 * (yy - 1.0), usual * yy, total + yy
+                xx, xy, total = 1.0 + usual * usual * (yy - 1.0), usual * yy, total + yy
             else:
                 continue
             first = rest + alpha * xx + beta * first

@@ -22,10 +22,16 @@ def initial_state() -> Array:
     return state
 
 
-@kernel
 def screen(state: Array, closes: Array, highs: Array, lows: Array) -> Integers:
     """Return a verdict on each bar. `state` moves on."""
     verdicts = np.full(len(closes), UNUSABLE)
+    _screen(state, np.array([closes, highs, lows]), verdicts)
+    return verdicts
+
+
+@kernel
+def _screen(state: Array, bars: Array, verdicts: Integers) -> None:
+    closes, highs, lows = bars[0], bars[1], bars[2]
     for row in range(len(closes)):
         close, high, low, previous = closes[row], highs[row], lows[row], state[CLOSE]
         if math.isnan(close):
@@ -51,4 +57,3 @@ def screen(state: Array, closes: Array, highs: Array, lows: Array) -> Integers:
             verdicts[row] = OVERLAPPING
         elif is_sound:
             verdicts[row] = SOUND
-    return verdicts

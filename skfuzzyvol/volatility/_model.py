@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
 from skfuzzyvol._checks import check_choice, check_flag, check_integer, read_weights
+from skfuzzyvol._engine.jit import PATIENCE
 from skfuzzyvol._estimator import Saved
 from skfuzzyvol._timeline import Forecaster, History, Place, Rows, Start, read_rows
 from skfuzzyvol._timeline.calendar import in_zone
@@ -84,6 +85,7 @@ class VarianceModel(Forecaster):
         -------
         self
         """
+        PATIENCE.note_fit(type(self))
         self._check_parameters()
         rows = read_rows(X)
         check_sample(rows, self._short_sample)

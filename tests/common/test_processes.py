@@ -52,9 +52,9 @@ def test_no_folder_for_the_cache(tmp_path):
     environment |= {"HOME": str(tmp_path / "home"), "PYTHONPATH": str(tmp_path)}
     code = """
 from skfuzzyvol import *
-from skfuzzyvol._engine.solver import solve
+from skfuzzyvol._engine.loss import loss
 from skfuzzyvol.datasets import load_wti
-print(TSFuzzyGARCH().fit(LogReturns().fit_transform(load_wti())).converged_, solve.stats.cache_path)
+print(TSFuzzyGARCH().fit(LogReturns().fit_transform(load_wti())).converged_, loss.stats.cache_path)
 """
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True

@@ -12,7 +12,7 @@ from scipy import optimize, special
 import skfuzzyvol as sfv
 from skfuzzyvol._engine.derivatives import row_scores
 from skfuzzyvol._engine.special import digamma, log
-from skfuzzyvol._engine.step import Limits, constrained_step
+from skfuzzyvol._engine.step import Limits, constrained_step, step_work
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol.datasets import simulate_garch
 from skfuzzyvol.volatility._common.training import Training
@@ -69,7 +69,7 @@ def test_the_gradient_is_that_of_the_loss(estimator, target):
     expected = differences(objective.loss, x, unit)
     gradient, _, problem = analytic(objective, x)
     assert_allclose((gradient * unit)[free], expected[free], rtol=1e-5, atol=1e-4)
-    total = row_scores(problem, objective.n_shape).sum(axis=1) + problem.penalty @ x
+    total = row_scores(problem, x).sum(axis=1) + problem.penalty @ x
     assert_allclose(total[free], gradient[free], rtol=1e-8, atol=1e-8)
 
 
@@ -124,7 +124,9 @@ def test_a_step_solves_its_quadratic_programme(seed, size):
         np.array([0.3, 0.1, 0, 0]),
     )
     trial = np.empty(size)
-    gain = constrained_step(gradient, hessian, 0.0, np.zeros(size), limits, trial)
+    gain = constrained_step(
+        gradient, hessian, 0.0, np.zeros(size), limits, trial, step_work(limits)
+    )
     oracle = optimize.minimize(
         lambda x: gradient @ x + x @ hessian @ x / 2,
         np.zeros(size),

@@ -15,7 +15,7 @@ from skfuzzyvol import GJRGARCH, HaarTSKVariance
 from skfuzzyvol.exceptions import DataWarning
 from skfuzzyvol.io import load_model, save_model
 from skfuzzyvol.metrics import qlike
-from skfuzzyvol.volatility._haar import kernels
+from skfuzzyvol.volatility._haar import estimation, kernels
 from tests.volatility.bars import wandering
 
 X, VARIANCES = wandering(3000)
@@ -52,10 +52,11 @@ def test_the_forecast_is_the_documented_formula():
 
 def test_the_gradient_is_that_of_the_loss():
     rng = np.random.default_rng(0)
-    data = rng.normal(size=(50, 4)), rng.exponential(3, 50), rng.dirichlet([1, 1], 50)
+    design = estimation.Design(rng.normal(size=(50, 4)), rng.exponential(3, 50))
+    weights = rng.dirichlet([1, 1], 50)
 
     def part(which):
-        return lambda flat: kernels.loss(*data, flat.reshape(2, 4), 5.0)[which]
+        return lambda flat: estimation.loss(design, weights, flat.reshape(2, 4), 5.0)[which]
 
     assert optimize.check_grad(part(0), part(1), rng.normal(0, 0.3, 8)) < 1e-4
 

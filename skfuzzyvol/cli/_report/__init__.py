@@ -30,7 +30,7 @@ def run(options: Namespace) -> None:
         if len(instruments) > 1 and not options.weights:
             document = many.table(instruments, options)
         else:
-            with status("Fitting and backtesting. The first run also compiles the models."):
+            with status("Fitting and backtesting."):
                 build = portfolio.report if options.weights else single.report
                 document = build(instruments, options)
     document.warnings[:0] = [in_flags(str(warning)) for warning in distinct(caught)]

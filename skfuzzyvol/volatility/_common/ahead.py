@@ -1,6 +1,7 @@
 """The rows after the last one seen: exact where the fit has a closed form, else simulated."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from skfuzzyvol._checks import check_size
 from skfuzzyvol._timeline import History
 from skfuzzyvol._typing import Array, Dates, Seed
 from skfuzzyvol._warn import warn
+from skfuzzyvol.volatility._common.densities import Density
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, Paths, VarianceFit
 from skfuzzyvol.volatility._common.risk import Risk
 from skfuzzyvol.volatility._common.tails import sampling_errors
@@ -25,6 +27,7 @@ METHODS = {
     "empirical": "bootstrap",
     "calibrated": "auto",
 }
+_KEPT_DRAWS = 250_000
 _EXPLOSIVE = 20
 # A forecast is inflated at this many times the recent mean square, after a shock of this size.
 _INFLATED, _OUTLIER = 3, 10
@@ -57,16 +60,16 @@ class Outlook(NamedTuple):
                 f"This {self.name} uses further columns of X, which the fitted density "
                 "cannot simulate. Use method='bootstrap'."
             )
-        rng, training = np.random.default_rng(self.seed), self.training()
+        training = self.training()
         if self.method != "bootstrap" and not fitted.reads_columns:
-            shocks, picks = fitted.shocks().sample(rng, shape), None
+            shocks, picks = _draws(fitted.shocks(), shape, self.seed), None
         else:
             residuals = fitted.residuals(training)
             if not residuals.std() > 0:
                 raise ValueError(
                     "A bootstrap needs training residuals that vary. Fit on more rows."
                 )
-            picks = rng.integers(len(residuals), size=shape)
+            picks = np.random.default_rng(self.seed).integers(len(residuals), size=shape)
             # The variance of step 1 is exact only if the shocks have mean 0 and variance 1.
             shocks = ((residuals - residuals.mean()) / residuals.std())[picks]
         fitted.check_mean_is_known()
@@ -152,6 +155,19 @@ class Outlook(NamedTuple):
                 f"{training.rows[row, 0]:+.4g} in observed row {row}{date and f' ({date})'}. Mark "
                 "that row missing, fit on the rows after it, or try distribution='t'."
             )
+
+
+def _draws(density: Density, shape: tuple[int, int], seed: Seed) -> Array:
+    """Draw shocks. A walk-forward asks for the same ones at every row, so the last are kept."""
+    is_kept = isinstance(seed, int) and shape[0] * shape[1] <= _KEPT_DRAWS
+    return (_kept_draws if is_kept else _kept_draws.__wrapped__)(density, shape, seed)
+
+
+@lru_cache(maxsize=1)
+def _kept_draws(density: Density, shape: tuple[int, int], seed: Seed) -> Array:
+    shocks = density.sample(np.random.default_rng(seed), shape)
+    shocks.flags.writeable = False
+    return shocks
 
 
 def with_dates(table: pd.DataFrame, dates: Dates | None, history: History) -> pd.DataFrame:

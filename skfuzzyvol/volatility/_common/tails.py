@@ -38,7 +38,12 @@ def empirical_tail(draws: Array, level: float) -> tuple[float, float]:
             "or method='calibrated'.",
             UserWarning,
         )
-    quantile = float(np.quantile(draws, level))
+    # This is np.quantile, which takes several times as long.
+    place = level * (len(draws) - 1)
+    above = min(int(place) + 1, len(draws) - 1)
+    parted = np.partition(draws, above)
+    low, high = parted[: max(above, 1)].max(), parted[above]
+    quantile = float(low + (high - low) * (place - int(place)))
     return quantile, float(draws[draws <= quantile].mean())
 
 

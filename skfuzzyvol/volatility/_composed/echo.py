@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from skfuzzyvol._engine.interpreter import each
 from skfuzzyvol._engine.jit import kernel
 from skfuzzyvol._typing import Array, Integers
 
@@ -18,17 +19,17 @@ _BEFORE, _AFTER, _RECENT = 28, 14, 20
 REACH = int(_LAGS.max()) + _BEFORE
 
 
-@kernel
+@kernel(inner=True)
 def _add(totals: Array, values: Array, shift: int, weight: float) -> None:
     """Add weight · values[i + shift] to each totals[i] that has one."""
     first, last = max(-shift, 0), min(len(totals), len(values) - shift)
     if first < last:
         into, taken = totals[first:last], values[first + shift : last + shift]
-        for at in range(last - first):
+        for at in each(last - first):
             into[at] += weight * taken[at]
 
 
-@kernel
+@kernel(inner=True)
 def _grade(size: float, total: float, count: float) -> float:
     """Grade a size from 0, at the mean of the days around it, to 1, at five times that."""
     if math.isnan(size) or count < 5 or total <= 0:
@@ -36,7 +37,7 @@ def _grade(size: float, total: float, count: float) -> float:
     return min(max((size * count / total - 1) / 4, 0.0), 1.0)
 
 
-@kernel
+@kernel(allocates=True, compile_seconds=2)
 def echoes(by_day: Array, wanted: Integers, usual: float) -> Array:
     """Return the echo on each `wanted` day, from the sizes of earlier days alone.
 
@@ -70,5 +71,6 @@ def echoes(by_day: Array, wanted: Integers, usual: float) -> Array:
             # A surprise in the last weeks was probably this quarter's report, come early.
             for day in range(max(today - _RECENT, 0), min(today, n_days)):
                 latest = fresh[day] if fresh[day] > latest else latest
-            result[row] = (10 * excess[today - wanted[0]]) ** 2 * math.exp(-1.5 * latest)
+            size = 10 * excess[today - wanted[0]]
+            result[row] = size * size * math.exp(-1.5 * latest)
     return result

@@ -27,7 +27,7 @@ def linear_variances(
     pad = len(feedback)
     check_size("horizon × the model's order", horizon, pad)
     variances = np.append(np.zeros(pad), drive)
-    feed_back(variances, feedback[:, None].repeat(horizon, axis=1), pad, horizon, 1)
+    feed_back(variances, feedback[:, None].repeat(horizon, axis=1), 0, pad, horizon, 1)
     return variances[pad:]
 
 

@@ -97,6 +97,12 @@ class Dynamics(Record):
         """Return `weights` as a function of the parameters, which a fit calls many times."""
         return lambda params: self.weights(params, rows, carry, dates)
 
+    def _next_weights(
+        self, params: Values, rows: Array, carry: Carry, dates: Dates | None
+    ) -> tuple[Array, Carry]:
+        """Do as `weights` for a simulation, which needs only those of the row after `rows`."""
+        return self.weights(params, rows, carry, dates)
+
     def _minimise(self, minimiser: Minimiser, warm: Values | None) -> Point:
         """Find the estimates. `warm` holds those of the previous fit, under `warm_start`."""
         objective = minimiser.objective

@@ -112,14 +112,16 @@ class EquationFit(VarianceFit, Generic[D]):
         n, pad, n_rules = len(observed), state.sources.shape[1], self.dynamics.n_rules
         recursion, power = self.recursion, int(self.dynamics.power)
         weights, carry = self._weights(observed[:, None], state.carry, dates)
-        weights = weights[:, :, 0]
+        weights = np.ascontiguousarray(weights[:, :, 0], dtype=float)
         results = np.empty((MEMBERSHIPS + n_rules, n + 1))
         results[MEAN] = recursion.mean(weights)
         sources = np.empty((N_SOURCES, pad + n + 1))
         sources[CONSTANT], sources[:, :pad] = 1.0, state.sources
         record_shocks(observed[:, 0] - results[MEAN, :n], power, sources, pad)
         feedback = np.empty((recursion.order, n + 1))
-        recurse(recursion.terms, recursion.coefficients, weights, sources, feedback, pad, n + 1, 1)
+        recurse(
+            recursion.terms, recursion.coefficients, weights, feedback, 0, sources, pad, n + 1, 1
+        )
         dispersion = sources[DISPERSION, pad:]
         results[VARIANCE] = dispersion if power == 2 else dispersion**2
         results[MEMBERSHIPS:] = weights[1 : 1 + n_rules]
@@ -138,18 +140,21 @@ class EquationFit(VarianceFit, Generic[D]):
         rows, step = np.empty((0, n_paths, n_columns)), 0
         while True:
             known = None if dates is None else dates[max(step - 1, 0) : step + 1]
-            weights, carry = self._weights(rows, carry, known)
-            weights = np.ascontiguousarray(weights[:, -1])
-            recurse(terms, coefficients, weights, sources, feedback, pad, n_paths, n_paths)
+            weights, carry = self._weights(rows, carry, known, only_next=True)
+            weights = np.ascontiguousarray(weights[:, -1], dtype=float)
+            recurse(terms, coefficients, weights, feedback, 0, sources, pad, n_paths, n_paths)
             mean, dispersion = recursion.mean(weights), sources[DISPERSION, pad:]
             rows, step = (yield mean, dispersion if power == 2 else dispersion**2)[None], step + 1
             record_shocks(rows[0, :, 0] - mean, power, sources, pad)
             sources[1:, :pad] = sources[1:, n_paths:]
 
-    def _weights(self, rows: Array, carry: Carry, dates: Dates | None) -> tuple[Array, Carry]:
-        weights, after = self.dynamics.weights(self.recursion.values, rows, carry, dates)
-        means = self.recursion.regressor_means
-        return with_regressors(weights, after, rows, carry, means, self.dynamics.power)
+    def _weights(
+        self, rows: Array, carry: Carry, dates: Dates | None, only_next: bool = False
+    ) -> tuple[Array, Carry]:
+        dynamics, means = self.dynamics, self.recursion.regressor_means
+        weigh = dynamics._next_weights if only_next and means is None else dynamics.weights
+        weights, after = weigh(self.recursion.values, rows, carry, dates)
+        return with_regressors(weights, after, rows, carry, means, dynamics.power)
 
     def expected_variances(self, state: Lags, horizon: int, dates: Dates | None) -> Array | None:
         if self.options.exogenous:

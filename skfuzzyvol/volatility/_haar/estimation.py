@@ -90,6 +90,15 @@ def misses(design: Design, weights: Array, coefficients: Array) -> Array:
     return design.ratios * np.exp(-np.einsum("ij,ij->i", design.inputs @ coefficients.T, weights))
 
 
+def loss(design: Design, weights: Array, coefficients: Array, cap: float) -> tuple[float, Array]:
+    """Return the total QLIKE, softened beyond a miss of `cap`, and its gradient."""
+    logs = np.einsum("ij,ij->i", design.inputs @ coefficients.T, weights)
+    miss = design.ratios * np.exp(-np.maximum(logs, -200.0))
+    capped = np.minimum(miss, cap)
+    total = logs.sum() + capped.sum() + cap * np.log(miss[miss > cap] / cap).sum()
+    return float(total), ((weights.T * (1 - capped)) @ design.inputs).ravel()
+
+
 def noise_of(ratios: Array) -> float:
     """Return the squared spread of targets around their forecasts: near 5 for squared returns."""
     capped = np.minimum(

@@ -173,7 +173,7 @@ class HaarFit(ShapedFit):
             cap=LARGEST_MISS if training.target is None else min(12 * noise + 2, LARGEST_MISS),
         )
         coefficients, n_iter, converged = estimation.minimise(
-            lambda coefficients: kernels.loss(*design, weights, coefficients, fit.cap),
+            lambda coefficients: estimation.loss(design, weights, coefficients, fit.cap),
             prior,
             fit._precision(design),
             estimation.information(design, centers, widths),

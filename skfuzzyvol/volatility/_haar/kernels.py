@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from skfuzzyvol._engine.jit import kernel
+from skfuzzyvol._engine.sums import dot
 from skfuzzyvol._typing import Array
 
 SIZE_MEMORIES = (1, 2, 4, 16, 64, 256, 1024)
@@ -55,7 +56,7 @@ def is_sound(state: Array) -> bool:
     )
 
 
-@kernel(inline=True)
+@kernel(inner=True)
 def read(state: Array, in_returns: bool, inputs: Array) -> float:
     """Fill `inputs`, and return the scale: in the unit of the returns, or of the measure's root."""
     scale = state[_SCALE]
@@ -74,14 +75,14 @@ def read(state: Array, in_returns: bool, inputs: Array) -> float:
     return scale * ratio if in_returns else scale
 
 
-@kernel
+@kernel(inner=True)
 def _damped(size: float, usual: float) -> float:
     """Let an outlier count for less, yet let a lasting jump in scale through within days."""
     limit = _OUTLIER * usual
     return size if size <= limit else limit * math.sqrt(size / limit)
 
 
-@kernel
+@kernel(inner=True)
 def absorb(state: Array, value: float, measure: float, has_measure: bool) -> None:
     """Move `state` on by one return, and by the measure of its variance, which may be NaN."""
     state[_COUNT] += 1
@@ -116,14 +117,15 @@ def absorb(state: Array, value: float, measure: float, has_measure: bool) -> Non
         state[TRENDS + at] += _TREND_RATES[at] * (surprise - state[TRENDS + at])
 
 
-@kernel(inline=True)
+@kernel(inner=True)
 def fire(inputs: Array, centers: Array, widths: Array, weights: Array) -> None:
     """Fill `weights` with each rule's Gaussian membership, scaled to sum to 1."""
     largest = -np.inf
     for rule in range(len(centers)):
         distance = 0.0
         for at in range(len(PREMISES)):
-            distance += ((inputs[PREMISES[at]] - centers[rule, at]) / widths[at]) ** 2
+            gap = (inputs[PREMISES[at]] - centers[rule, at]) / widths[at]
+            distance += gap * gap
         weights[rule] = -0.5 * distance
         largest = max(largest, weights[rule])
     total = 0.0
@@ -134,83 +136,66 @@ def fire(inputs: Array, centers: Array, widths: Array, weights: Array) -> None:
         weights[rule] /= total
 
 
-# Regrouping is safe here: the length of these sums never changes.
-@kernel(reorder=True)
-def conclude(inputs: Array, weights: Array, coefficients: Array) -> float:
-    """Return the weighted mean of the rules' conclusions, which is ln(variance / scale²)."""
-    total = 0.0
-    for rule in range(len(weights)):
-        conclusion = 0.0
-        for at in range(N_INPUTS):
-            conclusion += coefficients[rule, at] * inputs[at]
-        total += weights[rule] * conclusion
-    return total
+@kernel(compile_seconds=2)
+def _run(
+    states: Array,
+    rows: Array,
+    in_returns: bool,
+    rules: tuple[Array, Array, Array],
+    inputs: Array,
+    results: Array,
+) -> None:
+    """Write the scale, the variance and the weights that follow each row.
 
-
-@kernel
-def loss(
-    inputs: Array, ratios: Array, weights: Array, coefficients: Array, cap: float
-) -> tuple[float, Array]:
-    """Return the total QLIKE, softened beyond a miss of `cap`, and its gradient.
-
-    `ratios` holds each row's target over its squared scale.
+    There is one state for all rows, or one for each; and likewise one row of `inputs`. With a row
+    more than `rows`, `results` begins with what precedes them.
     """
-    total, slopes = 0.0, inputs @ coefficients.T
-    for row in range(len(inputs)):
-        log = 0.0
-        for rule in range(len(coefficients)):
-            log += weights[row, rule] * slopes[row, rule]
-        miss = ratios[row] * math.exp(-max(log, -200.0))
-        total += log + (miss if miss <= cap else cap * (1 + math.log(miss / cap)))
-        for rule in range(len(coefficients)):
-            slopes[row, rule] = weights[row, rule] * (1 - min(miss, cap))
-    return total, (slopes.T @ inputs).ravel()
+    (centers, widths, coefficients), lead = rules, len(results) - len(rows)
+    for at in range(len(results)):
+        state, own = states[min(at, len(states) - 1)], inputs[min(at, len(inputs) - 1)]
+        if at >= lead:
+            absorb(state, rows[at - lead, 0], rows[at - lead, -1], rows.shape[1] > 1)
+        scale, weights, log_ratio = read(state, in_returns, own), results[at, 2:], 0.0
+        fire(own, centers, widths, weights)
+        for rule in range(len(weights)):
+            log_ratio += weights[rule] * dot(own, coefficients[rule])
+        results[at, 0], results[at, 1] = scale, scale * scale * math.exp(log_ratio)
 
 
 @kernel
+def _fire_all(inputs: Array, centers: Array, widths: Array, weights: Array) -> None:
+    for row in range(len(inputs)):
+        fire(inputs[row], centers, widths, weights[row])
+
+
 def run_inputs(state: Array, rows: Array, in_returns: bool) -> tuple[Array, Array]:
     """Return the inputs and the scale before each row and after the last. `state` moves on."""
-    inputs, scales = np.empty((len(rows) + 1, N_INPUTS)), np.empty(len(rows) + 1)
-    for row in range(len(rows) + 1):
-        scales[row] = read(state, in_returns, inputs[row])
-        if row < len(rows):
-            absorb(state, rows[row, 0], rows[row, -1], rows.shape[1] > 1)
-    return inputs, scales
+    inputs, results = np.empty((len(rows) + 1, N_INPUTS)), np.empty((len(rows) + 1, 2))
+    no_rules = np.empty((0, len(PREMISES))), np.empty(0), np.empty((0, N_INPUTS))
+    _run(state[None], rows, in_returns, no_rules, inputs, results)
+    return inputs, results[:, 0]
 
 
-@kernel
 def run_weights(inputs: Array, centers: Array, widths: Array) -> Array:
     """Return the rules' weights for each row of `inputs`."""
     weights = np.empty((len(inputs), len(centers)))
-    for row in range(len(inputs)):
-        fire(inputs[row], centers, widths, weights[row])
+    _fire_all(np.ascontiguousarray(inputs), centers, widths, weights)
     return weights
 
 
-@kernel
-def run_rows(
-    state: Array, rows: Array, in_returns: bool, centers: Array, widths: Array, coefficients: Array
-) -> Array:
-    """Return a zero mean, the variance and the weights, before each row and after the last."""
-    results, inputs = np.zeros((len(rows) + 1, 2 + len(centers))), np.empty(N_INPUTS)
-    for row in range(len(rows) + 1):
-        scale, weights = read(state, in_returns, inputs), results[row, 2:]
-        fire(inputs, centers, widths, weights)
-        results[row, 1] = scale * scale * math.exp(conclude(inputs, weights, coefficients))
-        if row < len(rows):
-            absorb(state, rows[row, 0], rows[row, -1], rows.shape[1] > 1)
+def run_rows(state: Array, rows: Array, in_returns: bool, *rules: Array) -> Array:
+    """Return a zero mean, the variance and the weights, before each row and after the last.
+
+    `rules` are the centres, the widths and the coefficients.
+    """
+    results = np.empty((len(rows) + 1, 2 + len(rules[0])))
+    _run(state[None], rows, in_returns, rules, np.empty((1, N_INPUTS)), results)
+    results[:, 0] = 0.0
     return results
 
 
-@kernel
-def step_paths(
-    states: Array, rows: Array, in_returns: bool, centers: Array, widths: Array, coefficients: Array
-) -> Array:
+def step_paths(states: Array, rows: Array, in_returns: bool, *rules: Array) -> Array:
     """Move each path's state on by its row, and return the variance that follows."""
-    variances, inputs, weights = np.empty(len(states)), np.empty(N_INPUTS), np.empty(len(centers))
-    for path in range(len(states)):
-        absorb(states[path], rows[path, 0], rows[path, -1], rows.shape[1] > 1)
-        scale = read(states[path], in_returns, inputs)
-        fire(inputs, centers, widths, weights)
-        variances[path] = scale * scale * math.exp(conclude(inputs, weights, coefficients))
-    return variances
+    results = np.empty((len(rows), 2 + len(rules[0])))
+    _run(states, rows, in_returns, rules, np.empty((1, N_INPUTS)), results)
+    return results[:, 1]

@@ -15,7 +15,7 @@ from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._haar import estimation
 from skfuzzyvol.volatility._haar.estimation import LARGEST_MISS, NOISE, PLAIN_RULE, Design
-from skfuzzyvol.volatility._haar.kernels import N_INPUTS, loss, run_weights
+from skfuzzyvol.volatility._haar.kernels import N_INPUTS, run_weights
 from skfuzzyvol.volatility._haar.rule_base import HaarRules, PooledRules
 
 LEAST_ROWS = 60
@@ -158,4 +158,4 @@ def _total(measure: Callable[[Design], Array], n_columns: int, batch: dict) -> A
 
 def _loss(centers: Array, widths: Array, coefficients: Array, design: Design) -> Array:
     weights = run_weights(design.inputs, centers, widths)
-    return np.append(*loss(*design, weights, coefficients, LARGEST_MISS))
+    return np.append(*estimation.loss(design, weights, coefficients, LARGEST_MISS))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skfuzzyvol._engine.loss import allocate
+from skfuzzyvol._engine.problem import allocate
 from skfuzzyvol._engine.solver import solve
 from skfuzzyvol._engine.step import Limits
 from skfuzzyvol._typing import Array
@@ -89,14 +89,17 @@ def in_the_engine(
     slopes = np.vstack(
         [*(returns[order - lag : -lag] for lag in range(1, order + 1)), problem.mean_slopes]
     )
-    pad, scratch = allocate(n, problem.pad, problem.garch_order, len(slopes) + len(problem.terms))
+    pad, kept, block = allocate(
+        n, problem.pad, problem.garch_order, len(slopes) + len(problem.terms)
+    )
     problem = problem._replace(
         returns=returns[order:].copy(),
         mean_slopes=slopes,
         penalty=np.zeros((size, size)),
         presample=float(fit.presample),
         pad=pad,
-        scratch=scratch,
+        kept=kept,
+        block=block,
     )
     most, rows = (
         np.full(order, np.inf),

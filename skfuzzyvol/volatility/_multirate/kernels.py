@@ -35,7 +35,7 @@ from skfuzzyvol.volatility._multirate.tracking import (
 PAPER_FLOOR = 0.1
 
 
-@kernel
+@kernel(compile_seconds=5)
 def run(
     settings: Settings, state: State, rows: Array, targets: Array, results: Array, work: Array
 ) -> None:
@@ -98,11 +98,13 @@ def run(
             totals[LOG_LIKELIHOOD] = -0.5 * totals[SCORED] * math.log(2 * math.pi * variance)
         if target != HOLD:
             totals[SCORED] += 1
-            totals[LOG_LIKELIHOOD] -= (math.log(2 * math.pi * variance) + shock**2 / variance) / 2
+            totals[LOG_LIKELIHOOD] -= (
+                math.log(2 * math.pi * variance) + shock * shock / variance
+            ) / 2
         _move_on(settings, state, slow, shock, period, measure, forecast)
 
 
-@kernel
+@kernel(allocates=True, compile_seconds=3)
 def simulate(
     settings: Settings,
     state: State,
@@ -146,7 +148,7 @@ def simulate(
             _move_on(settings, state, slow, shock, period, measure, forecast)
 
 
-@kernel
+@kernel(inner=True)
 def _read_period(rows: Array, t: int, n_fast: int, period: Array) -> tuple[float, float, float]:
     """Put row t's fast values in `period`, newest first, and return three sizes of them.
 
@@ -216,7 +218,7 @@ def _move_on(
         state.fast[i] = period[i] if i < settings.n_fast else state.fast[i - settings.n_fast]
 
 
-@kernel
+@kernel(inner=True)
 def _push(lags: Array, value: float) -> None:
     for i in range(len(lags) - 1, -1, -1):
         lags[i] = lags[i - 1] if i else value
@@ -236,7 +238,7 @@ def _adapt(
     totals = state.totals
     warming = totals[ADAPTED] < settings.settling + WARM_UP
     if not warming:
-        noise = totals[UNIT] ** 2
+        noise = totals[UNIT] * totals[UNIT]
         if settings.weighted:
             noise = forecast * max(forecast, target / OUTLIER)
         if settings.paper:
@@ -257,7 +259,7 @@ def _adapt(
     return totals[BASELINE]
 
 
-@kernel
+@kernel(inner=True)
 def _record(settings: Settings, state: State, result: Array) -> None:
     """Write the coefficients after the mean and the variance, in the unit of column 0."""
     scale, at = state.totals[SCALE], 2

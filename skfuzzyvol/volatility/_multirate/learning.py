@@ -12,7 +12,7 @@ MAX_REFLECTION = 0.999
 ROWS_PER_COEFFICIENT = 5
 
 
-@kernel
+@kernel(inner=True)
 def adapt_all(
     state: State, error: float, noise: float, forgetting: float, x: Array, gain: Array
 ) -> None:
@@ -36,7 +36,7 @@ def adapt_all(
     _keep_feasible(rls, x, gain)
 
 
-@kernel
+@kernel(inner=True)
 def _keep_feasible(rls: Array, normal: Array, gain: Array) -> None:
     """Keep ω positive, α and β non-negative, and their sum below 1."""
     size = rls.shape[1]
@@ -64,7 +64,7 @@ def _keep_feasible(rls: Array, normal: Array, gain: Array) -> None:
             rls[COEF, k] *= MAX_PERSISTENCE / persistence
 
 
-@kernel
+@kernel(inner=True)
 def adapt_sigma(
     settings: Settings, state: State, target: float, noise: float, x: Array, gain: Array
 ) -> None:
@@ -100,7 +100,7 @@ def adapt_sigma(
                 equation[i + j + 1] -= sigma[COEF, j] * arch[COEF, i]
 
 
-@kernel
+@kernel(inner=True)
 def _arch(arch: Array, measures: Array, unit: float, back: int) -> float:
     """Return what the present ARCH coefficients make of the row `back` rows ago."""
     total = arch[COEF, 0] * unit

@@ -12,7 +12,7 @@ SCALE_DOUBT = 16.0
 TINY = 1e-12
 
 
-@kernel
+@kernel(inner=True)
 def scale_mean_prior(settings: Settings, rls: Array, slow: float, fast: float) -> None:
     """Put the prior of the lag coefficients in the unit of the first row, given its squares."""
     for k in range(1, rls.shape[1]):
@@ -20,7 +20,7 @@ def scale_mean_prior(settings: Settings, rls: Array, slow: float, fast: float) -
         rls[DIAGONAL, k] = rls[LIMIT, k] = rls[LIMIT, k] / square
 
 
-@kernel
+@kernel(inner=True)
 def row_weight(settings: Settings, totals: Array, forecast: float, size: float) -> float:
     """Return a row's weight in the mean and the scale: at most 1, and less in wild times."""
     if totals[at.ADAPTED] < settings.settling + WARM_UP:
@@ -28,7 +28,7 @@ def row_weight(settings: Settings, totals: Array, forecast: float, size: float) 
     return totals[at.BASELINE] / max(totals[at.BASELINE], forecast, size / OUTLIER)
 
 
-@kernel
+@kernel(inner=True)
 def track_scale(
     totals: Array, forgetting: float, weight: float, target: float, measure: float, coarse: float
 ) -> None:
@@ -49,7 +49,7 @@ def track_scale(
         totals[at.SCALE] = max(target / coarse * (1 + excess), TINY * TINY)
 
 
-@kernel
+@kernel(inner=True)
 def track_damping(
     totals: Array, forgetting: float, weight: float, squares: float, damped: float
 ) -> None:
@@ -58,7 +58,7 @@ def track_damping(
     totals[at.SUM_DAMPED] = forgetting * totals[at.SUM_DAMPED] + weight * damped
 
 
-@kernel
+@kernel(inner=True)
 def track_baseline(settings: Settings, totals: Array, forecast: float, measure: float) -> None:
     """Count a row, and move the baseline towards its measure."""
     age = totals[at.ADAPTED] - settings.settling

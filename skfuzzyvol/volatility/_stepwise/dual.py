@@ -14,6 +14,8 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, lower_cast, models, register_model
 from numba.extending import type_callable as typing_of
 
+from skfuzzyvol.volatility._stepwise import plain
+
 LANES = 8
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
@@ -149,6 +151,9 @@ def cursor(typing: Any, table: Any, row: Any) -> Any:
 
     kind = _Cursor(_DUAL if table.ndim == 3 else types.float64)
     return (kind(table, types.int64), lower) if table.layout == "C" else None
+
+
+value.interpreted, chain.interpreted, cursor.interpreted = plain.value, plain.chain, plain.Cursor
 
 
 def _cell(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:

@@ -21,7 +21,7 @@ _ROUNDER = 1.5 * 2.0**52
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 
 
-@kernel
+@kernel(inner=True, arithmetic="fused")
 def exp(number: Number) -> Number:
     """Return e to a power, which is kept within ±700.
 
@@ -43,7 +43,7 @@ def exp(number: Number) -> Number:
     return chain(number, result, result)
 
 
-@kernel
+@kernel(inner=True, arithmetic="fused")
 def log(number: Number) -> Number:
     """Return the logarithm. Anything below 1e-290 counts as that."""
     x = value(number)
@@ -52,13 +52,13 @@ def log(number: Number) -> Number:
     return chain(number, math.log(1e-290) if x == x else x, 0.0)
 
 
-@kernel
+@kernel(inner=True, arithmetic="fused")
 def absolute(number: Number) -> Number:
     """Return the size."""
     return chain(number, abs(value(number)), math.copysign(1.0, value(number)))
 
 
-@kernel
+@kernel(inner=True, arithmetic="fused")
 def bounded(log_variance: Number, level: float) -> Number:
     """Keep ln h within `REACH` of `level`."""
     gap = value(log_variance) - level

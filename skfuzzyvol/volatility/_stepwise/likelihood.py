@@ -176,9 +176,7 @@ class Likelihood:
             if not len(x):
                 return Optimum(loss := self.loss(x), self.space.values(x), 0, loss < math.inf)
             functions, limits = (Likelihood.loss, Likelihood._derivatives), self.space.limits
-            loss, n_iter, converged = descend.py_func(
-                *functions, self, x, limits, max_iter, tol, True
-            )
+            loss, n_iter, converged = descend(*functions, self, x, limits, max_iter, tol, True)
         return Optimum(loss, self.space.values(x), n_iter, bool(converged))
 
 

@@ -61,7 +61,7 @@ def _drive(
         _copy(cursor(tape, now - 1 - depth), cursor(states, path * depth), depth * width)
 
 
-@kernel
+@kernel(inner=True)
 def _copy(source: Any, target: Any, count: int) -> None:
     for cell in range(count):
         target[cell] = source[cell]
@@ -73,7 +73,7 @@ def _driver(step: Callable[..., Any]) -> Any:
     drive = FunctionType(_drive.__code__, globals() | {"_step": kernel(step, inline=True)})
     source = Path(step.__code__.co_filename)
     drive.__qualname__ = f"{source.stem}_{step.__name__}_{zlib.crc32(source.read_bytes()):08x}"
-    return kernel(drive)
+    return kernel(drive, arithmetic="fused")
 
 
 class Compiled:

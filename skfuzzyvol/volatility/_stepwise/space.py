@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from skfuzzyvol._checks import check_number
-from skfuzzyvol._engine.step import Limits, constrained_step
+from skfuzzyvol._engine.step import Limits, nearest_feasible
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._equation.terms import Combination, Parameter, Values
 
@@ -71,7 +71,7 @@ class Space:
         """Return the nearest vector that meets the restrictions, if any does."""
         x, limits = self.vector(values), self.limits
         if len(x) and (limits.rows @ x > limits.caps + 1e-12).any():
-            constrained_step(np.zeros_like(x), np.diag(limits.unit**-2), 0.0, x.copy(), limits, x)
+            x = nearest_feasible(x, limits)
         return x if (limits.rows @ x <= limits.caps + 1e-9).all() else None
 
 

@@ -97,7 +97,7 @@ class TakagiSugeno(RuleDynamics):
 
     def equation(self, sample: Sample) -> Equation:
         weights = self._weights(self.centers, self.variances, sample.rows[:, None], {})[0]
-        shares = weights[1 : 1 + self.n_rules].mean(axis=(1, 2)).tolist()
+        shares = (weights[1 : 1 + self.n_rules, :, 0].sum(axis=1) / weights.shape[1]).tolist()
         orders = self.arch_order, self.garch_order
         equation = rule_base(sample, shares, orders, self.asymmetric, self.power, self.shrinkage)
         if self.slow_memory is not None:
@@ -115,14 +115,19 @@ class TakagiSugeno(RuleDynamics):
     ) -> tuple[Array, Carry]:
         return self._weights(*self.sets(params), rows, carry)
 
-    def averages(self, returns: Array, last: Array | None) -> tuple[Array, Array]:
+    def _next_weights(
+        self, params: Values, rows: Array, carry: Carry, dates: Dates | None
+    ) -> tuple[Array, Carry]:
+        return self._weights(*self.sets(params), rows, carry, first=len(rows))
+
+    def averages(self, returns: Array, last: Array | None) -> Array:
         """Return the slow average of the shocks' sizes, and the trend."""
-        first = (self.first_size, 0.0) if last is None else last
-        shocks = returns - self.mean
-        sizes = np.abs(shocks) if self.power == 1 else shocks**2
-        slow = inputs.moving_average(sizes, self.slow_memory or SLOW_MEMORY, first[0])
-        typical = np.maximum(slow if self.power == 1 else np.sqrt(slow), self.least_size)
-        return slow, inputs.trend(shocks, typical, self.memory or 1, first[1])
+        averages = np.empty((2, len(returns) + 1, returns.shape[1]))
+        averages[:, 0] = [[self.first_size], [0.0]] if last is None else last
+        rates = 1 / int(self.slow_memory or SLOW_MEMORY), 1 / int(self.memory or 1)
+        constants = float(self.mean), int(self.power), float(self.least_size), rates
+        inputs.follow(np.ascontiguousarray(returns), *constants, *averages)
+        return averages
 
     def curves(self, params: Values) -> pd.DataFrame:
         """Return each rule's weight over the range of the input from column 0."""
@@ -131,36 +136,47 @@ class TakagiSugeno(RuleDynamics):
         grid = np.linspace((centers - reach).min(), (centers + reach).max(), 401)
         index = pd.Index(grid, name="trend" if self.reads_trend else "return")
         names = [f"rule {rule + 1}" for rule in range(len(centers))]
-        return pd.DataFrame(self._set_weights(centers, variances, grid, grid**2).T, index, names)
+        return pd.DataFrame(self._set_weights(centers, variances, grid).T, index, names)
 
     def _weights(
-        self, centers: Array, variances: Array, rows: Array, carry: Carry
+        self, centers: Array, variances: Array, rows: Array, carry: Carry, first: int = 0
     ) -> tuple[Array, Carry]:
-        carry, returns = dict(carry), rows[:, :, 0]
-        if self.reads_trend or self.slow_memory is not None:
-            slow, trend = self.averages(returns, carry.get("averages"))
-            carry["averages"] = np.array([slow[-1], trend[-1]])
+        """Do as `weights`, but leave out those of the rows before `first`."""
+        carry, returns, n_rules = dict(carry), rows[:, :, 0], self.n_rules
+        has_slow = self.slow_memory is not None
+        weights = np.empty((1 + n_rules + has_slow, len(rows) + 1 - first, rows.shape[1]))
+        weights[0], rules = 1.0, weights[1 : 1 + len(centers)]
+        if self.reads_trend or has_slow:
+            averages = self.averages(returns, carry.get("averages"))
+            carry["averages"], weights[1 + n_rules :] = averages[:, -1].copy(), averages[0, first:]
         if self.reads_trend:
-            blocks = [self._set_weights(centers, variances, trend, trend**2)]
+            self._set_weights(centers, variances, averages[1, first:], out=rules)
         else:
             sums, carry["window"] = inputs.window_sums(returns, self.memory, carry.get("window"))
-            mean, mean_square = sums[1:] / np.maximum(sums[0], 1)
-            blocks = [self._set_weights(centers, variances, mean, mean_square, sums[0])]
+            count, moments = sums[0, first:], sums[1:, first:]
+            moments /= np.maximum(count, 1)
+            self._set_weights(centers, variances, moments[0], (count, moments[1]), rules)
         if self.reads_columns:
-            first = carry.get("scores", np.zeros((len(self.location), rows.shape[1])))
-            scores = inputs.previous_scores(rows[:, :, 1:], self.location, self.spread, first)
+            before = carry.get("scores", np.zeros((len(self.location), rows.shape[1])))
+            scores = inputs.previous_scores(rows[:, :, 1:], self.location, self.spread, before)
             carry["scores"] = scores[:, -1].copy()
-            blocks += [self._set_weights(*even_sets(len(centers)), x, x**2) for x in scores]
-            blocks = [block / len(blocks) for block in blocks]
-        regressors = [] if self.slow_memory is None else [slow[None]]
-        return np.concatenate([np.ones_like(blocks[0][:1]), *blocks, *regressors]), carry
+            blocks = np.split(weights[1 : 1 + n_rules], 1 + len(scores))
+            for score, block in zip(scores, blocks[1:], strict=True):
+                self._set_weights(*even_sets(len(centers)), score[first:], out=block)
+            weights[1 : 1 + n_rules] /= len(blocks)
+        return weights, carry
 
     def _set_weights(
-        self, centers: Array, variances: Array, mean: Array, mean_square: Array, count: Any = 1.0
+        self,
+        centers: Array,
+        variances: Array,
+        mean: Array,
+        window: tuple[Array, Array] | None = None,
+        out: Array | None = None,
     ) -> Array:
         if self.membership == "gaussian":
-            return gaussian_weights(centers, variances, mean, mean_square, count)
-        return trapezoidal_weights(centers, variances, mean)
+            return gaussian_weights(centers, variances, mean, window, out)
+        return trapezoidal_weights(centers, variances, mean, out)
 
     def _expected_variances(self, fit: EquationFit, state: Lags, horizon: int) -> Array | None:
         is_linear = self.n_rules == 1 and self.power == 2 and self.slow_memory is None

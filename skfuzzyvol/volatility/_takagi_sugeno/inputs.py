@@ -4,28 +4,44 @@ Each function takes n rows of shape (n, n_paths), and returns n + 1: one for eac
 the rows before it, and one for the row after.
 """
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skfuzzyvol._engine.recursion import smooth
+from skfuzzyvol._engine.jit import kernel
 from skfuzzyvol._typing import Array
 
 # In typical sizes. One wild return must not decide the regime for weeks.
 _LARGEST_SURPRISE = 5.0
 
 
-def moving_average(values: Array, memory: int, first: Array | float) -> Array:
-    """Average with weights that shrink by 1 - 1/memory per row, starting from `first`."""
-    averages = np.empty((len(values) + 1, values.shape[1]))
-    averages[0] = first
-    smooth(values * (1 / memory), 1 - 1 / memory, averages)
-    return averages
+@kernel
+def follow(
+    returns: Array,
+    mean: float,
+    power: int,
+    least_size: float,
+    rates: tuple[float, float],
+    slow: Array,
+    trend: Array,
+) -> None:
+    """Run two moving averages on from their first rows, each at its rate of 1 / memory.
 
-
-def trend(shocks: Array, typical_size: Array, memory: int, first: Array | float) -> Array:
-    """Average the shocks, each divided by the typical size before it."""
-    surprises = np.clip(shocks / typical_size[:-1], -_LARGEST_SURPRISE, _LARGEST_SURPRISE)
-    return moving_average(surprises, memory, first)
+    `slow` is that of the shocks' sizes, and `trend` that of each shock over the size before it.
+    """
+    for t in range(len(returns)):
+        new, size, next_size = returns[t], slow[t], slow[t + 1]
+        level, next_level = trend[t], trend[t + 1]
+        for path in range(len(new)):
+            shock = new[path] - mean
+            typical = size[path] if power == 1 else math.sqrt(size[path])
+            surprise = shock / (least_size if typical < least_size else typical)
+            surprise = _LARGEST_SURPRISE if surprise > _LARGEST_SURPRISE else surprise
+            surprise = -_LARGEST_SURPRISE if surprise < -_LARGEST_SURPRISE else surprise
+            move = abs(shock) if power == 1 else shock * shock
+            next_size[path] = move * rates[0] + (1 - rates[0]) * size[path]
+            next_level[path] = surprise * rates[1] + (1 - rates[1]) * level[path]
 
 
 def window_sums(returns: Array, memory: int | None, kept: Array | None) -> tuple[Array, Array]:
@@ -33,12 +49,12 @@ def window_sums(returns: Array, memory: int | None, kept: Array | None) -> tuple
 
     The sums have shape (3, n + 1, n_paths). With `memory=None` they cover the whole history.
     """
-    powers = np.array([np.ones(returns.shape), returns, returns**2])
-    if kept is None:
-        kept = np.zeros((3, memory or 1, returns.shape[1]))
-    series = np.concatenate([kept.reshape(3, -1, returns.shape[1]), powers], axis=1)
+    span = memory or 1
+    series = np.empty((3, span + len(returns), returns.shape[1]))
+    series[:, :span] = 0.0 if kept is None else kept.reshape(3, span, -1)
+    series[0, span:], series[1, span:], series[2, span:] = 1.0, returns, returns * returns
     if memory is None:
-        sums = np.cumsum(series, axis=1)
+        sums = series.cumsum(axis=1, out=series)
         return sums, sums[:, -1].copy()
     sums = sliding_window_view(series, memory, axis=1).sum(axis=-1)
     return sums, series[:, -memory:].reshape(-1, returns.shape[1]).copy()

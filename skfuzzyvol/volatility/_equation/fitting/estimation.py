@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skfuzzyvol._engine.loss import Problem
+from skfuzzyvol._engine.problem import Problem
 from skfuzzyvol._engine.recursion import DISPERSION
 from skfuzzyvol._engine.solver import descend, solve
-from skfuzzyvol._engine.step import Limits, constrained_step
+from skfuzzyvol._engine.step import Limits, nearest_feasible
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
 from skfuzzyvol.volatility._equation.fitting.nesting import contained, embedded
@@ -166,7 +166,7 @@ class Minimiser:
         x = start.x.copy()
         limits = self._holding(x, slice(first if in_steps else 0))
         tol = max(self.tol, _OUTER_TOL)
-        _, n_iter, _ = descend.py_func(
+        _, n_iter, _ = descend(
             Objective.loss, Objective.derivatives, objective, x, limits, self.max_iter, tol, False
         )
         # Stalling on a kink of the weights is a minimum too. Running out of iterations is not.
@@ -200,8 +200,7 @@ class Minimiser:
         limits = self.objective.limits
         if (limits.rows @ x <= limits.caps + 1e-12).all():
             return x
-        nearest = np.empty_like(x)
-        constrained_step(np.zeros_like(x), np.diag(limits.unit**-2), 0.0, x, limits, nearest)
+        nearest = nearest_feasible(x, limits)
         if not (
             limits.rows @ nearest <= limits.caps + 1e-9 * (abs(limits.rows) @ limits.unit)
         ).all():

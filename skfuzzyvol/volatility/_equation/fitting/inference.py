@@ -83,7 +83,7 @@ def _standard_errors(objective: Objective, x: Array, kind: str) -> tuple[Array, 
 
     gradient, hessian = np.empty(len(x)), np.empty((len(x), len(x)))
     objective.loss(x)
-    scores = basis.T @ row_scores(objective.derivatives(x, gradient, hessian), objective.n_shape)
+    scores = basis.T @ row_scores(objective.derivatives(x, gradient, hessian), x)
     outer = scores @ scores.T
     if kind == "opg":
         information = outer + basis.T @ objective.problem.penalty @ basis

@@ -10,7 +10,8 @@ import numpy as np
 from skfuzzyvol._checks import check_number, check_size
 from skfuzzyvol._engine.densities import NORMAL
 from skfuzzyvol._engine.derivatives import derivatives
-from skfuzzyvol._engine.loss import SHOCKS, SOURCES, Problem, Z, allocate, loss
+from skfuzzyvol._engine.loss import loss
+from skfuzzyvol._engine.problem import LEVEL, SHOCKS, Problem, Z, allocate
 from skfuzzyvol._engine.recursion import DISPERSION, N_SOURCES
 from skfuzzyvol._engine.step import Limits
 from skfuzzyvol._typing import Array
@@ -114,7 +115,9 @@ class Objective:
         if weights is None:
             weights = self._weigher(values)[0]
         weights = with_regressors(weights, {}, rows, {}, self.regressor_means, self.sample.power)[0]
-        return weights[:, :, 0] if admits is None or admits(weights[:, :, 0]) else None
+        # Any other layout would compile the solver again.
+        weights = np.ascontiguousarray(weights[:, :, 0], dtype=float)
+        return weights if admits is None or admits(weights) else None
 
     def recursion(self, estimates: Values) -> Recursion:
         """Return the equation at these estimates."""
@@ -189,8 +192,7 @@ class Objective:
         """Return the dispersion before the first row, which may depend on the mean in `x`."""
         if not math.isnan(self.problem.presample):
             return self.problem.presample
-        self.loss(x)
-        return float(self.problem.scratch[SOURCES + DISPERSION, 0])
+        return float(np.mean(np.abs(self.shocks_and_volatilities(x)[0]) ** self.sample.power))
 
     def penalty(self, x: Array) -> float:
         """Return the part of the loss that is shrinkage."""
@@ -199,15 +201,14 @@ class Objective:
     def shocks_and_volatilities(self, x: Array) -> tuple[Array, Array]:
         """Return u and √h of each row at `x`."""
         self.loss(x)
-        scratch, n = self.problem.scratch, len(self.returns)
-        dispersion = scratch[SOURCES + DISPERSION, self.problem.pad :][:n]
-        return scratch[SHOCKS, :n].copy(), dispersion ** (1 / self.sample.power)
+        kept = self.problem.kept[:, : len(self.returns)]
+        return kept[SHOCKS].copy(), kept[LEVEL] ** (1 / self.sample.power)
 
     def largest_residual(self, x: Array | None) -> float:
         """Return the largest |u| / √h, or root of y / h, at `x` or where the solver last was."""
         if self.problem.squared_error or (x is not None and self.loss(x) == math.inf):
             return 0.0
-        z = self.problem.scratch[Z, : len(self.returns)]
+        z = self.problem.kept[Z, : len(self.returns)]
         return float(max(z.max(), -z.min()))
 
     def check_value(self, what: str, name: str, value: float) -> None:
@@ -286,7 +287,7 @@ class Objective:
         if squared_error:  # On the likelihood's scale, so that `tol` means the same.
             importance = importance / (2 * sample.typical ** (4 / sample.power))
         contrasts = self._matrix(equation.shrinkage)
-        pad, scratch = allocate(n, longest_lag, garch_order, self.n_outer + len(table))
+        pad, kept, block = allocate(n, longest_lag, garch_order, self.n_outer + len(table))
         return Problem(
             returns=self.returns,
             target=target,
@@ -302,7 +303,8 @@ class Objective:
             squared_error=squared_error,
             garch_order=garch_order,
             pad=pad,
-            scratch=scratch,
+            kept=kept,
+            block=block,
         )
 
 

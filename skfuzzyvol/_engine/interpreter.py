@@ -1,0 +1,65 @@
+"""Run a kernel's source as Python, to the same digits as its machine code.
+
+A kernel keeps that promise if it squares by multiplying, since Python's ``**`` may round otherwise,
+and adds up long arrays with `sums`.
+"""
+
+import dis
+import math
+from collections.abc import Callable, Iterable
+from types import FunctionType, ModuleType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+# ``for t in each(n)`` is a loop whose turns are independent. As Python it has one turn, in which t
+# is a slice, so NumPy does the work. There `row[t]` is a view, and a branch cannot depend on it.
+each: Callable[[int], Iterable[Any]] = range
+
+
+def _lenient(exact: Callable[[float], float], at_edges: np.ufunc) -> Callable[[float], Any]:
+    """Use the C library's function, as machine code does, but give NaN or infinity for an error."""
+
+    def function(x: float) -> Any:
+        try:
+            return np.float64(exact(x))
+        except (ValueError, OverflowError):
+            return at_edges(x)
+
+    return function
+
+
+_STAND_INS = {
+    "each": lambda count: (slice(count),),
+    "math": SimpleNamespace(
+        **vars(math)
+        | {"exp": _lenient(math.exp, np.exp), "log": _lenient(math.log, np.log)}
+        | {"sqrt": np.sqrt, "copysign": np.copysign}
+    ),
+}
+
+
+def translated(function: Any) -> Callable[..., Any]:
+    """Return `function`, with whatever it calls replaced by its `interpreted` form."""
+    code, scope = function.__code__, function.__globals__
+
+    def stand_in(name: str, value: Any) -> Any:
+        if isinstance(value, ModuleType) and value.__name__.startswith("skfuzzyvol."):
+            used = vars(value).keys() & code.co_names
+            return SimpleNamespace(**{key: stand_in(key, getattr(value, key)) for key in used})
+        return _STAND_INS.get(name) or getattr(value, "interpreted", value)
+
+    names = {step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"}
+    return FunctionType(code, scope | {key: stand_in(key, scope[key]) for key in names & {*scope}})
+
+
+def call(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+    """Call a translated function. NumPy's floats divide by zero quietly, as machine code does."""
+    with np.errstate(all="ignore"):
+        return _plain(function(*(np.float64(arg) if type(arg) is float else arg for arg in args)))
+
+
+def _plain(result: Any) -> Any:
+    if isinstance(result, tuple):
+        return tuple(map(_plain, result))
+    return result.item() if isinstance(result, np.generic) else result

@@ -1,0 +1,67 @@
+"""What `compile` does: run a small job through every kernel, which leaves its code on disk."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import skfuzzyvol as sfv
+from skfuzzyvol._engine.jit import PATIENCE
+from skfuzzyvol._engine.loss import loss
+from skfuzzyvol.cli._terminal import status, write_output
+from skfuzzyvol.datasets import simulate_garch
+
+
+def run(options: Namespace) -> None:
+    """Compile what is not compiled yet."""
+    if loss.stats.cache_path is None:
+        raise OSError("No folder for the machine code can be written. Set NUMBA_CACHE_DIR to one.")
+    PATIENCE.lasts = False
+    todo = list(jobs())
+    for done, (name, job) in enumerate(todo, 1):
+        with status(f"Compiling {done} of {len(todo)}: {name}"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            job()
+    write_output("Every model is compiled for this processor.", is_data=False)
+
+
+def jobs() -> Iterator[tuple[str, Callable[[], Any]]]:
+    """Yield named jobs that between them call every kernel."""
+    dates = pd.bdate_range("2020-01-01", periods=600)
+    returns = simulate_garch(len(dates), gamma=0.05)["return"].set_axis(dates)
+    closes = 100 * np.exp(returns.cumsum() / 100)
+    bars = pd.DataFrame({"high": closes * 1.01, "low": closes * 0.99, "close": closes})
+    measured = pd.DataFrame({"return": returns, "measure": 0.5 + returns**2 / 2})
+    yield "PriceVolatility", partial(_use, sfv.PriceVolatility(), bars)
+    for model in (
+        sfv.TSFuzzyGARCH.published(centers="cmeans"),
+        sfv.FuzzyGJRGARCH(),
+        sfv.MultirateGARCH(),
+        sfv.EGARCH(),
+        sfv.APARCH(),
+        sfv.FIGARCH(),
+        sfv.ComponentGARCH(),
+        sfv.MF2GARCH(),
+        sfv.EWMA(None),
+    ):
+        yield type(model).__name__, partial(_use, model, returns)
+    for model in sfv.RealizedGARCH(), sfv.HAR(), sfv.HAR(log=True, loss="qlike"):
+        yield type(model).__name__, partial(_use, model, measured)
+    with_jump = returns.mask(dates == dates[300], 100.0)
+    yield "the checks of the rows", partial(sfv.GARCH().fit, with_jump)
+    table = np.random.default_rng(0).normal(size=(len(dates), 3)) + returns.to_numpy()[:, None]
+    for method in "full", "composite":
+        yield "DCC", partial(_covariances, sfv.DCC(sfv.GARCH(), likelihood=method), table)
+
+
+def _use(model: Any, X: Any) -> None:
+    model.fit(X).forecast(2, level=0.01, method="calibrated", n_paths=100)
+    model.summary()
+
+
+def _covariances(model: Any, table: Any) -> None:
+    model.fit(table).predict(table)

@@ -1,0 +1,153 @@
+"""First jobs run as Python, to the same digits, and machine code is found wherever it was left."""
+
+import os
+import pickle
+import runpy
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from numba import config
+from sklearn.base import clone
+
+import skfuzzyvol as sfv
+from skfuzzyvol._engine import jit
+from tests.common.estimators import series_for
+from tests.examples import ROOT
+
+EXACT = [
+    sfv.GARCH(arch_order=2, garch_order=2, initial_variance="sample", distribution="ged"),
+    sfv.GJRGARCH(distribution="skewt"),
+    sfv.TSFuzzyGARCH(),
+    sfv.TSFuzzyGARCH.published(),
+    sfv.ARSplineGARCH(),
+    sfv.MultirateGARCH(),
+    sfv.AutoFuzzyVolatility(),
+]
+# These fuse or regroup their arithmetic, and run as Python only when numba is switched off.
+ROUNDED = [sfv.EGARCH(), sfv.ComponentGARCH(), sfv.TSFuzzyGARCH(2, centers="cmeans")]
+
+
+def results_of(estimator, n_rows):
+    returns = series_for(estimator, n_rows=n_rows)
+    returns[7] = np.nan
+    model = clone(estimator).fit(pd.Series(returns, pd.bdate_range("2020-01-01", periods=n_rows)))
+    ahead = model.forecast(3, level=0.05, method="calibrated", n_paths=50)
+    return np.hstack([model.params_, model.conditional_variance_, ahead.to_numpy().ravel()])
+
+
+def all_results():
+    table = np.column_stack([series_for(sfv.GARCH(), seed, 300) for seed in (0, 1)]) @ np.tri(2)
+    covariances = sfv.DCC(sfv.EWMA()).fit(table).predict(table)
+    return {
+        "exact": [results_of(estimator, 800) for estimator in EXACT],
+        "rounded": [*(results_of(estimator, 260) for estimator in ROUNDED), covariances],
+    }
+
+
+def in_new_process(code, **environment):
+    command = [sys.executable, "-W", "ignore", "-c", code]
+    done = subprocess.run(command, cwd=ROOT, env=os.environ | environment, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    return done.stdout
+
+
+def test_python_gives_the_digits_of_machine_code():
+    code = (
+        "import pickle, sys; from tests.engine.test_start_up import all_results\n"
+        "pickle.dump(all_results(), sys.stdout.buffer)"
+    )
+    plain, compiled = pickle.loads(in_new_process(code, NUMBA_DISABLE_JIT="1")), all_results()
+    for estimator, ours, theirs in zip(EXACT, plain["exact"], compiled["exact"], strict=True):
+        np.testing.assert_array_equal(ours, theirs, err_msg=repr(estimator))
+    for ours, theirs in zip(plain["rounded"], compiled["rounded"], strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-9)
+
+
+def test_a_first_fit_and_forecast_compile_nothing(tmp_path):
+    code = """
+from skfuzzyvol import TSFuzzyGARCH
+from skfuzzyvol.datasets import simulate_garch
+print(TSFuzzyGARCH().fit(simulate_garch(2000)["return"]).forecast(level=0.01).shape)
+"""
+    assert in_new_process(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() == b"(1, 6)"
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_after_the_compile_command_nothing_is_left_to_compile():
+    code = """
+from skfuzzyvol.cli import main
+from tests.common.estimators import FAMILIES, TABULAR, TRANSFORMERS, dated, run, series_for
+from tests.engine.kernels import signatures
+
+assert main(["compile"]) == 0
+before = signatures()
+for model in FAMILIES:
+    returns = dated(series_for(model))
+    returns.iloc[100] = 300
+    model.fit(returns).forecast(3, level=0.01, method="calibrated", n_paths=50)
+    model.summary()
+for model in TRANSFORMERS + TABULAR:
+    X = series_for(model)[:, None]
+    run(model.fit(X, X[:, 0]), X)
+main(["report"])
+assert signatures() == before, signatures().keys() - before.keys()
+"""
+    assert in_new_process(code).startswith(b"Every model is compiled")
+
+
+@pytest.fixture
+def new_kernel(tmp_path, monkeypatch):
+    """Make the same small kernel as a new process would, with a cache beside its source."""
+    source = tmp_path / "doubling.py"
+    source.write_text(
+        "from skfuzzyvol._engine.jit import kernel\n"
+        "@kernel\n"
+        "def twice_the_first(values):\n"
+        "    return 2 * values[0]\n"
+    )
+    monkeypatch.setattr(jit, "PATIENCE", jit.Patience())
+    monkeypatch.setattr(config, "CACHE_DIR", "")
+    return lambda: runpy.run_path(str(source), run_name=__name__)["twice_the_first"]
+
+
+def test_a_large_job_is_compiled_and_then_so_is_a_small_one(new_kernel):
+    first = new_kernel()
+    assert first(np.ones(10)) == 2 and not first.signatures
+    assert first(np.ones(1_000_000)) == 2 and first.signatures
+    later = new_kernel()
+    assert later(np.ones(10)) == 2 and later.stats.cache_hits
+
+
+def test_many_small_jobs_are_compiled(new_kernel):
+    function = new_kernel()
+    function.allowance = 0.02
+    while not function.signatures:
+        assert function(np.ones(1)) == 2
+    assert jit.PATIENCE.seconds > 0.01
+
+
+@pytest.mark.parametrize("is_one_off", [False, True])
+def test_a_second_fit_of_one_class_compiles_unless_the_process_is_to_exit(new_kernel, is_one_off):
+    function, jit.PATIENCE.is_one_off = new_kernel(), is_one_off
+    for kind in sfv.GARCH, sfv.TGARCH, sfv.GARCH:
+        assert not function.signatures
+        jit.PATIENCE.note_fit(kind)
+        function(np.ones(1))
+    assert bool(function.signatures) != is_one_off
+
+
+def test_a_read_only_install_uses_the_code_that_was_compiled_before(new_kernel, monkeypatch):
+    new_kernel()(np.ones(1_000_000))
+
+    def refuse(*args, **keywords):
+        raise PermissionError
+
+    # This is how numba tries a folder. Permissions would not stop root.
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    later = new_kernel()
+    assert later(np.ones(1)) == 2
+    assert later.stats.cache_hits and later.stats.cache_path is None
