@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from skfuzzyvol.volatility._switching.vsgarch import VSGARCH as VSGARCH
     from skfuzzyvol.volatility._takagi_sugeno.model import TSFuzzyGARCH as TSFuzzyGARCH
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use, so that `skfuzzyvol --help` needs neither numba nor scikit-learn.
 _HOMES = {

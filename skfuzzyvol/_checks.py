@@ -11,11 +11,14 @@ from skfuzzyvol._typing import Array
 
 # One array of this many float64 values takes 400 MB, and a computation holds a few at once.
 MAX_CELLS = 50_000_000
+# The usual types come first, since the test for an abstract one is slow.
+_CHOICE = str, int, type(None), np.bool_, Integral
+_WHOLE, _REAL = (int, np.integer), (float, int, Real)
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
     """Refuse a value that is not one of `choices`."""
-    if not (isinstance(value, str | Integral | np.bool_ | None) and value in choices):
+    if not (isinstance(value, _CHOICE) and value in choices):
         listed = ", ".join(map(repr, choices))
         raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
 
@@ -27,7 +30,7 @@ def check_flag(name: str, value: Any) -> None:
 
 def check_integer(name: str, value: Any, low: int, high: float = math.inf) -> None:
     """Refuse anything but a whole number from `low` to `high`."""
-    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    whole = isinstance(value, _WHOLE) and not isinstance(value, bool)
     if not (whole and low <= value <= high):
         span = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
         raise ValueError(f"{name} must be a whole number {span}; got {value!r}.")
@@ -37,7 +40,7 @@ def check_number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, ends: str = "[]"
 ) -> None:
     """Refuse anything but a finite number in the interval, whose brackets `ends` gives."""
-    if isinstance(value, float | Real) and not isinstance(value, bool) and math.isfinite(value):
+    if isinstance(value, _REAL) and not isinstance(value, bool) and math.isfinite(value):
         number = float(value)
         above = number >= low if ends[0] == "[" else number > low
         below = number <= high if ends[1] == "]" else number < high

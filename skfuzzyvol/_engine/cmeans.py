@@ -7,97 +7,107 @@ consecutive rows, which vectorises, and no array of rows by clusters leaves the 
 import numpy as np
 
 from skfuzzyvol._engine.jit import kernel
-from skfuzzyvol._typing import Array
+from skfuzzyvol._engine.problem import aligned
+from skfuzzyvol._engine.recursion import fill
+from skfuzzyvol._engine.special import where
+from skfuzzyvol._typing import Array, Integers
 
 BLOCK = 256
+# Rows of the work array. Each cluster's ratios follow them, and then each cluster's shares.
+_NEAREST, _TOTAL, _FACTOR, _RATIOS = range(4)
 
 
-@kernel(inline=True)
-def _distances(columns: Array, start: int, stop: int, center: Array, distance: Array) -> None:
-    """Write the squared distances of a block, two features a pass: the stores are what costs."""
-    n_odd = len(columns) % 2
-    first, origin = columns[0][start:stop], center[0]
-    for i in range(stop - start):
-        distance[i] = (first[i] - origin) ** 2 if n_odd else 0.0
-    for j in range(n_odd, len(columns), 2):
-        left, right = columns[j][start:stop], columns[j + 1][start:stop]
-        a, b = center[j], center[j + 1]
-        for i in range(stop - start):
-            distance[i] = distance[i] + (left[i] - a) ** 2 + (right[i] - b) ** 2
+def new_work(n_clusters: int) -> Array:
+    """Return the scratch of these kernels. Rows a power of two apart would evict each other."""
+    return aligned((_RATIOS + 2 * n_clusters) * (BLOCK + 8)).reshape(-1, BLOCK + 8)
 
 
 @kernel(inner=True, arithmetic="fused")
-def _compare(
-    columns: Array,
-    start: int,
-    stop: int,
-    centers: Array,
-    m: float,
-    ratios: Array,
-    shares: Array,
-    nearest: Array,
-    total: Array,
-) -> None:
-    """Fill the last four arrays for a block. A membership is ``shares[k] / total``.
-
-    `nearest` is a row's least squared distance, `ratios` that over each squared distance, and
-    `shares` the ratios to the power 1 / (m - 1). A ratio is at most 1, so no power overflows.
-    """
-    size = stop - start
-    for i in range(size):
-        nearest[i] = np.inf
-        total[i] = 0.0
+def _measure(columns: Array, start: int, size: int, centers: Array, work: Array) -> None:
+    """Write a block's squared distances in place of the ratios, and each row's least."""
+    nearest, n_odd = work[_NEAREST], len(columns) % 2
+    fill(nearest, np.inf)
     for k in range(len(centers)):
-        distance = ratios[k]
-        _distances(columns, start, stop, centers[k], distance)
+        distance, first, origin = work[_RATIOS + k], columns[0, start:], centers[k, 0]
         for i in range(size):
-            nearest[i] = distance[i] if distance[i] < nearest[i] else nearest[i]
+            distance[i] = (first[i] - origin) ** 2 if n_odd else 0.0
+        for j in range(n_odd, len(columns), 2):  # Two features a pass: the stores are what costs.
+            left, right = columns[j, start:], columns[j + 1, start:]
+            a, b = centers[k, j], centers[k, j + 1]
+            for i in range(size):
+                distance[i] = distance[i] + (left[i] - a) ** 2 + (right[i] - b) ** 2
+        for i in range(size):
+            nearest[i] = where(distance[i] < nearest[i], distance[i], nearest[i])
+
+
+@kernel(inner=True, arithmetic="fused")
+def _compare(columns: Array, start: int, size: int, centers: Array, m: float, work: Array) -> int:
+    """Fill `work` for a block, and return the row of its first share.
+
+    A ratio is a row's least squared distance over another, and a share is that to the power
+    1 / (m - 1), which cannot overflow. A membership is a share over their total.
+    """
+    _measure(columns, start, size, centers, work)
+    nearest, total = work[_NEAREST], work[_TOTAL]
+    fill(total, 0.0)
+    shares = _RATIOS if m == 2.0 else _RATIOS + len(centers)
     for k in range(len(centers)):
-        ratio, share = ratios[k], shares[k]
+        ratio, share = work[_RATIOS + k], work[shares + k]
         for i in range(size):
             # The test settles 0 / 0, for a row that lies on a centre.
-            ratio[i] = 1.0 if ratio[i] == nearest[i] else nearest[i] / ratio[i]
-        if m == 2.0:
-            for i in range(size):
-                share[i] = ratio[i]
-                total[i] += ratio[i]
-        else:
-            for i in range(size):
-                share[i] = ratio[i] ** (1.0 / (m - 1.0))
-                total[i] += share[i]
+            ratio[i] = where(ratio[i] == nearest[i], 1.0, nearest[i] / ratio[i])
+        for i in range(0 if m == 2.0 else size):
+            share[i] = ratio[i] ** (1.0 / (m - 1.0))
+        for i in range(size):
+            total[i] += share[i]
+    return shares
 
 
-@kernel(allocates=True, arithmetic="fused")
-def fill_memberships(columns: Array, centers: Array, m: float, out: Array) -> None:
+@kernel(arithmetic="fused")
+def fill_memberships(columns: Array, centers: Array, m: float, out: Array, work: Array) -> None:
     """Write the membership of row i in cluster k to ``out[i, k]``."""
-    n_rows, n_clusters = out.shape
-    ratios, shares = np.empty((n_clusters, BLOCK)), np.empty((n_clusters, BLOCK))
-    nearest, total = np.empty(BLOCK), np.empty(BLOCK)
-    for start in range(0, n_rows, BLOCK):
-        stop = min(start + BLOCK, n_rows)
-        _compare(columns, start, stop, centers, m, ratios, shares, nearest, total)
-        for i in range(stop - start):
-            for k in range(n_clusters):
-                out[start + i, k] = shares[k, i] / total[i]
+    for start in range(0, len(out), BLOCK):
+        size = min(BLOCK, len(out) - start)
+        shares = _compare(columns, start, size, centers, m, work)
+        for i in range(size):
+            for k in range(len(centers)):
+                out[start + i, k] = work[shares + k, i] / work[_TOTAL, i]
 
 
-@kernel(allocates=True, arithmetic="regrouped")
+@kernel(arithmetic="fused")
+def fill_labels(columns: Array, centers: Array, labels: Integers, work: Array) -> None:
+    """Write the first of each row's nearest centres."""
+    for start in range(0, len(labels), BLOCK):
+        own, nearest = labels[start : start + BLOCK], work[_NEAREST]
+        _measure(columns, start, len(own), centers, work)
+        for k in range(len(centers) - 1, -1, -1):
+            distance = work[_RATIOS + k]
+            for i in range(len(own)):
+                own[i] += (k - own[i]) * (distance[i] <= nearest[i])
+
+
+@kernel(arithmetic="regrouped")
 def sweep(
-    columns: Array, weights: Array, centers: Array, m: float, masses: Array, pulls: Array
+    columns: Array,
+    weights: Array,
+    centers: Array,
+    m: float,
+    squared: bool,
+    masses: Array,
+    pulls: Array,
+    work: Array,
 ) -> float:
     """Return the objective at `centers`, and add up what moves them.
 
     With u the memberships, ``masses[k]`` gains Σ weight · u^m and ``pulls[k]`` gains
-    Σ weight · u^m · (row - centre). The next centre is ``centre + pull / mass``.
+    Σ weight · u^m · (row - centre), where that difference may be `squared`. The next centre is
+    ``centre + pull / mass``.
     """
-    n_rows, n_clusters = len(weights), len(centers)
-    ratios, shares = np.empty((n_clusters, BLOCK)), np.empty((n_clusters, BLOCK))
-    nearest, total, factor = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
-    objective = 0.0
-    for start in range(0, n_rows, BLOCK):
-        stop = min(start + BLOCK, n_rows)
-        size, weight = stop - start, weights[start:stop]
-        _compare(columns, start, stop, centers, m, ratios, shares, nearest, total)
+    nearest, total, factor, objective = work[_NEAREST], work[_TOTAL], work[_FACTOR], 0.0
+    for start in range(0, len(weights), BLOCK):
+        weight = weights[start : start + BLOCK]
+        size = len(weight)
+        shares = _compare(columns, start, size, centers, m, work)
         if m == 2.0:
             for i in range(size):
                 factor[i] = weight[i] / (total[i] * total[i])
@@ -106,18 +116,18 @@ def sweep(
                 factor[i] = weight[i] / total[i] ** m
         for i in range(size):
             objective += factor[i] * total[i] * nearest[i]
-        for k in range(n_clusters):
-            ratio, share, mass = ratios[k], shares[k], 0.0
-            for i in range(size):
-                share[i] *= ratio[i] * factor[i]  # share^m is share · ratio: no second power.
-                mass += share[i]
-            masses[k] += mass
+        for k in range(len(centers)):
+            ratio, share = work[_RATIOS + k], work[shares + k]
             for j in range(0, len(columns), 2):  # An odd last feature is done twice over.
                 other = min(j + 1, len(columns) - 1)
-                left, right = columns[j][start:stop], columns[other][start:stop]
-                a, b, pull_a, pull_b = centers[k, j], centers[k, other], 0.0, 0.0
+                left, right = columns[j, start:], columns[other, start:]
+                a, b, mass, pull_a, pull_b = centers[k, j], centers[k, other], 0.0, 0.0, 0.0
                 for i in range(size):
-                    pull_a += share[i] * (left[i] - a)
-                    pull_b += share[i] * (right[i] - b)
+                    power = share[i] * ratio[i] * factor[i]  # share^m is share · ratio.
+                    to_a, to_b = left[i] - a, right[i] - b
+                    mass += power
+                    pull_a += power * (to_a * to_a if squared else to_a)
+                    pull_b += power * (to_b * to_b if squared else to_b)
+                masses[k] += 0.0 if j else mass
                 pulls[k, j], pulls[k, other] = pulls[k, j] + pull_a, pulls[k, other] + pull_b
     return objective

@@ -20,7 +20,7 @@ VALUE, SLOPE, CURVATURE, BY_TAIL, BY_SKEW = range(5)
 N_TERMS = 5
 
 
-@kernel(compile_seconds=2)
+@kernel(allowance=2)
 def density_terms(density: int, shape: Array, z: Array, terms: Array) -> None:
     """Fill `terms`, of shape (N_TERMS, len(z))."""
     if density == NORMAL:

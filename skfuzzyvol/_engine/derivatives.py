@@ -47,7 +47,7 @@ from skfuzzyvol._typing import Array
 _NUDGE = 1e-7
 
 
-@kernel(compile_seconds=8)
+@kernel(allowance=8)
 def derivatives(problem: Problem, x: Array, gradient: Array, hessian: Array, scoring: bool) -> None:
     """Fill `gradient` and `hessian` at the `x` that `loss` was last called with.
 

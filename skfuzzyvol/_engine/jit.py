@@ -45,6 +45,7 @@ PATIENCE = Patience()
 class Kernel(CPUDispatcher):
     """A function that numba compiles once running it as Python would cost as much."""
 
+    _cache: Store
     allowance = 0.0  # The seconds that it may yet spend as Python.
 
     @cached_property
@@ -64,16 +65,16 @@ class Kernel(CPUDispatcher):
     def _compile_for_args(self, *args: Any, **keywords: Any) -> Any:
         # numba asks this for something to call, when it has no machine code for these arguments.
         is_small = PATIENCE.lasts and _cells(args) * _SECONDS_PER_CELL < self.allowance
-        if config.DISABLE_JIT or (is_small and not self._cache.is_filled):
+        if vars(config)["DISABLE_JIT"] or (is_small and not self._cache.is_filled):
             return self.interpret
-        return super()._compile_for_args(*args, **keywords)
+        return super()._compile_for_args(*args, **keywords)  # type: ignore[misc]
 
 
 class _Inner(Kernel):
     """A kernel without the glue by which Python calls machine code, which is slow to compile."""
 
     def __call__(self, *args: Any) -> Any:
-        raise TypeError(f"Only kernels can call {self.__name__}.")
+        raise TypeError(f"Only kernels can call {self.py_func.__name__}.")
 
 
 def kernel(
@@ -83,7 +84,8 @@ def kernel(
     inline: bool = False,
     allocates: bool = False,
     arithmetic: str = "exact",
-    compile_seconds: float = 1.0,
+    allowance: float = 1.0,
+    in_numpy: Callable[..., Any] | None = None,
 ) -> Any:
     """Make `function` a kernel: serial, without the GIL, and cached on disk.
 
@@ -98,12 +100,14 @@ def kernel(
     arithmetic : {"exact", "fused", "regrouped"}
         "fused" rounds a·b + c once, and "regrouped" also lets sums vectorise. Python would give
         other digits, so such a kernel is always compiled, and an exact one must not call it.
-    compile_seconds : float
-        About how long it takes to compile, with all that it calls.
+    allowance : float
+        The seconds that it may spend as Python: about what compiling it takes, or far less if
+        a few thousand rows already take that long.
+    in_numpy : callable
+        Does the same arithmetic faster than the kernel's own source would as Python.
     """
     if function is None:
-        settings = {"inner": inner, "inline": inline, "allocates": allocates}
-        return partial(kernel, **settings, arithmetic=arithmetic, compile_seconds=compile_seconds)
+        return partial(kernel, **{name: it for name, it in locals().items() if name != "function"})
     options = {
         "nopython": True,
         "nogil": True,
@@ -116,7 +120,9 @@ def kernel(
     }
     made = (_Inner if inner or inline else Kernel)(function, {}, options)
     made._cache = Store(function)
-    made.allowance = compile_seconds if arithmetic == "exact" else -math.inf
+    made.allowance = allowance if arithmetic == "exact" else -math.inf
+    if in_numpy:
+        made.interpreted = in_numpy
     return made
 
 

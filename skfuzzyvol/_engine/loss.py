@@ -34,7 +34,7 @@ from skfuzzyvol._engine.sums import dot
 from skfuzzyvol._typing import Array
 
 
-@kernel(compile_seconds=5)
+@kernel(allowance=5)
 def loss(problem: Problem, x: Array) -> float:
     """Return the loss at `x`, which is infinite where a dispersion is not positive and finite."""
     n, n_outer, pad = len(problem.returns), len(problem.mean_slopes), problem.pad

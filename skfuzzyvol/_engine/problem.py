@@ -4,6 +4,7 @@ Few numbers are kept for every row. The rest are made for one block of rows at a
 in the processor's nearest caches however long the series is.
 """
 
+from ctypes import addressof, c_char
 from typing import NamedTuple
 
 import numpy as np
@@ -58,19 +59,20 @@ BLOCK_ROWS = 512
 _LINE = 8
 
 
+def aligned(size: int) -> Array:
+    """Return memory that starts a cache line: vector loads that straddle two take twice as long."""
+    memory = np.empty(size + _LINE)
+    first = -addressof(c_char.from_buffer(memory.data)) // memory.itemsize % _LINE
+    return memory[first : first + size]
+
+
 def allocate(
     n_rows: int, longest_lag: int, garch_order: int, n_tangents: int, block_rows: int = BLOCK_ROWS
 ) -> tuple[int, Array, Array]:
-    """Return the `pad`, `kept` and `block` of a problem.
-
-    Every row, and its first value after the pad, starts a cache line: vector loads that straddle
-    two lines take twice as long.
-    """
+    """Return the `pad`, `kept` and `block` of a problem, whose rows and pads are whole lines."""
     pad, length = -(-longest_lag // _LINE) * _LINE, -(-n_rows // _LINE) * _LINE
     n_kept, width = (FEEDBACK + garch_order) * length, pad + min(block_rows, length)
-    memory = np.empty(n_kept + (TANGENTS + n_tangents) * width + _LINE)
-    first = -memory.__array_interface__["data"][0] // memory.itemsize % _LINE
-    memory = memory[first : first - _LINE]
+    memory = aligned(n_kept + (TANGENTS + n_tangents) * width)
     block = memory[n_kept:].reshape(-1, width)
     block[SOURCES + CONSTANT] = 1.0
     return pad, memory[:n_kept].reshape(-1, length), block

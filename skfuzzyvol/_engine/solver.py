@@ -50,7 +50,7 @@ def _work(limits: Limits) -> tuple[Array, tuple[Array, Array]]:
     return np.zeros((size + 2, size)), step_work(limits)
 
 
-@kernel(compile_seconds=15)
+@kernel(allowance=15)
 def _solve(
     problem: Problem,
     x: Array,

@@ -8,6 +8,9 @@ import numpy as np
 from skfuzzyvol._engine.jit import kernel
 
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# Adding this leaves the nearest whole number in a float's last bits.
+_ROUNDER = 1.5 * 2.0**52
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 
 
 @kernel
@@ -48,10 +51,25 @@ def digamma(x: float) -> float:
     return math.log(x) - 0.5 / x - series - shift
 
 
-@kernel(inner=True)
-def larger(a: Any, b: Any) -> Any:
-    """Return `a` if it is the larger, and else `b`."""
-    return a if a > b else b
+@kernel(inline=True)
+def exp(x: Any) -> Any:
+    """Return e to a power within ±700, without branches.
+
+    A recursion may wait on it in every row, so the series is summed as a tree.
+    """
+    shifted = x * (1 / math.log(2)) + _ROUNDER
+    twos = shifted - _ROUNDER
+    r = x - twos * _LN2_HIGH - twos * _LN2_LOW
+    r2 = r * r
+    r4 = r2 * r2
+    low = (1 + r) + r2 * (1 / 2 + r * (1 / 6))
+    middle = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
+    high = (1 / 40320 + r * (1 / 362880)) + r2 * (1 / 3628800 + r * (1 / 39916800))
+    series = (low + r4 * middle) + r4 * r4 * (high + r4 * (1 / 479001600))
+    return series * np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
 
 
-larger.interpreted = lambda a, b: np.where(a > b, a, b)  # It may be given the slices of `each`.
+@kernel(inner=True, in_numpy=np.where)
+def where(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """Choose by a value, as a loop over `each` cannot do by a branch."""
+    return chosen if condition else otherwise

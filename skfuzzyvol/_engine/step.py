@@ -37,6 +37,15 @@ def step_work(limits: Limits) -> tuple[Array, Array]:
     return np.empty((_FACTOR + size + n_caps, size)), np.empty((3, 2 * size + n_caps))
 
 
+@kernel
+def is_feasible(x: Array, rows: Array, caps: Array) -> bool:
+    """Tell whether `x` meets the linear constraints, to rounding error."""
+    n_met = 0
+    for k in range(len(caps)):
+        n_met += dot(x, rows[k]) <= caps[k] + 1e-12
+    return n_met == len(caps)
+
+
 def nearest_feasible(x: Array, limits: Limits) -> Array:
     """Return the nearest point within the limits, if they leave any."""
     nearest, distance = x.copy(), np.diag(limits.unit**-2)
@@ -44,7 +53,7 @@ def nearest_feasible(x: Array, limits: Limits) -> Array:
     return nearest
 
 
-@kernel(compile_seconds=3)
+@kernel(allowance=3)
 def constrained_step(
     gradient: Array,
     hessian: Array,

@@ -22,7 +22,7 @@ class _Unchecked:
 
 
 class _ReadOnlyImpl(caching.CompileResultCacheImpl):
-    _locator_classes = tuple(
+    _locator_classes: Any = tuple(
         type(locator.__name__, (_Unchecked, locator), {})
         for locator in caching.CacheImpl._locator_classes
     )

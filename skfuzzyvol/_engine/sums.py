@@ -5,7 +5,6 @@ Term t goes to lane t mod 8. The lanes are folded in halves, and the last few te
 
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
@@ -48,15 +47,17 @@ def _emit_dots(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return context.make_tuple(builder, signature.return_type, totals)
 
 
-def _dots_in_numpy(left: Array, rights: tuple[Array, ...]) -> Array:
-    terms = np.array([right[: len(left)] for right in rights]).T * left[:, None]
-    whole = len(left) // _LANES
-    lanes = np.zeros((_LANES, len(rights)))
-    if whole:  # A cumulative sum, unlike a sum, promises its order.
-        lanes += terms[: whole * _LANES].reshape(whole, _LANES, -1).cumsum(axis=0)[-1]
+def _dots_in_numpy(left: Array, rights: Array) -> Array:
+    terms, whole = rights[:, : len(left)] * left, len(left) // _LANES
+    # NumPy adds in turn along any axis but the last.
+    lanes = terms[:, : whole * _LANES].reshape(len(terms), whole, _LANES).sum(axis=1).T
     for half in 4, 2, 1:
         lanes = lanes[:half] + lanes[half:]
-    return sum(terms[whole * _LANES :], lanes[0])
+    return sum(terms.T[whole * _LANES :], lanes[0])
+
+
+def _add_dots_in_numpy(totals: Array, left: Array, rows: Array, first: int, count: int) -> None:
+    totals[:count] += _dots_in_numpy(left, rows[:count, first:])
 
 
 def _type_dots(typing: Any, left: Any, rights: Any) -> Any:
@@ -66,16 +67,15 @@ def _type_dots(typing: Any, left: Any, rights: Any) -> Any:
 
 
 _dots: Any = extending.intrinsic(_type_dots)
-_dots.interpreted = _dots_in_numpy
 
 
-@kernel(inner=True)
+@kernel(inner=True, in_numpy=lambda left, right: _dots_in_numpy(left, right[None])[0])
 def dot(left: Array, right: Array) -> float:
     """Return the sum of left · right, over the length of `left`."""
     return _dots(left, (right,))[0]
 
 
-@kernel(inner=True)
+@kernel(inner=True, in_numpy=_add_dots_in_numpy)
 def add_dots(totals: Array, left: Array, rows: Array, first: int, count: int) -> None:
     """Add dot(left, rows[q, first:]) to totals[q] for q < count, reading `left` once per four."""
     for q in range(0, count, 4):

@@ -1,6 +1,7 @@
 """The recursions behind the derivatives: tangents forward in time, and the adjoint backward."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -93,13 +94,26 @@ def outer_effects(
 @kernel(inner=True)
 def spread(tangents: Array, feedback: Array, at: int, pad: int, size: int) -> None:
     """Carry each direct effect into the later dispersions of the block that starts at `at`."""
-    if len(feedback) != 1:
-        for p in range(len(tangents)):
-            feed_back(tangents[p], feedback, at, pad, size, np.int64(1))
+    if len(feedback) == 1:
+        _chain(tangents, feedback[0, at:], pad, size)
         return
+    for p in range(len(tangents)):
+        feed_back(tangents[p], feedback, at, pad, size, np.int64(1))
+
+
+def _chain_in_numpy(tangents: Array, factors: Array, pad: int, size: int) -> None:
+    rows = tangents[:, pad - 1 : pad + size].T.copy()
+    repeated = factors[:size, None].repeat(len(tangents), axis=1)
+    for factor, (before, row) in zip(repeated, pairwise(rows), strict=True):
+        row += factor * before
+    tangents[:, pad : pad + size] = rows[1:].T
+
+
+@kernel(inner=True, in_numpy=_chain_in_numpy)
+def _chain(tangents: Array, factors: Array, pad: int, size: int) -> None:
     # A chain waits on its previous step, so five at once take little longer than one. Where fewer
     # are left, the last one stands in for the rest and is written the same value again.
-    factors, last = feedback[0, at:], len(tangents) - 1
+    last = len(tangents) - 1
     for p in range(0, len(tangents), 5):
         a, b = tangents[p, pad - 1 :], tangents[min(p + 1, last), pad - 1 :]
         c, d = tangents[min(p + 2, last), pad - 1 :], tangents[min(p + 3, last), pad - 1 :]

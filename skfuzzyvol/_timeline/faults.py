@@ -78,11 +78,11 @@ def survey(rows: Rows, n_recent: int) -> Survey:
     ticks = dates.view(np.int64)
     ticks = ticks if ticks.flags.carray else ticks.copy()  # Any other would compile it again.
     *counts, longest = _survey(np.ascontiguousarray(rows.values[:, 0]), ticks, n_recent)
-    return Survey._make([*counts, longest * _days_per_tick(dates.dtype)])
+    return Survey._make([*counts, longest * days_per_tick(dates.dtype)])
 
 
 @cache
-def _days_per_tick(dtype: np.dtype) -> float:
+def days_per_tick(dtype: np.dtype) -> float:
     epoch, next_tick = np.array([0, 1]).astype(dtype)
     return float((next_tick - epoch) / np.timedelta64(1, "D"))
 

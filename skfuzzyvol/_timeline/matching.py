@@ -37,7 +37,7 @@ def find_inside(values: Array, seen: Array) -> int | None:
     rows = np.flatnonzero(~np.isnan(seen[:, 0]))
     known, anchor = seen[rows, 0], anchors[0]
     places = np.flatnonzero(_equal(given[anchor], known[anchor:]))
-    for step in anchors[1:4]:
+    for step in anchors[1:4] if len(places) else ():
         later = known[np.minimum(places + step, len(known) - 1)]
         places = places[(places + step >= len(known)) | _equal(given[step], later)]
     found = [place for place in places[:100] if _is_telling(given, known, place)]

@@ -11,6 +11,8 @@ from skfuzzyvol._timeline.calendar import in_zone, stamp_text, zone_of
 from skfuzzyvol._timeline.labels import STACKED, dates_of, one_series, warn_of_labels
 from skfuzzyvol._typing import Array, Dates
 
+_PANDAS = pd.Series, pd.DataFrame
+
 
 @dataclass(frozen=True, slots=True)
 class Rows:
@@ -57,7 +59,7 @@ def read_rows(X: Any, name: str = "X") -> Rows:
         X = index_by_date_column(X)
         if all(isinstance(column, str) for column in X.columns):
             names = tuple(X.columns)
-    if isinstance(X, pd.Series | pd.DataFrame):
+    if isinstance(X, _PANDAS):
         index = labels = X.index
         if isinstance(index, pd.MultiIndex) and len(index):
             labels = one_series(index, name)
@@ -161,7 +163,7 @@ def check_order(rows: Rows, name: str) -> None:
     if rows.dates is None:
         return
     ticks = rows.dates.view(np.int64)  # NaT is the smallest integer.
-    if (ticks[1:] > ticks[:-1]).all() and not np.isnat(rows.dates[0]):
+    if (ticks[1:] > ticks[:-1]).all() and ticks[0] > -(2**63):
         return
     if np.isnat(rows.dates).any():
         raise ValueError(f"{name} has no valid date in row {np.isnat(rows.dates).argmax()}.")

@@ -100,7 +100,7 @@ def _build_parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
         add_flags(command)
-        _add_shared(command, is_report=name == "report")
+        _add_shared(command, name)
         _add_reading(command, is_report=name == "report")
     commands.add_parser(
         "compile",
@@ -182,7 +182,7 @@ def _add_compare(command: argparse.ArgumentParser) -> None:
         add(flag, type=_count(), metavar="N", help=text)
 
 
-def _add_shared(command: argparse.ArgumentParser, is_report: bool) -> None:
+def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
     add = command.add_argument
     add(
         "file",
@@ -193,7 +193,7 @@ def _add_shared(command: argparse.ArgumentParser, is_report: bool) -> None:
     add(
         "--horizon",
         type=_count(MAX_HORIZON),
-        default=10 if is_report else 1,
+        default=10 if name == "report" else 1,
         metavar="N",
         help="periods ahead (default: %(default)s)",
     )
@@ -211,8 +211,9 @@ def _add_shared(command: argparse.ArgumentParser, is_report: bool) -> None:
         help="what to model: log or simple returns in percent, or the differences of rates, "
         "spreads and other prices that may be zero or less (default: %(default)s)",
     )
-    if is_report:
+    if name == "report":
         return
+    drawn = "the value at risk and the forecast" if name == "forecast" else "the ranking"
     add(
         "--distribution",
         choices=("normal", "t", "skewt", "ged"),
@@ -225,7 +226,7 @@ def _add_shared(command: argparse.ArgumentParser, is_report: bool) -> None:
         default="auto",
         help="the tail behind the risk figures (default: the model's own)",
     )
-    add("--plot", type=_picture, metavar="PATH", help="also draw a .png, .svg or .pdf file")
+    add("--plot", type=_picture, metavar="PATH", help=f"also draw {drawn}, as .png, .svg or .pdf")
 
 
 def _add_reading(command: argparse.ArgumentParser, is_report: bool) -> None:

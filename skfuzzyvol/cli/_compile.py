@@ -53,6 +53,7 @@ def jobs() -> Iterator[tuple[str, Callable[[], Any]]]:
         yield type(model).__name__, partial(_use, model, measured)
     with_jump = returns.mask(dates == dates[300], 100.0)
     yield "the checks of the rows", partial(sfv.GARCH().fit, with_jump)
+    yield "FuzzyCMeans", partial(sfv.FuzzyCMeans().fit_transform, measured)
     table = np.random.default_rng(0).normal(size=(len(dates), 3)) + returns.to_numpy()[:, None]
     for method in "full", "composite":
         yield "DCC", partial(_covariances, sfv.DCC(sfv.GARCH(), likelihood=method), table)

@@ -15,7 +15,8 @@ _VERBATIM = r"""^[^:]*\.\w+: |(?<!\w)(?:'[^']*'|"[^"]*")"""
 _REWORDINGS = {
     r"require_dates=False": "--allow-undated",
     r", or use read_panel for all": "",
-    r"Column 0 of X|\bX(?= (is|has|holds) )": "The series",
+    r"Column 0 of X|(^|(?<=\. ))X(?= (is|has|holds) )": "The series",
+    r"\bX(?= (is|has|holds) )": "the series",
     r"put LogReturns before it in a Pipeline": (
         "name their column with --column, or leave out --returns"
     ),

@@ -22,7 +22,7 @@ from skfuzzyvol._checks import (
     check_size,
     read_weights,
 )
-from skfuzzyvol._engine.cmeans import BLOCK, fill_memberships, sweep
+from skfuzzyvol._engine.cmeans import BLOCK, fill_labels, fill_memberships, new_work, sweep
 from skfuzzyvol._estimator import Estimator, Saved
 from skfuzzyvol._record import Record
 from skfuzzyvol._typing import Array, Integers, Seed
@@ -158,11 +158,11 @@ class FuzzyCMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
             Clusters(
                 centers=centers,
                 m=self.m,
-                labels=_labels(X, centers),
+                labels=_labels(columns if rows is X else _columns(X), centers),
                 objective=best.objective,
                 n_iter=best.n_iter,
                 converged=best.converged,
-                variances=_variances(rows, weights, centers, self.m),
+                variances=_sweep(columns, weights, centers, self.m, squared=True)[2],
             )
         )
         self._warn_of_faults(best)
@@ -174,13 +174,13 @@ class FuzzyCMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
 
     def predict(self, X: Any) -> Array:
         """Return the cluster in which each row has its largest membership."""
-        return _labels(self._read(X), self._fitted.centers)
+        return _labels(_columns(self._read(X)), self._fitted.centers)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return minus the objective on `X`. `y` is ignored."""
         X = self._read(X)
         weights = read_weights(sample_weight, len(X))
-        return -_step(_columns(X), weights, self._fitted.centers, self._fitted.m)[0]
+        return -_sweep(_columns(X), weights, self._fitted.centers, self._fitted.m)[0]
 
     @property
     def cluster_variances_(self) -> Array:
@@ -235,11 +235,12 @@ class FuzzyCMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         return [np.ascontiguousarray(X[order[picks]]) for picks in draws]
 
     def _descend(self, columns: Array, weights: Array, centers: Array) -> "_Run":
-        objective, masses, moved = _step(columns, weights, np.array(centers), self.m)
+        objective, masses, moves = _sweep(columns, weights, centers, self.m)
         n_iter, converged = 0, False
         while not converged and n_iter < self.max_iter:
+            moved = centers + moves
             shift, centers = np.square(moved - centers).sum(axis=1).max(), moved
-            objective, masses, moved = _step(columns, weights, centers, self.m)
+            objective, masses, moves = _sweep(columns, weights, centers, self.m)
             n_iter, converged = n_iter + 1, bool(shift <= self.tol**2 * objective / masses.sum())
         return _Run(centers, objective, masses, n_iter, converged)
 
@@ -270,7 +271,9 @@ def memberships(X: Array, centers: Array, m: float) -> Array:
     """Return the membership of each row of `X` in the cluster of each of `centers`."""
     check_size("The number of rows times the number of clusters", len(X), len(centers))
     out = np.empty((len(X), len(centers)))
-    fill_memberships(_columns(X), np.array(centers, order="C"), float(m), out)
+    fill_memberships(
+        _columns(X), np.array(centers, order="C"), float(m), out, new_work(len(centers))
+    )
     return out
 
 
@@ -291,19 +294,10 @@ def row_chunks(X: Array, width: int) -> list[Array]:
     return np.array_split(X, 1 + len(X) * width // 2**18)
 
 
-def _labels(X: Array, centers: Array) -> Integers:
-    # The nearest centre is the same for every m, and 2 is the fastest.
-    parts = row_chunks(X, len(centers))
-    return np.concatenate([memberships(x, centers, 2).argmax(1) for x in parts]).astype(np.int64)
-
-
-def _variances(X: Array, weights: Array, centers: Array, m: float) -> Array:
-    masses, squares, done = np.zeros(len(centers)), np.zeros(centers.shape), 0
-    for part in row_chunks(X, max(centers.shape)):
-        pulls = memberships(part, centers, m).T ** m * weights[done : done + len(part)]
-        masses, done = masses + pulls.sum(axis=1), done + len(part)
-        squares += [pull @ np.square(part - v) for pull, v in zip(pulls, centers, strict=True)]
-    return squares / np.where(masses > 0, masses, 1)[:, None]
+def _labels(columns: Array, centers: Array) -> Integers:
+    labels = np.zeros(columns.shape[1], dtype=np.int64)
+    fill_labels(columns, np.array(centers, order="C"), labels, new_work(len(centers)))
+    return labels
 
 
 def _columns(X: Array) -> Array:
@@ -311,10 +305,13 @@ def _columns(X: Array) -> Array:
     return np.array(X.T, order="C")
 
 
-def _step(columns: Array, weights: Array, centers: Array, m: float) -> tuple[float, Array, Array]:
-    """Return the objective at `centers`, the mass of each cluster, and the next centres."""
-    masses, pulls = np.zeros(len(centers)), np.zeros(centers.shape)
-    objective = sweep(columns, weights, centers, float(m), masses, pulls)
+def _sweep(
+    columns: Array, weights: Array, centers: Array, m: float, squared: bool = False
+) -> tuple[float, Array, Array]:
+    """Return the objective, and each cluster's mass and mean offset from its centre, or square."""
+    masses, pulls, work = np.zeros(len(centers)), np.zeros(centers.shape), new_work(len(centers))
+    centers = np.array(centers, order="C")
+    objective = sweep(columns, weights, centers, float(m), squared, masses, pulls, work)
     if objective == np.inf:
         raise ValueError("X is too large in magnitude: its squared distances overflow. Rescale it.")
-    return objective, masses, centers + pulls / np.where(masses > 0, masses, 1)[:, None]
+    return objective, masses, pulls / np.where(masses > 0, masses, 1)[:, None]

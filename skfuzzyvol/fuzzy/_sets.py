@@ -6,10 +6,12 @@ import numpy as np
 
 from skfuzzyvol._engine.interpreter import each
 from skfuzzyvol._engine.jit import kernel
-from skfuzzyvol._engine.special import larger
+from skfuzzyvol._engine.recursion import fill
+from skfuzzyvol._engine.special import exp, where
 from skfuzzyvol._typing import Array
 
 _NOTHING = np.empty(0)
+_BLOCK = 512
 
 
 def gaussian_weights(
@@ -25,44 +27,49 @@ def gaussian_weights(
     The work is done in logarithms, because the density of a few hundred values underflows.
     """
     out = np.empty((len(centers), *mean.shape)) if out is None else out
-    flat, spare = out.reshape(len(centers), -1), np.empty(mean.size)
-    count, square = (_NOTHING, _NOTHING) if window is None else map(np.ravel, window)
+    count, square = (_NOTHING, _NOTHING) if window is None else window
     sets = np.array((centers, variances), dtype=float)
-    _relative_logs(sets, mean.ravel(), count, square, flat, spare)
-    _normalise(np.exp(flat, out=flat), spare)
+    _weigh(
+        sets,
+        mean.ravel(),
+        count.ravel(),
+        square.ravel(),
+        out.reshape(len(out), -1),
+        np.empty((2, _BLOCK)),
+    )
     return out
 
 
 @kernel
-def _relative_logs(
-    sets: Array, mean: Array, count: Array, square: Array, logs: Array, largest: Array
+def _weigh(
+    sets: Array, means: Array, counts: Array, squares: Array, weights: Array, work: Array
 ) -> None:
-    """Write each set's log density, less the largest of them."""
-    for k in range(len(logs)):
-        own, c, s = logs[k], sets[0, k], sets[1, k]
-        pull, bend, constant = c / s, 0.5 / s, 0.5 * (math.log(s) + c * c / s)
-        for t in each(0 if len(count) else len(mean)):
-            own[t] = mean[t] * pull - mean[t] * mean[t] * bend - constant
-        for t in each(len(count)):
-            own[t] = (mean[t] * pull - square[t] * bend - constant) * count[t]
+    largest, total = work[0], work[1]
+    for at in range(0, len(means), _BLOCK):
+        mean, count, square = means[at : at + _BLOCK], counts[at : at + _BLOCK], squares[at:]
+        fill(largest[: len(mean)], -math.inf)
+        fill(total[: len(mean)], 0.0)
+        for k in range(len(weights)):
+            own, c, s = weights[k, at:], sets[0, k], sets[1, k]
+            pull, bend, constant = c / s, 0.5 / s, 0.5 * (math.log(s) + c * c / s)
+            for t in each(len(mean) - len(count)):
+                own[t] = mean[t] * pull - mean[t] * mean[t] * bend - constant
+            for t in each(len(count)):
+                own[t] = (mean[t] * pull - square[t] * bend - constant) * count[t]
+            for t in each(len(mean)):
+                largest[t] = where(own[t] > largest[t], own[t], largest[t])
+        for k in range(len(weights)):
+            own = weights[k, at:]
+            for t in each(len(mean)):
+                below = own[t] - largest[t]
+                own[t] = where(below < -700, 0.0, exp(below))
+                total[t] += own[t]
         for t in each(len(mean)):
-            largest[t] = larger(own[t], largest[t]) if k else own[t]
-    for k in range(len(logs)):
-        own = logs[k]
-        for t in each(len(mean)):
-            own[t] -= largest[t]
-
-
-@kernel
-def _normalise(weights: Array, total: Array) -> None:
-    for k in range(len(weights)):
-        own = weights[k]
-        for t in each(len(total)):
-            total[t] = total[t] + own[t] if k else own[t]
-    for k in range(len(weights)):
-        own = weights[k]
-        for t in each(len(total)):
-            own[t] /= total[t]
+            total[t] = 1 / total[t]
+        for k in range(len(weights)):
+            own = weights[k, at:]
+            for t in each(len(mean)):
+                own[t] *= total[t]
 
 
 def trapezoidal_weights(

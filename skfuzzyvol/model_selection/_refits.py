@@ -169,7 +169,10 @@ class Walk:
             wanted = (
                 np.flatnonzero(self.is_wanted[origin : rows.stop]) + origin - fit.origin
             ).tolist()
-            self._forecast_ahead(copy.deepcopy(model), read, y, table, wanted)
+            moves_on = any(wanted)  # Then it takes in rows, which the fit must not keep.
+            self._forecast_ahead(
+                copy.deepcopy(model) if moves_on else model, read, y, table, wanted
+            )
         return table[origin - fit.origin :].copy()
 
     def _forecast_ahead(
@@ -181,14 +184,16 @@ class Walk:
             )
         forecast = getattr(model, "forecast")  # noqa: B009
         column = "mean" if is_regressor(model) else "cumulative_variance"
-        asked = {"level": self.levels, **self.risk} if self.levels else {}
+        asked: dict[str, Any] = {"level": self.levels, **self.risk} if self.levels else {}
         for done, row in zip([0, *wanted], wanted, strict=False):
             if row > done:
                 _take_in(model, rows, y, slice(done, row))
-            last = forecast(self.horizon, **asked).iloc[-1]
-            table[row, 0] = last[column]
-            if self.levels:
-                table[row, 4:] = last[risk_columns(self.levels)]
+            if isinstance(model, VarianceModel) and type(model).forecast is VarianceModel.forecast:
+                figures = model._over_horizon(self.horizon, **asked)
+            else:
+                steps = forecast(self.horizon, **asked)
+                figures = [steps[name].iat[-1] for name in (column, *risk_columns(self.levels))]
+            table[row, 0], table[row, 4:] = figures[0], figures[1:]
 
 
 def risk_columns(levels: tuple[float, ...]) -> list[str]:

@@ -139,7 +139,7 @@ def walk_forward(
         label=type(model).__name__,
     )
     table, trained_until, raised = walk.join(batches)
-    _warn_of_pretraining(model, trained_until, rows[min_train:])
+    warn_of_pretraining(model, trained_until, rows[min_train:])
     for warning in raised:
         warnings.warn(warning, stacklevel=2)
     forecast, observed, returns, converged, *tails = table.T
@@ -165,7 +165,7 @@ def walk_forward(
     return result
 
 
-def _warn_of_pretraining(model: Any, trained_until: pd.Timestamp | None, tested: Rows) -> None:
+def warn_of_pretraining(model: Any, trained_until: pd.Timestamp | None, tested: Rows) -> None:
     if trained_until is None or tested.dates is None:
         return
     if n_early := np.count_nonzero(tested.dates <= trained_until.to_datetime64()):

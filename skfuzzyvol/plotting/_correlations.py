@@ -10,6 +10,7 @@ import pandas as pd
 
 from skfuzzyvol._typing import Integers
 from skfuzzyvol.plotting._canvas import add_legend, fitted_model, literal, open_axes, time_axis
+from skfuzzyvol.plotting._labels import add_title, span_text
 from skfuzzyvol.portfolio._dcc import DCC
 
 if TYPE_CHECKING:
@@ -72,6 +73,7 @@ def plot_correlations(
     else:
         ax.plot(times, curves[0], color="C0", linewidth=1.2, label=f"mean of {len(places):,} pairs")
         ax.fill_between(times, *curves[1:], color="C0", alpha=0.25, lw=0, label="80% of the pairs")
+    add_title(ax, "Forecast correlations", span_text(rows))
     ax.set_ylabel("correlation")
     ax.margins(x=0.01, y=0.15)
     add_legend(ax)

@@ -16,7 +16,7 @@ from skfuzzyvol._typing import Array, Integers, Seed
 from skfuzzyvol._warn import warn
 from skfuzzyvol.model_selection._batches import run_batches
 from skfuzzyvol.model_selection._refits import risk_columns
-from skfuzzyvol.model_selection._walk_forward import _warn_of_pretraining
+from skfuzzyvol.model_selection._walk_forward import warn_of_pretraining
 from skfuzzyvol.model_selection._warnings import distinct, recorded_warnings
 from skfuzzyvol.portfolio._dcc import DCC
 from skfuzzyvol.portfolio._holdings import Unit, by_asset, choose, read_amounts
@@ -132,7 +132,7 @@ def walk_forward_portfolio(
     blocks, raised = zip(*batches, strict=True)
     for warning in distinct([warning for batch in raised for warning in batch]):
         warn(str(warning), type(warning))
-    _warn_of_pretraining(estimator, estimator.trained_until_, rows[min_train:])
+    warn_of_pretraining(estimator, estimator.trained_until_, rows[min_train:])
     if n_failed := sum(not block[0, 1] for block in blocks):
         message = f"{n_failed} of {len(work)} refits of DCC did not converge: see `converged`."
         warn(message, ConvergenceWarning)

@@ -43,7 +43,7 @@ def recurse(
             _step(alpha, beta, target, q, z[t], doubts[patterns[t]])
 
 
-@kernel(allocates=True, compile_seconds=3)
+@kernel(allocates=True, allowance=3)
 def joint_loss(
     alpha: float,
     beta: float,

@@ -18,7 +18,7 @@ from skfuzzyvol._timeline import Forecaster, History, Place, Rows, Start, read_r
 from skfuzzyvol._timeline.calendar import in_zone
 from skfuzzyvol._typing import Array, Seed
 from skfuzzyvol._warn import warn
-from skfuzzyvol.volatility._common.ahead import MAX_HORIZON, METHODS, Outlook, with_dates
+from skfuzzyvol.volatility._common.ahead import MAX_HORIZON, METHODS, N_PATHS, Outlook, with_dates
 from skfuzzyvol.volatility._common.checks import (
     SHORT_SAMPLE,
     check_sample,
@@ -286,7 +286,7 @@ class VarianceModel(Forecaster):
         level: float | Sequence[float] | None = None,
         method: str = "auto",
         tail: str = "lower",
-        n_paths: int = 10_000,
+        n_paths: int = N_PATHS,
         random_state: Seed = 0,
         dates: Any = None,
         sampling_error: bool = False,
@@ -498,6 +498,18 @@ class VarianceModel(Forecaster):
             method=METHODS[method],
             seed=seed,
         )
+
+    def _over_horizon(
+        self, horizon: int, level: Sequence[float] = (), method: str = "auto", tail: str = "lower"
+    ) -> list[float]:
+        """Return the last cumulative variance and risk figures of `forecast`, for less work."""
+        outlook, levels = (
+            self._outlook(horizon, N_PATHS, method, 0, None),
+            {str(at): at for at in level},
+        )
+        risk = self._risk(Place(), method, tail) if levels else None
+        columns = outlook.columns(levels, risk, False, skip=max(horizon - 1, 1))
+        return [column[-1] for column in columns.values()][3:]
 
     def _review(self, rows: Rows, results: Array) -> None:
         warn_of_later_rows(rows, self._history.with_lead_up(rows, RECENT), results, self._fitted)

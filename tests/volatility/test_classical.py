@@ -39,6 +39,7 @@ def test_aparch_has_laurents_estimates_and_errors(data):
     assert model.log_likelihood_ == pytest.approx(-6549.4575, abs=1e-4)
     errors = model.standard_errors("hessian")
     assert_allclose(errors[1:], [0.00558, 0.01188, 0.04969, 0.01096, 0.13814], 1e-3)
+    # |u| has a corner at zero, and one return lies within 1e-5 of the mean.
     assert errors["mu"] == pytest.approx(0.01408, rel=0.02)
 
 

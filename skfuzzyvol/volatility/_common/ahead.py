@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from skfuzzyvol.volatility._common.tails import sampling_errors
 from skfuzzyvol.volatility._common.training import Training
 
 MAX_HORIZON = 1_000_000
+N_PATHS = 10_000
 # The names by which paths may be asked for.
 METHODS = {
     "auto": "auto",
@@ -77,6 +79,14 @@ class Outlook(NamedTuple):
 
     def table(self, levels: dict[str, float], risk: Risk | None, with_errors: bool) -> pd.DataFrame:
         """Return the table of `forecast`, with risk figures for `levels`, by their suffixes."""
+        table = self.columns(levels, risk, with_errors)
+        steps = pd.RangeIndex(1, self.horizon + 1, name="step")
+        return pd.DataFrame(np.array(list(table.values())).T, index=steps, columns=list(table))
+
+    def columns(
+        self, levels: dict[str, float], risk: Risk | None, with_errors: bool, skip: int = 1
+    ) -> dict[str, Array]:
+        """Return the columns of `table`. Simulated risk figures begin after `skip` steps."""
         first, horizon = self.first, self.horizon
         exact = first[[VARIANCE]] if horizon == 1 else None
         if exact is None and self.method == "auto":
@@ -87,7 +97,7 @@ class Outlook(NamedTuple):
         assert variance is not None
         variance[0] = first[VARIANCE]
         mean, cumulative = np.full(horizon, first[MEAN]), np.cumsum(variance)
-        if paths is not None and np.ptp(paths.means) > 0:
+        if paths is not None and (paths.means != paths.means[0, 0]).any():
             # Shocks are uncorrelated, so only what a moving mean adds is left to sampling error.
             shocks = (paths.returns - paths.means).cumsum(axis=0)
             cumulative[1:] += (paths.returns.cumsum(axis=0).var(axis=1) - shocks.var(axis=1))[1:]
@@ -97,25 +107,23 @@ class Outlook(NamedTuple):
         table = {"mean": mean, "variance": variance, "volatility": np.sqrt(variance)}
         table["cumulative_variance"] = cumulative
         errors = {"variance_error": np.zeros(horizon)}
-        if paths is not None and exact is None:
+        if with_errors and paths is not None and exact is None:
             errors["variance_error"][1:] = paths.variances[1:].std(axis=1) / self.n_paths**0.5
         if horizon > 1:
             self._warn_of_growth(variance)
         if risk is not None:
-            totals = self._totals(risk, paths)
+            totals = self._totals(risk, paths)[skip - 1 :]
             for suffix, level in levels.items():
                 names = f"value_at_risk{suffix}", f"expected_shortfall{suffix}"
-                losses, doubts = np.empty((2, horizon)), np.zeros((2, horizon))
+                losses, doubts = np.full((2, horizon), np.nan), np.zeros((2, horizon))
                 losses[:, :1] = risk.losses(first[None], np.full(1, np.nan), level)
                 if horizon > 1:
-                    losses[:, 1:] = risk.of_totals(totals, level)
-                for step, total in enumerate(totals if with_errors else (), 1):
+                    losses[:, skip:] = risk.of_totals(totals, level)
+                for step, total in enumerate(totals if with_errors else (), skip):
                     doubts[:, step] = sampling_errors(risk.sign * total, level)
                 table |= dict(zip(names, losses, strict=True))
                 errors |= {f"{name}_error": each for name, each in zip(names, doubts, strict=True)}
-        table |= errors if with_errors else {}
-        steps = pd.RangeIndex(1, horizon + 1, name="step")
-        return pd.DataFrame(np.array(list(table.values())).T, index=steps, columns=list(table))
+        return table | errors if with_errors else table
 
     def _totals(self, risk: Risk, paths: Paths | None) -> Array:
         """Return the simulated sums of returns from step 2 on, reusing `paths` if they will do."""
@@ -123,7 +131,10 @@ class Outlook(NamedTuple):
             return np.empty((0, self.n_paths))
         if risk.kind == "calibrated" and not self.fitted.reads_columns:
             paths = self._replace(method="bootstrap").paths()
-        return (paths or self.paths()).returns.cumsum(axis=0)[1:]
+        totals = (paths or self.paths()).returns.copy()
+        for before, total in pairwise(totals):  # NumPy's cumsum is slow along this axis.
+            total += before
+        return totals[1:]
 
     def _dates_read(self) -> Dates | None:
         return self.dates if self.fitted.reads_dates else None

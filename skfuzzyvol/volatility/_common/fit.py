@@ -175,7 +175,8 @@ class VarianceFit(ForecastFit):
         paths, rows = Paths(*np.empty((3, *shocks.shape))), np.full((n_paths, n_columns), np.nan)
         for step, (returns, variances, means) in enumerate(zip(*paths, strict=True)):
             means[:], variances[:] = walk.send(rows) if step else next(walk)
-            np.multiply(np.sqrt(variances), self.shock_scale * shocks[step], out=returns)
+            np.sqrt(variances, out=returns)
+            returns *= shocks[step] if self.shock_scale == 1 else self.shock_scale * shocks[step]
             returns += means
             rows[:, 0] = returns
             if self.reads_columns and picks is not None:

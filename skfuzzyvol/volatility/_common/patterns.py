@@ -9,6 +9,7 @@ from skfuzzyvol._timeline.calendar import on_clock, weekdays
 from skfuzzyvol._timeline.faults import (
     STANDSTILL,
     Survey,
+    days_per_tick,
     survey,
     warn_of_hole,
     warn_of_jumps,
@@ -29,7 +30,6 @@ RECENT = 100
 _CLOSED_FOR_LONG, _CLOSED_LATELY = 45, 12
 # A year or so of real returns can simply grow calmer.
 _LONG_CALM = 400
-_HOUR = np.timedelta64(1, "h")
 _PRICE_WORDS = {"open", "high", "low", "close"}
 
 
@@ -167,7 +167,10 @@ def _warn_of_bars(names: tuple[str, ...]) -> None:
 def warn_of_time_of_day(rows: Rows, results: Array) -> None:
     """Warn if some time of day has several times the variance that was forecast for it."""
     dates = rows.dates
-    if dates is None or len(dates) < 100 or dates[20] - dates[0] > 240 * _HOUR:
+    if dates is None or len(dates) < 100:
+        return
+    first, later = dates[:21:20].view(np.int64).tolist()
+    if (later - first) * days_per_tick(dates.dtype) > 10.001:
         return
     clock = on_clock(dates, rows.zone)
     minutes = (clock - clock.astype("M8[D]")) // np.timedelta64(1, "m")

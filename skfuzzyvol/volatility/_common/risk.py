@@ -62,7 +62,7 @@ class Risk:
 
     def of_totals(self, totals: Array, level: float) -> Array:
         """Return the two figures for each row of simulated `totals`, as two rows."""
-        totals = self.sign * totals
+        totals = totals if self.sign > 0 else -totals
         if self.kind != "calibrated":
             return -np.array([empirical_tail(total, level) for total in totals]).T
         means = totals.mean(axis=1)

@@ -1,8 +1,9 @@
 """The quarterly echo: companies report on nearly the same weekday, whole quarters apart."""
 
-import math
+from collections.abc import Iterator
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from skfuzzyvol._engine.interpreter import each
 from skfuzzyvol._engine.jit import kernel
@@ -19,58 +20,44 @@ _BEFORE, _AFTER, _RECENT = 28, 14, 20
 REACH = int(_LAGS.max()) + _BEFORE
 
 
-@kernel(inner=True)
-def _add(totals: Array, values: Array, shift: int, weight: float) -> None:
-    """Add weight · values[i + shift] to each totals[i] that has one."""
-    first, last = max(-shift, 0), min(len(totals), len(values) - shift)
-    if first < last:
-        into, taken = totals[first:last], values[first + shift : last + shift]
-        for at in each(last - first):
-            into[at] += weight * taken[at]
+@kernel
+def _add(totals: Array, values: Array, shifts: Integers, weights: Array) -> None:
+    """For each shift in turn, add its weight · values[i + shift] to each totals[i] that has one."""
+    for tap in range(len(shifts)):
+        shift, weight = shifts[tap], weights[tap]
+        first, last = max(-shift, 0), min(len(totals), len(values) - shift)
+        if first < last:
+            into, taken = totals[first:last], values[first + shift : last + shift]
+            for at in each(last - first):
+                into[at] += weight * taken[at]
 
 
-@kernel(inner=True)
-def _grade(size: float, total: float, count: float) -> float:
-    """Grade a size from 0, at the mean of the days around it, to 1, at five times that."""
-    if math.isnan(size) or count < 5 or total <= 0:
-        return math.nan
-    return min(max((size * count / total - 1) / 4, 0.0), 1.0)
+def _grades(by_day: Array) -> Iterator[Array]:
+    """Grade each size from 0, at the mean of the days around it, to 1, at five times that.
+
+    The first grades go by the days before, and the second by those after as well.
+    """
+    is_known = ~np.isnan(by_day)
+    sizes, (totals, counts) = np.where(is_known, by_day, 0.0), np.zeros((2, len(by_day)))
+    for shifts in np.arange(-_BEFORE, 0), np.arange(1, _AFTER + 1):
+        _add(totals, sizes, shifts, np.ones(len(shifts)))
+        _add(counts, is_known.astype(float), shifts, np.ones(len(shifts)))
+        usable = np.where((counts >= 5) & (totals > 0), totals, np.nan)
+        yield ((by_day * counts / usable - 1) / 4).clip(0.0, 1.0)
 
 
-@kernel(allocates=True, compile_seconds=2)
 def echoes(by_day: Array, wanted: Integers, usual: float) -> Array:
     """Return the echo on each `wanted` day, from the sizes of earlier days alone.
 
     `by_day` has a size, or NaN, for each calendar day, and `wanted` counts days from its first, in
     rising order. `usual` is the grade of an ordinary day.
     """
-    n_days = len(by_day)
-    sizes, is_known, fresh = np.zeros(n_days), np.zeros(n_days), np.zeros(n_days)
-    totals, counts, settled = np.zeros(n_days), np.zeros(n_days), np.zeros(n_days)
-    for day in range(n_days):
-        if not math.isnan(by_day[day]):
-            sizes[day], is_known[day] = by_day[day], 1.0
-    for shift in range(-_BEFORE, _AFTER + 1):
-        if shift:
-            _add(totals, sizes, shift, 1.0)
-            _add(counts, is_known, shift, 1.0)
-        else:
-            for day in range(n_days):
-                fresh[day] = _grade(by_day[day], totals[day], counts[day])
     # A quarter later, the days after a surprise are known too, and tell it from a stormy month.
-    for day in range(n_days):
-        grade = _grade(by_day[day], totals[day], counts[day])
-        settled[day] = 0.0 if math.isnan(grade) else grade - usual
-
-    excess, result = np.zeros(wanted[-1] - wanted[0] + 1), np.zeros(len(wanted))
-    for tap in range(len(_LAGS)):
-        _add(excess, settled, wanted[0] - _LAGS[tap], _WEIGHTS[tap])
-    for row in range(len(wanted)):
-        today, latest = wanted[row], 0.0
-        if excess[today - wanted[0]] > 0:
-            # A surprise in the last weeks was probably this quarter's report, come early.
-            for day in range(max(today - _RECENT, 0), min(today, n_days)):
-                latest = fresh[day] if fresh[day] > latest else latest
-            size = 10 * excess[today - wanted[0]]
-            result[row] = size * size * math.exp(-1.5 * latest)
-    return result
+    fresh, settled = _grades(by_day)
+    excess = np.zeros(wanted[-1] - wanted[0] + 1)
+    _add(excess, np.where(np.isnan(settled), 0.0, settled - usual), wanted[0] - _LAGS, _WEIGHTS)
+    # A surprise in the last weeks was probably this quarter's report, come early.
+    earlier = np.concatenate([[0.0], np.fmax(fresh, 0.0), np.zeros(_RECENT)])
+    latest = maximum_filter1d(earlier, _RECENT, mode="constant", origin=(_RECENT - 1) // 2)
+    damping = np.exp(-1.5 * latest[wanted.clip(0, len(latest) - 1)])
+    return (10 * np.maximum(excess[wanted - wanted[0]], 0.0)) ** 2 * damping

@@ -12,10 +12,10 @@ from skfuzzyvol._timeline.history import History
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.volatility._common.densities import DENSITIES
 from skfuzzyvol.volatility._common.fit import VARIANCE, Moments, Paths, VarianceFit, Walk
+from skfuzzyvol.volatility._common.shaped import ShapedFit
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._haar.rule_base import last_date
-from skfuzzyvol.volatility._haar.shaped import ShapedFit
 from skfuzzyvol.volatility._mean.fitted import variance_fit
 from skfuzzyvol.volatility._model import VarianceModel
 from skfuzzyvol.volatility._stepwise.fitted import StepFit

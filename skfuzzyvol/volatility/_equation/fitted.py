@@ -113,19 +113,24 @@ class EquationFit(VarianceFit, Generic[D]):
         recursion, power = self.recursion, int(self.dynamics.power)
         weights, carry = self._weights(observed[:, None], state.carry, dates)
         weights = np.ascontiguousarray(weights[:, :, 0], dtype=float)
-        results = np.empty((MEMBERSHIPS + n_rules, n + 1))
-        results[MEAN] = recursion.mean(weights)
+        mean = recursion.mean(weights)
         sources = np.empty((N_SOURCES, pad + n + 1))
         sources[CONSTANT], sources[:, :pad] = 1.0, state.sources
-        record_shocks(observed[:, 0] - results[MEAN, :n], power, sources, pad)
-        feedback = np.empty((recursion.order, n + 1))
-        recurse(
-            recursion.terms, recursion.coefficients, weights, feedback, 0, sources, pad, n + 1, 1
+        record_shocks(
+            observed[:, 0] - (mean[:n] if isinstance(mean, np.ndarray) else mean),
+            power,
+            sources,
+            pad,
         )
-        dispersion = sources[DISPERSION, pad:]
-        results[VARIANCE] = dispersion if power == 2 else dispersion**2
+        terms, feedback = recursion.terms, np.empty((recursion.order, n + 1))
+        recurse(terms, recursion.coefficients, weights, feedback, 0, sources, pad, n + 1, 1)
+        after = Lags(sources=sources[:, n : n + pad].copy(), carry=dict(carry))
+        variance = sources[DISPERSION, pad:] ** (2 // power)
+        del sources, feedback  # A long series would otherwise peak here.
+        results = np.empty((MEMBERSHIPS + n_rules, n + 1))
+        results[MEAN], results[VARIANCE] = mean, variance
         results[MEMBERSHIPS:] = weights[1 : 1 + n_rules]
-        return results.T, Lags(sources=sources[:, n : n + pad].copy(), carry=dict(carry))
+        return results.T, after
 
     def walk(self, state: Lags, n_paths: int, n_columns: int, dates: Dates | None) -> Walk:
         recursion, power = self.recursion, int(self.dynamics.power)

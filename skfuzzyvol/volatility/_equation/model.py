@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +10,12 @@ from skfuzzyvol._checks import check_flag, check_integer, check_number
 from skfuzzyvol._record import Record
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._warn import warn
-from skfuzzyvol.volatility._common.training import Training, zero_share
+from skfuzzyvol.volatility._common.shaped import fit_shape
+from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._equation.dynamics import Dynamics, check_orders
 from skfuzzyvol.volatility._equation.exogenous import check_regressors
 from skfuzzyvol.volatility._equation.fitted import EquationFit
 from skfuzzyvol.volatility._equation.fitting.estimation import Minimiser, Point
-from skfuzzyvol.volatility._equation.fitting.inference import fit_shape
 from skfuzzyvol.volatility._equation.fitting.objective import Objective
 from skfuzzyvol.volatility._equation.sample import Options, Sample, sample_of
 from skfuzzyvol.volatility._mean.equation import check_mean
@@ -85,25 +86,11 @@ class RecursiveModel(VarianceModel):
         raise NotImplementedError
 
     def _options(self) -> Options:
-        if not (self.fixed is None or hasattr(self.fixed, "keys")):
-            raise ValueError(f"fixed must map parameter names to values; got {self.fixed!r}.")
-        return Options(
-            mean=self.mean,
-            distribution=self.distribution,
-            loss=self.loss,
-            initial_variance=self.initial_variance,
-            stationary=self.stationary,
-            exogenous=self.exogenous,
-            fixed={} if self.fixed is None else dict(self.fixed),
-        )
+        return Options.of(self)
 
     def _check_parameters(self) -> None:
         check_orders(self.arch_order, self.garch_order)
-        self._options().check()
-        check_mean(self.ar_order, self.ma_order, self.in_mean)
-        check_flag("warm_start", self.warm_start)
-        check_integer("max_iter", self.max_iter, 1)
-        check_number("tol", self.tol, 0)
+        check_settings(self)
 
     def _check_rows(self, rows: Rows) -> None:
         if self.exogenous:
@@ -146,6 +133,15 @@ class RecursiveModel(VarianceModel):
         return fit
 
 
+def check_settings(model: Any) -> None:
+    """Refuse bad values of the arguments that every likelihood-based model has."""
+    model._options().check()
+    check_mean(model.ar_order, model.ma_order, model.in_mean)
+    check_flag("warm_start", model.warm_start)
+    check_integer("max_iter", model.max_iter, 1)
+    check_number("tol", model.tol, 0)
+
+
 def _fit_at(objective: Objective, point: Point) -> EquationFit[Dynamics]:
     """Complete the estimates with what the loss did not involve, and freeze them."""
     values, scale = objective.values(point.x), 1.0
@@ -155,9 +151,7 @@ def _fit_at(objective: Objective, point: Point) -> EquationFit[Dynamics]:
         if objective.sample.target is not None:
             scale = float(np.sqrt(np.mean((shocks / spread) ** 2)))
         z = shocks / spread / scale
-        share = zero_share(objective.returns)
-        moves = z[objective.returns != 0] * math.sqrt(1 - share) if share else z
-        shape = fit_shape(objective.density, objective.options.fixed, moves)
+        shape = fit_shape(objective.density, objective.options.fixed, z, objective.returns)
         densities = objective.density(tuple(shape.values())).log_pdf(z)
         log_likelihood = float((densities - np.log(scale * spread)).sum())
         values |= shape

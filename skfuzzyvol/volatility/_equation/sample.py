@@ -1,7 +1,7 @@
 """The settings that every equation shares, and the training rows as an equation sees them."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.volatility._common.densities import DENSITIES
 from skfuzzyvol.volatility._common.training import Training
 
-_BACKCAST_DECAY = 0.94 ** np.arange(75)
+_DECAY = 0.94
+_BACKCAST_DECAY = _DECAY ** np.arange(75)
 
 
 class Options(Record):
@@ -24,6 +25,21 @@ class Options(Record):
     stationary: bool
     exogenous: bool
     fixed: dict[str, float]
+
+    @classmethod
+    def of(cls, model: Any) -> Self:
+        """Read them from an estimator's arguments."""
+        if not (model.fixed is None or hasattr(model.fixed, "keys")):
+            raise ValueError(f"fixed must map parameter names to values; got {model.fixed!r}.")
+        return cls(
+            mean=model.mean,
+            distribution=model.distribution,
+            loss=model.loss,
+            initial_variance=model.initial_variance,
+            stationary=model.stationary,
+            exogenous=model.exogenous,
+            fixed={} if model.fixed is None else dict(model.fixed),
+        )
 
     def check(self) -> None:
         check_choice("mean", self.mean, ("constant", "zero"))
@@ -78,9 +94,9 @@ class Sample(NamedTuple):
     def presample(self) -> float:
         """What stands for every size before the first row, or NaN if a fit decides that."""
         if self.initial_variance == "backcast":
-            decay = _BACKCAST_DECAY[: len(self.rows)]
-            sizes = np.abs(self.rows[: len(decay), 0] - self.mean) ** self.power
-            return float(sizes @ decay / decay.sum())
+            shocks = self.rows[: len(_BACKCAST_DECAY), 0] - self.mean
+            sizes, n = shocks * shocks if self.power == 2 else np.abs(shocks), len(shocks)
+            return float(sizes.dot(_BACKCAST_DECAY[:n])) * (1 - _DECAY) / (1 - _DECAY**n)
         if isinstance(self.initial_variance, str):
             return math.nan
         return float(float(self.initial_variance) ** (self.power / 2))

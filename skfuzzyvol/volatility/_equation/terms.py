@@ -184,8 +184,9 @@ def lagged(
     row: int = 0,
 ) -> list[Term]:
     """Return name[1] to name[order] on the lags of a source. They share `starts` equally."""
+    shares = starts / order if order > 1 else starts
     return [
-        Term(Parameter(f"{name}[{lag}]", starts / order, *bounds), source, lag, row)
+        Term(Parameter(f"{name}[{lag}]", shares, *bounds), source, lag, row)
         for lag in range(1, order + 1)
     ]
 

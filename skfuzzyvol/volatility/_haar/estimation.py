@@ -75,7 +75,10 @@ def design_of(rows: Array, target: Array | None, in_returns: bool) -> Design:
 
 
 def place_sets(inputs: Array, n_rules: int) -> tuple[Array, Array]:
-    """Return the rules' centres, from fuzzy c-means, and the width of the sets on each premise."""
+    """Return the rules' centres, from fuzzy c-means, and the width of the sets on each premise.
+
+    They stay where they are put: moving them by the loss forecasts no better.
+    """
     premises = inputs[:, PREMISES]
     widths = np.maximum(premises.std(axis=0), 0.05)
     n_clusters = min(n_rules, len(np.unique(premises / widths, axis=0)))

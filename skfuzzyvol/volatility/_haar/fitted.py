@@ -11,12 +11,12 @@ from skfuzzyvol._checks import check_number, check_size
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.volatility._common.fit import VARIANCE, Walk
+from skfuzzyvol.volatility._common.shaped import ShapedFit
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._haar import estimation, kernels, words
 from skfuzzyvol.volatility._haar.estimation import LARGEST_MISS, PLAIN_RULE, REALIZED_RULE, Design
 from skfuzzyvol.volatility._haar.rule_base import INPUTS, HaarRules, last_date
-from skfuzzyvol.volatility._haar.shaped import ShapedFit
 
 
 class HaarFit(ShapedFit):

@@ -136,7 +136,7 @@ def fire(inputs: Array, centers: Array, widths: Array, weights: Array) -> None:
         weights[rule] /= total
 
 
-@kernel(compile_seconds=2)
+@kernel(allowance=0.1)
 def _run(
     states: Array,
     rows: Array,

@@ -35,7 +35,7 @@ from skfuzzyvol.volatility._multirate.tracking import (
 PAPER_FLOOR = 0.1
 
 
-@kernel(compile_seconds=5)
+@kernel(allowance=5)
 def run(
     settings: Settings, state: State, rows: Array, targets: Array, results: Array, work: Array
 ) -> None:
@@ -104,7 +104,7 @@ def run(
         _move_on(settings, state, slow, shock, period, measure, forecast)
 
 
-@kernel(allocates=True, compile_seconds=3)
+@kernel(allocates=True, allowance=3)
 def simulate(
     settings: Settings,
     state: State,

@@ -20,10 +20,10 @@ from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.volatility._common.densities import DENSITIES, Density
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, Paths, VarianceFit, Walk
 from skfuzzyvol.volatility._common.halts import in_halts
+from skfuzzyvol.volatility._common.shaped import fit_shape
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._equation.closed_forms import linear_variances
-from skfuzzyvol.volatility._equation.fitting.inference import fit_shape
 from skfuzzyvol.volatility._multirate import kernels
 from skfuzzyvol.volatility._multirate import state as at
 from skfuzzyvol.volatility._multirate.setup import MultirateOptions, Setup, set_up

@@ -83,6 +83,7 @@ class Spline(Dynamics):
             start = ALPHA_STARTS / self.arch_order * knots[k] ** 2
             node = Parameter(name, start, 0.0 if k in ends else -math.inf, math.inf, sample.typical)
             equation.terms.append(Term(node, CONSTANT, 0, (lag - 1) * self.n_knots + k + 1))
+        # The basis dips to -2/27, so positive nodes would not keep the variance positive.
         for point in control_points(self.n_knots):
             curve = {name: point[k] for k, name in names.items() if point[k]}
             if curve:

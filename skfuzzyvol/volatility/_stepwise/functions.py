@@ -3,8 +3,6 @@
 import math
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from skfuzzyvol._engine import special
 from skfuzzyvol._engine.jit import kernel
 from skfuzzyvol.volatility._stepwise.dual import chain, value
@@ -16,30 +14,15 @@ Cursor: TypeAlias = Any
 
 # A model in logs keeps ln h within this distance of its usual level: a factor of a million.
 REACH = math.log(1e6)
-# Adding this leaves the nearest whole number in a float's last bits.
-_ROUNDER = 1.5 * 2.0**52
-_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 
 
 @kernel(inner=True, arithmetic="fused")
 def exp(number: Number) -> Number:
-    """Return e to a power, which is kept within ±700.
-
-    Each row of an EGARCH waits for this, so the series is summed as a tree and calls nothing.
-    """
+    """Return e to a power, which is kept within ±700."""
     x = value(number)
     if abs(x) > 700:
         x = math.copysign(700.0, x)
-    shifted = x * (1 / math.log(2)) + _ROUNDER
-    twos = shifted - _ROUNDER
-    r = x - twos * _LN2_HIGH - twos * _LN2_LOW
-    r2 = r * r
-    r4 = r2 * r2
-    low = (1 + r) + r2 * (1 / 2 + r * (1 / 6))
-    middle = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
-    high = (1 / 40320 + r * (1 / 362880)) + r2 * (1 / 3628800 + r * (1 / 39916800))
-    series = (low + r4 * middle) + r4 * r4 * (high + r4 * (1 / 479001600))
-    result = series * np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
+    result = special.exp(x)
     return chain(number, result, result)
 
 

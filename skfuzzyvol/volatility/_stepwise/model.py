@@ -3,20 +3,18 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from skfuzzyvol._checks import check_flag, check_integer, check_number
 from skfuzzyvol._record import Record
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE
-from skfuzzyvol.volatility._common.training import Training, zero_share
-from skfuzzyvol.volatility._equation.fitting.inference import fit_shape
+from skfuzzyvol.volatility._common.shaped import fit_shape
+from skfuzzyvol.volatility._common.training import Training
+from skfuzzyvol.volatility._equation.model import check_settings
 from skfuzzyvol.volatility._equation.sample import Options
-from skfuzzyvol.volatility._mean.equation import check_mean
 from skfuzzyvol.volatility._mean.estimation import with_mean
 from skfuzzyvol.volatility._mean.fitted import variance_fit
 from skfuzzyvol.volatility._model import VarianceModel
@@ -47,34 +45,14 @@ class StepwiseModel(VarianceModel):
     max_iter: int
     tol: float
 
-    def _keep(self, arguments: dict[str, Any]) -> None:
-        """Store a constructor's arguments, given its `locals()`."""
-        for name, value in arguments.items():
-            if name != "self":
-                setattr(self, name, value)
-
     def _dynamics(self, training: Training) -> StepDynamics:
         raise NotImplementedError
 
     def _options(self) -> Options:
-        if not (self.fixed is None or hasattr(self.fixed, "keys")):
-            raise ValueError(f"fixed must map parameter names to values; got {self.fixed!r}.")
-        return Options(
-            mean=self.mean,
-            distribution=self.distribution,
-            loss=self.loss,
-            initial_variance=self.initial_variance,
-            stationary=self.stationary,
-            exogenous=self.exogenous,
-            fixed={} if self.fixed is None else dict(self.fixed),
-        )
+        return Options.of(self)
 
     def _check_parameters(self) -> None:
-        self._options().check()
-        check_mean(self.ar_order, self.ma_order, self.in_mean)
-        check_flag("warm_start", self.warm_start)
-        check_integer("max_iter", self.max_iter, 1)
-        check_number("tol", self.tol, 0)
+        check_settings(self)
 
     def _check_rows(self, rows: Rows) -> None:
         if self.exogenous:
@@ -125,8 +103,6 @@ def _completed(fit: StepFit[StepDynamics], objective: StepObjective) -> StepFit[
         z, scale = (returns - results[:, MEAN]) / np.sqrt(results[:, VARIANCE]), 1.0
         if objective.sample.target is not None:
             scale = float(np.sqrt(np.mean(z**2)))
-        if share := zero_share(returns):
-            z = z[returns != 0] * math.sqrt(1 - share)
-        shape = fit_shape(type(fit.density()), fit.options.fixed, z / scale)
+        shape = fit_shape(type(fit.density()), fit.options.fixed, z / scale, returns)
         fit = replace(fit, estimates=fit.estimates | shape, shock_scale=scale)
     return replace(fit, log_likelihood=float(fit.log_likelihoods(returns, results).sum()))

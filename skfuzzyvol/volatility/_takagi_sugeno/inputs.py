@@ -1,6 +1,6 @@
 """What the rules of `TSFuzzyGARCH` look at.
 
-Each function takes n rows of shape (n, n_paths), and returns n + 1: one for each row, made from
+Each function takes n rows of shape (n, n_paths), and gives n + 1: one for each row, made from
 the rows before it, and one for the row after.
 """
 
@@ -16,7 +16,7 @@ from skfuzzyvol._typing import Array
 _LARGEST_SURPRISE = 5.0
 
 
-@kernel
+@kernel(allowance=0.3)
 def follow(
     returns: Array,
     mean: float,

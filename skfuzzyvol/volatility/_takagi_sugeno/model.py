@@ -319,7 +319,9 @@ class TSFuzzyGARCH(RecursiveModel):
         centers, variances = given.get("centers", centers), given.get("variances", variances)
         if given:
             what = "trend" if dynamics.reads_trend else "returns"
-            warn_of_scale(centers, variances, values, what)
+            mean = float(values.sum()) / len(values)
+            variance = float(np.square(values - mean).sum()) / len(values)
+            warn_of_scale(centers, variances, mean, variance, what)
         return replace(dynamics, centers=centers, variances=variances * scale)
 
     def _check_parameters(self) -> None:

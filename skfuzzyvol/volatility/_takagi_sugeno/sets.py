@@ -43,13 +43,16 @@ def read_numbers(name: str, given: Any, positive: bool) -> Array:
     return numbers
 
 
-def warn_of_scale(centers: Array, variances: Array, values: Array, what: str) -> None:
-    """Warn of the caller's sets if they cannot tell one value of their input from another."""
-    spread = values.std()
+def warn_of_scale(
+    centers: Array, variances: Array, mean: float, variance: float, what: str
+) -> None:
+    """Warn of the caller's sets if they cannot tell apart the values of such an input."""
+    spread, places, widths = math.sqrt(variance), centers.tolist(), variances.tolist()
     if len(centers) < 2 or not spread:
         return
-    reaches = np.sort(np.sqrt((centers - values.mean()) ** 2 + variances)) / spread
-    alike = np.ptp(variances) == 0 and np.ptp(centers) < spread / _FAR_OFF
+    sets = zip(places, widths, strict=True)
+    reaches = sorted(math.hypot(place - mean, math.sqrt(width)) / spread for place, width in sets)
+    alike = min(widths) == max(widths) and max(places) - min(places) < spread / _FAR_OFF
     if reaches[1] > _FAR_OFF or reaches[-1] < 1 / _FAR_OFF or alike:
         warn(
             f"The fuzzy sets are far off the scale of the {what}, whose standard deviation is "

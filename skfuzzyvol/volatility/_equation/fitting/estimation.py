@@ -10,7 +10,7 @@ import numpy as np
 from skfuzzyvol._engine.problem import Problem
 from skfuzzyvol._engine.recursion import DISPERSION
 from skfuzzyvol._engine.solver import descend, solve
-from skfuzzyvol._engine.step import Limits, nearest_feasible
+from skfuzzyvol._engine.step import Limits, is_feasible, nearest_feasible
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
 from skfuzzyvol.volatility._equation.fitting.nesting import contained, embedded
@@ -189,7 +189,7 @@ class Minimiser:
 
     def _holding(self, x: Array, held: slice) -> Limits:
         limits = self.objective.limits
-        if not len(x[held]):
+        if held.stop == (held.start or 0):
             return limits
         lower, upper = limits.lower.copy(), limits.upper.copy()
         lower[held] = upper[held] = x[held]
@@ -198,7 +198,7 @@ class Minimiser:
     def feasible(self, x: Array) -> Array:
         """Return the nearest point that meets the constraints."""
         limits = self.objective.limits
-        if (limits.rows @ x <= limits.caps + 1e-12).all():
+        if is_feasible(x, limits.rows, limits.caps):
             return x
         nearest = nearest_feasible(x, limits)
         if not (
@@ -213,9 +213,9 @@ class Minimiser:
     def _is_doubtful(self, fit: Point) -> bool:
         """Tell whether a fit failed, or has unusually little memory or little response to news."""
         objective = self.objective
-        feedback = objective.problem.terms[:, 1] == DISPERSION
-        if not fit.converged or not feedback.any():
+        terms = zip(objective.equation.terms, fit.x[objective.n_outer :].tolist(), strict=False)
+        betas = [value for term, value in terms if term.source == DISPERSION]
+        if not fit.converged or not betas:
             return not fit.converged
-        betas = fit.x[objective.n_outer :][: len(feedback)][feedback]
-        memory = betas.sum() * objective.problem.garch_order / len(betas)
+        memory = sum(betas) * objective.problem.garch_order / len(betas)
         return not 0.7 < memory < 0.97

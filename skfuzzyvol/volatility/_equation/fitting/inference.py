@@ -5,13 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, optimize
+from scipy import linalg
 
 from skfuzzyvol._engine.densities import GED
 from skfuzzyvol._engine.derivatives import derivatives, row_scores
 from skfuzzyvol._engine.loss import loss
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._common.densities import Density
 from skfuzzyvol.volatility._equation.fitting.objective import Objective
 
 _FEWEST_ROWS = 10
@@ -180,20 +179,3 @@ def _inverse(information: Array) -> tuple[Array, Array]:
     sound = curvatures > 1e-8
     inverse = directions[:, sound] / curvatures[sound] @ directions[:, sound].T
     return inverse, directions[:, ~sound] / np.linalg.norm(directions[:, ~sound], axis=0)
-
-
-def fit_shape(density: type[Density], fixed: Mapping[str, float], z: Array) -> dict[str, float]:
-    """Fit the density's shape to residuals, after a fit whose loss does not involve it."""
-    if not density.parameters:
-        return {}
-    names, starts, *bounds = zip(*density.parameters, strict=True)
-    lower, upper = ([fixed.get(n, b) for n, b in zip(names, side, strict=True)] for side in bounds)
-    result = optimize.minimize(
-        lambda shape: -density(tuple(shape)).log_pdf(z).sum(),
-        np.clip(starts, lower, upper),
-        method="L-BFGS-B",
-        jac="3-point",
-        bounds=optimize.Bounds(lower, upper),
-        options={"ftol": 1e-13},
-    )
-    return dict(zip(names, result.x.tolist(), strict=True))

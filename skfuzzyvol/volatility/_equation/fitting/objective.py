@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import blas
 
 from skfuzzyvol._checks import check_number, check_size
 from skfuzzyvol._engine.densities import NORMAL
@@ -78,7 +79,7 @@ class Objective:
         self.starts = np.empty((len(ALPHA_STARTS), len(vector)))
         for column, parameter in enumerate(vector):
             self.starts[:, column] = parameter.start
-        self.starts = np.clip(self._flip_tail(self.starts), self.limits.lower, self.limits.upper)
+        self.starts = self._within_bounds(self._flip_tail(self.starts))
         self.problem = self._problem()
         dates = sample.dates if dynamics.reads_dates else None
         dates = None if dates is None else np.append(dates, dates[-1])
@@ -141,7 +142,7 @@ class Objective:
         """Return the vector nearest to `values` within the bounds; `default` fills the gaps."""
         merged = self.values(default) | dict(values)
         x = self._flip_tail(np.array([merged[name] for name in self.names]))
-        return np.clip(x, self.limits.lower, self.limits.upper)
+        return self._within_bounds(x)
 
     def frozen(self, x: Array) -> Problem | None:
         """Return the problem with the weights held as they are at `x`."""
@@ -209,7 +210,7 @@ class Objective:
         if self.problem.squared_error or (x is not None and self.loss(x) == math.inf):
             return 0.0
         z = self.problem.kept[Z, : len(self.returns)]
-        return float(max(z.max(), -z.min()))
+        return abs(float(z[blas.idamax(z)]))
 
     def check_value(self, what: str, name: str, value: float) -> None:
         """Refuse a value that the parameter `name` cannot have, whatever the sample."""
@@ -236,6 +237,9 @@ class Objective:
             if moved is not None:
                 return (moved - weights) * (1 / step)
         return 0.0
+
+    def _within_bounds(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.limits.lower), self.limits.upper)
 
     def _flip_tail(self, x: Array) -> Array:
         if self.n_shape:
@@ -264,7 +268,8 @@ class Objective:
         persistence = self.equation.persistence if self.options.stationary else []
         floors = self.equation.floors
         rows = self._matrix([*persistence, *(combination for combination, _ in floors)])
-        rows[len(persistence) :] *= -1
+        if floors:
+            rows[len(persistence) :] *= -1
         caps = np.array([MAX_PERSISTENCE] * len(persistence) + [-floor for _, floor in floors])
         return Limits(bounds[0], bounds[1], bounds[2], rows, caps)
 
@@ -287,6 +292,7 @@ class Objective:
         if squared_error:  # On the likelihood's scale, so that `tol` means the same.
             importance = importance / (2 * sample.typical ** (4 / sample.power))
         contrasts = self._matrix(equation.shrinkage)
+        penalty = contrasts.T @ contrasts if len(contrasts) else np.zeros((len(self.names),) * 2)
         pad, kept, block = allocate(n, longest_lag, garch_order, self.n_outer + len(table))
         return Problem(
             returns=self.returns,
@@ -296,7 +302,7 @@ class Objective:
             weights=np.empty((0, 0)),
             mean_slopes=np.zeros((self.n_outer, n)),
             weight_slopes=_NO_SLOPES,
-            penalty=contrasts.T @ contrasts,
+            penalty=penalty,
             presample=sample.presample,
             power=sample.power,
             density=self.density.code if self.fits_shape else NORMAL,
