@@ -77,7 +77,7 @@ def fits():
             assert lead > -0.01
             note += f", less scivol's {lead:+.0e}"
         work = f"{model.__name__}, {density}, {mean} mean"
-        report(work, calls, {"arch": 30, "scivol": 3}, burst=5, note=note)
+        report(work, calls, {"arch": 35, "scivol": 4}, burst=5, note=note)
 
 
 def checks():
@@ -148,21 +148,44 @@ def simulation():
     report("10,000 paths of 20 steps", calls, {"arch": 3}, burst=3)
 
 
+def risk_ahead():
+    def arch_loop():
+        for end in range(4950, 5000):
+            fit = arch_fit(RETURNS.iloc[:end], o=1)
+            paths = fit.forecast(horizon=10, method="simulation", simulations=10_000).simulations
+            np.quantile(paths.values[-1].sum(axis=1), 0.01)
+
+    walk = partial(
+        walk_forward, TSFuzzyGARCH(), RETURNS, min_train=4950, horizon=10, var_levels=0.01
+    )
+    for every in 1, 50:
+        calls = {"ours": partial(walk, refit_every=every), "arch": arch_loop}
+        report(f"50 ten-day VaRs, refit every {every}", calls, {"arch": None}, 5)
+
+
 def start_up():
     rows = "import numpy as np; r = np.random.default_rng(0).standard_t(6, 5000)\n"
     ours = rows + "from skfuzzyvol import TSFuzzyGARCH; TSFuzzyGARCH().fit(r)"
     theirs = rows + "from arch import arch_model; arch_model(r, o=1).fit(disp='off')"
 
-    def run(code, **environment):
-        subprocess.run([sys.executable, "-c", code], check=True, env=os.environ | environment)
+    def run(*arguments, **environment):
+        command = [sys.executable, *arguments]
+        subprocess.run(command, check=True, env=os.environ | environment, capture_output=True)
 
-    def cold():
+    def cold(*arguments):
         with tempfile.TemporaryDirectory() as empty:
-            run(ours, NUMBA_CACHE_DIR=empty)
+            run(*arguments, NUMBA_CACHE_DIR=empty)
 
-    peer = {"arch": partial(run, theirs)}
-    report("new process, cache warm", {"ours": partial(run, ours)} | peer, {"arch": 1 / 1.3}, 7)
-    report("new process, cache empty", {"ours": cold} | peer, {"arch": 1 / 8}, 3)
+    fit, command = ("-c", ours), ("-m", "skfuzzyvol")
+    run(*command, "compile")
+    for work, call, goal, repeats in (
+        ("new process, cache warm", partial(run, *fit), 1 / 1.3, 5),
+        ("new process, cache empty", partial(cold, *fit), 1 / 3, 5),
+        ("report, cache warm", partial(run, *command, "report"), None, 3),
+        ("report, cache empty", partial(cold, *command, "report"), None, 3),
+        ("compile", partial(cold, *command, "compile"), None, 1),
+    ):
+        report(work, {"ours": call, "arch": partial(run, "-c", theirs)}, {"arch": goal}, repeats)
 
 
 def scaling():
@@ -177,14 +200,15 @@ def scaling():
             tracemalloc.stop()
         growth = (table / table.shift()).add_prefix("growth of ")
         print(
-            f"{model} by rows; the target is growth of at most 12",
+            f"{model} by rows; the targets are growth of at most 12, and 130 MB at a million",
             table.join(growth).round(4),
             sep="\n",
         )
 
 
 SECTIONS = {
-    f.__name__: f for f in (fits, checks, fuzzy, refits, search, simulation, start_up, scaling)
+    f.__name__: f
+    for f in (fits, checks, fuzzy, refits, search, simulation, risk_ahead, start_up, scaling)
 }
 
 if __name__ == "__main__":

@@ -3,6 +3,10 @@
 import statistics
 import time
 
+from skfuzzyvol._engine.jit import PATIENCE
+
+PATIENCE.lasts = False  # The turn that warms a call up must compile it.
+
 
 def median_seconds(calls, repeats=15, burst=1):
     """Return the median time of each named call, after one turn to warm it up.
