@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 
 from benchmarks.data import data_folder
 from skfuzzyvol._engine.jit import PATIENCE
+from skfuzzyvol.cli._compile import jobs
 from tests.engine.kernels import with_extra_signatures
 
 settings.register_profile(
@@ -28,6 +29,16 @@ def data():
         if os.environ.get("CI"):
             pytest.fail(str(error))
         pytest.skip(str(error))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def workers_share_the_compiling():
+    """Otherwise each would compile every kernel, at the same time."""
+    if n_workers := int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 0)):
+        first, *others = jobs()  # The first compiles the solver, and takes as long as the rest.
+        own = int(os.environ["PYTEST_XDIST_WORKER"].removeprefix("gw"))
+        for _, job in others[own - 1 :: n_workers - 1] if own else [first]:
+            job()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -12,6 +12,8 @@ from skfuzzyvol import FIGARCH, GJRGARCH, FuzzyGJRGARCH, TSFuzzyGARCH
 from skfuzzyvol.datasets import simulate_garch
 from skfuzzyvol.model_selection import walk_forward
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def panel(data):

@@ -102,6 +102,7 @@ def test_the_published_spline_keeps_its_betas_below_one(order):
     assert held.params_["beta[1]"] == 1
 
 
+@pytest.mark.slow
 def test_the_search_does_not_depend_on_n_jobs(returns):
     one, two = (sviyazov.search(returns, grid=sviyazov.GRID[::500], n_jobs=n) for n in (1, 2))
     scores = one.cv_results_["mean_test_score"]

@@ -441,6 +441,7 @@ def test_refusals_name_the_cause_and_leave_no_figure(gjr):
         assert not pyplot.get_fignums()
 
 
+@pytest.mark.slow
 def test_without_matplotlib_the_module_imports_and_a_plot_says_what_to_install():
     script = (
         "import sys; sys.modules['matplotlib'] = None\n"

@@ -10,7 +10,7 @@ import numpy as np
 
 from skfuzzyvol._engine.interpreter import each
 from skfuzzyvol._engine.jit import kernel
-from skfuzzyvol._engine.special import digamma, log, log_gamma
+from skfuzzyvol._engine.special import digamma, log
 from skfuzzyvol._typing import Array
 
 NORMAL, STUDENT_T, SKEW_T, GED = range(4)
@@ -38,7 +38,7 @@ def density_terms(density: int, shape: Array, z: Array, terms: Array) -> None:
 @kernel(inner=True)
 def _skew_t(nu: float, skew: float, z: Array, terms: Array) -> None:
     """Hansen's skewed t, which is Student's t at skew 0."""
-    log_c = log_gamma((nu + 1) / 2) - log_gamma(nu / 2) - 0.5 * math.log(math.pi * (nu - 2))
+    log_c = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(math.pi * (nu - 2))
     log_c_by_nu = 0.5 * (digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / (nu - 2))
     a_by_skew = 4 * math.exp(log_c) * (nu - 2) / (nu - 1)
     a = skew * a_by_skew
@@ -73,9 +73,9 @@ def _skew_t(nu: float, skew: float, z: Array, terms: Array) -> None:
 
 @kernel(inner=True)
 def _ged(nu: float, z: Array, terms: Array) -> None:
-    log_scale = 0.5 * (log_gamma(1 / nu) - log_gamma(3 / nu))
+    log_scale = 0.5 * (math.lgamma(1 / nu) - math.lgamma(3 / nu))
     log_scale_by_nu = (3 * digamma(3 / nu) - digamma(1 / nu)) / (2 * nu * nu)
-    constant = math.log(2 / nu) + log_scale + log_gamma(1 / nu)
+    constant = math.log(2 / nu) + log_scale + math.lgamma(1 / nu)
     constant_by_nu = log_scale_by_nu - 1 / nu - digamma(1 / nu) / (nu * nu)
     for t in range(len(z)):
         size = max(abs(z[t]), 1e-12)  # For nu < 2 the curvature is infinite at zero.

@@ -7,10 +7,12 @@ and adds up long arrays with `sums`.
 import dis
 import math
 from collections.abc import Callable, Iterable
+from ctypes import CFUNCTYPE, c_double
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
+from numba import _helperlib  # type: ignore[attr-defined]
 
 # ``for t in each(n)`` is a loop whose turns are independent. As Python it has one turn, in which t
 # is a slice, so NumPy does the work. There `row[t]` is a view, and a branch cannot depend on it.
@@ -34,6 +36,8 @@ _STAND_INS = {
     "math": SimpleNamespace(
         **vars(math)
         | {"exp": _lenient(math.exp, np.exp), "log": _lenient(math.log, np.log)}
+        # Python's own ln Γ rounds differently from the C library's.
+        | {"lgamma": CFUNCTYPE(c_double, c_double)(_helperlib.c_helpers["lgamma"])}
         | {"sqrt": np.sqrt, "copysign": np.copysign}
     ),
 }

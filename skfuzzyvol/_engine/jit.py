@@ -6,7 +6,7 @@ Python. Both give the same digits, which makes the choice a matter of time alone
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import Any
 
@@ -64,7 +64,11 @@ class Kernel(CPUDispatcher):
 
     def _compile_for_args(self, *args: Any, **keywords: Any) -> Any:
         # numba asks this for something to call, when it has no machine code for these arguments.
-        is_small = PATIENCE.lasts and _cells(args) * _SECONDS_PER_CELL < self.allowance
+        arrays = list(_arrays(args))
+        if not all(array.flags.writeable for array in arrays):  # numba would compile it again.
+            return lambda *given: self(*_writeable(given))
+        seconds = sum(array.size for array in arrays) * _SECONDS_PER_CELL
+        is_small = PATIENCE.lasts and seconds < self.allowance
         if vars(config)["DISABLE_JIT"] or (is_small and not self._cache.is_filled):
             return self.interpret
         return super()._compile_for_args(*args, **keywords)  # type: ignore[misc]
@@ -126,7 +130,16 @@ def kernel(
     return made
 
 
-def _cells(value: Any) -> int:
+def _arrays(values: tuple[Any, ...]) -> Iterator[Any]:
+    for value in values:
+        if isinstance(value, tuple):
+            yield from _arrays(value)
+        elif isinstance(value, np.ndarray):
+            yield value
+
+
+def _writeable(value: Any) -> Any:
+    """Copy any read-only array, such as pandas or a worker's shared memory hands out."""
     if isinstance(value, tuple):
-        return sum(map(_cells, value))
-    return value.size if isinstance(value, np.ndarray) else 0
+        return getattr(value, "_make", tuple)(map(_writeable, value))
+    return value.copy() if isinstance(value, np.ndarray) and not value.flags.writeable else value

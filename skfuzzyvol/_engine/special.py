@@ -1,4 +1,4 @@
-"""Functions that numba lacks, or has in a form that does not vectorise or differs from Python's."""
+"""Functions that numba lacks, or has only in a form that does not vectorise."""
 
 import math
 from typing import Any
@@ -25,18 +25,6 @@ def log(x: Any) -> Any:
     odd = 1 / 3 + r * (1 / 7 + r * (1 / 11 + r * (1 / 15 + r * (1 / 19))))
     even = 1 / 5 + r * (1 / 9 + r * (1 / 13 + r * (1 / 17)))
     return np.int32(exponent) * math.log(2) + 2 * (s + s * (q * odd + r * even))
-
-
-@kernel
-def log_gamma(x: float) -> float:
-    """Return ln Γ at x > 0, by recurrence and Stirling's series."""
-    shift = 1.0
-    while x < 15:
-        shift *= x
-        x += 1
-    q = 1 / (x * x)
-    series = (1 / 12 - q * (1 / 360 - q * (1 / 1260 - q * (1 / 1680 - q / 1188)))) / x
-    return (x - 0.5) * math.log(x) - x + series + math.log(math.sqrt(2 * math.pi) / shift)
 
 
 @kernel

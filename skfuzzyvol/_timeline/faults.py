@@ -75,8 +75,7 @@ class Survey(NamedTuple):
 def survey(rows: Rows, n_recent: int) -> Survey:
     """Go over the rows once. The last `n_recent` count as recent."""
     dates = _NO_DATES if rows.dates is None else rows.dates
-    ticks = dates.view(np.int64)
-    ticks = ticks if ticks.flags.carray else ticks.copy()  # Any other would compile it again.
+    ticks = np.array(dates.view(np.int64))
     *counts, longest = _survey(np.ascontiguousarray(rows.values[:, 0]), ticks, n_recent)
     return Survey._make([*counts, longest * days_per_tick(dates.dtype)])
 

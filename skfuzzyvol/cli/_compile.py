@@ -38,8 +38,6 @@ def jobs() -> Iterator[tuple[str, Callable[[], Any]]]:
     measured = pd.DataFrame({"return": returns, "measure": 0.5 + returns**2 / 2})
     yield "PriceVolatility", partial(_use, sfv.PriceVolatility(), bars)
     for model in (
-        sfv.TSFuzzyGARCH.published(centers="cmeans"),
-        sfv.FuzzyGJRGARCH(),
         sfv.MultirateGARCH(),
         sfv.EGARCH(),
         sfv.APARCH(),
@@ -52,11 +50,13 @@ def jobs() -> Iterator[tuple[str, Callable[[], Any]]]:
     for model in sfv.RealizedGARCH(), sfv.HAR(), sfv.HAR(log=True, loss="qlike"):
         yield type(model).__name__, partial(_use, model, measured)
     with_jump = returns.mask(dates == dates[300], 100.0)
-    yield "the checks of the rows", partial(sfv.GARCH().fit, with_jump)
+    yield "the checks of the rows", partial(sfv.EWMA().fit, with_jump)
     yield "FuzzyCMeans", partial(sfv.FuzzyCMeans().fit_transform, measured)
     table = np.random.default_rng(0).normal(size=(len(dates), 3)) + returns.to_numpy()[:, None]
     for method in "full", "composite":
-        yield "DCC", partial(_covariances, sfv.DCC(sfv.GARCH(), likelihood=method), table)
+        yield "DCC", partial(_covariances, sfv.DCC(sfv.EWMA(), likelihood=method), table)
+    for model in sfv.TSFuzzyGARCH.published(centers="cmeans"), sfv.FuzzyGJRGARCH():
+        yield type(model).__name__, partial(_use, model, returns)
 
 
 def _use(model: Any, X: Any) -> None:

@@ -301,7 +301,7 @@ def _labels(columns: Array, centers: Array) -> Integers:
 
 
 def _columns(X: Array) -> Array:
-    # Always a fresh array: a read-only one would compile the kernels a second time.
+    # A fresh array, since a read-only one would be copied at every call of a kernel.
     return np.array(X.T, order="C")
 
 

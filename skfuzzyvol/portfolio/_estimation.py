@@ -64,7 +64,7 @@ def _composite(z: Array, target: Array) -> Loss:
     k, pairs = len(target), np.argwhere(np.triu(np.ones_like(target), 1))
     apart = pairs[:, 1] - pairs[:, 0]
     pairs = pairs[np.minimum(apart, k - apart) <= math.ceil(_ENOUGH_PAIRS / k)]
-    given = tuple(map(np.ascontiguousarray, (target, z.T, pairs)))
+    given = target.copy(), z.T.copy(), pairs.copy()
     return lambda alpha, beta: _kernels.pairs_loss(alpha, beta, *given) / len(z) / len(pairs)
 
 

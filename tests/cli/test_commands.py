@@ -256,6 +256,7 @@ def test_an_ascii_terminal(form, shown, monkeypatch):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes")
 @pytest.mark.parametrize("line", ["--help", "forecast oil.csv --model garch --horizon 300"])
+@pytest.mark.slow
 def test_a_closed_pipe_ends_it_quietly(line):
     read, write = os.pipe()
     os.close(read)

@@ -183,6 +183,7 @@ def test_a_run_that_fails_or_finds_the_state_held_leaves_it_whole(report, tmp_pa
     assert path.read_bytes() == saved
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_both_count(report, tmp_path):
     path = tmp_path / "state.json"
     report(BARS[:300], "--state", path)
@@ -197,6 +198,7 @@ def test_two_runs_at_once_both_count(report, tmp_path):
     assert load_model(path).last_date_ == BARS.index[309]
 
 
+@pytest.mark.slow
 def test_a_browser_shows_the_page_and_takes_a_name_for_text(report, tmp_path):
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if browser is None:

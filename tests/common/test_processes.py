@@ -41,6 +41,7 @@ def test_after_a_fork(serial):
         np.testing.assert_array_equal(result, expected)
 
 
+@pytest.mark.slow
 def test_no_folder_for_the_cache(tmp_path):
     # A file where a folder should be stops root too, which permissions would not.
     package = tmp_path / "skfuzzyvol"

@@ -25,6 +25,7 @@ def model():
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_sktimes_own_checks():
     results = check_estimator(
         VolatilityForecaster(MODEL, 200), raise_exceptions=True, verbose=False

@@ -55,6 +55,7 @@ def in_new_process(code, **environment):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_python_gives_the_digits_of_machine_code():
     code = (
         "import pickle, sys; from tests.engine.test_start_up import all_results\n"
@@ -67,6 +68,7 @@ def test_python_gives_the_digits_of_machine_code():
         np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_first_fit_and_forecast_compile_nothing(tmp_path):
     code = """
 from skfuzzyvol import TSFuzzyGARCH
@@ -77,6 +79,7 @@ print(TSFuzzyGARCH().fit(simulate_garch(2000)["return"]).forecast(level=0.01).sh
     assert not list(tmp_path.rglob("*.nbi"))
 
 
+@pytest.mark.slow
 def test_after_the_compile_command_nothing_is_left_to_compile():
     code = """
 from skfuzzyvol.cli import main

@@ -42,7 +42,15 @@ CORRECTED = {
     "summary half-life": "arch|(garch|gjr)_orders|tgarch(_exogenous)?|ts_fuzzy_[ty]",
     ".*errors.*": "ar_spline_(orders|published)|fuzzy_gjr(_orders)?|.*_s_shape|.*_learned",
 }
-
+# The answers that rounding decides, with how far they may lie from the recorded ones. Each moves by
+# a tenth to a half of this when nothing changes but the BLAS. The first pattern is of the case.
+ROUNDED = {
+    ("garch_y", "params_"): 1e-3,  # The likelihood is flat at ν = 269.
+    ("multirate_asymmetric", ".*"): 1e-5,  # Its ν, of 69, is fitted again on loading.
+    ("gjr_arma|realized_in_mean", ".*errors.*"): 2e-3,  # These difference a difference.
+    ("aparch", "n_iter_"): 0.6,
+    ("switch_s_shape", "summary half-life"): 1e-5,
+}
 
 every_fixture = pytest.mark.parametrize(
     "path", sorted(FOLDER.glob("v*/*.json")), ids=lambda path: f"{path.parent.name}-{path.stem}"
@@ -73,6 +81,9 @@ def assert_answers(model, path, rtol, corrected=()):
             actual[name] = np.where(np.isnan(values), np.nan, actual[name])
         # Standard errors difference a gradient, which costs digits.
         allowed = max(rtol, 1e-4) if "errors" in name else rtol
+        for (case, answer), spread in ROUNDED.items():
+            if re.fullmatch(case, path.stem) and re.fullmatch(answer, name):
+                allowed = spread
         assert_allclose(actual[name], values, rtol=allowed, atol=1e-12, err_msg=name)
 
 

@@ -68,6 +68,7 @@ def test_equal_models_tie_and_failed_refits_are_counted():
     assert table.loc["b", ["difference", "p_value"]].tolist() == [0, 1]
 
 
+@pytest.mark.slow
 def test_workers_and_progress_change_nothing(capsys):
     X, plan = returns(), {"min_train": 400}
     serial = compare(MODELS, X, **plan)

@@ -21,6 +21,8 @@ from skfuzzyvol.metrics import forecast_scorer
 from skfuzzyvol.model_selection import compare, forecast_panel, walk_forward
 from tests.model_selection.models import Logged, panel, returns
 
+pytestmark = pytest.mark.slow
+
 X = returns(550, holidays=[420])
 PANEL = panel(200).assign(s70=0.0, s140="text")
 PANEL.loc[: PANEL.index[200], "s3"] = np.nan

@@ -133,6 +133,7 @@ def test_every_kind_of_table():
         assert_array_equal(table["variance"], expected[: len(labels)])
 
 
+@pytest.mark.slow
 def test_workers_and_progress_change_nothing(capsys):
     frame = panel(110)
     frame.iloc[:200, ::7], frame["s60"] = np.nan, 0.0

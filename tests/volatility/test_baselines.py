@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from skfuzzyvol import GARCH, GJRGARCH, TGARCH
 from skfuzzyvol.datasets import simulate_garch
 from tests.volatility import loops
+from tests.volatility.peer import arch_fit, arch_optimum
 
 IN_ARCH = {GARCH: {}, GJRGARCH: {"o": 1}, TGARCH: {"o": 1, "power": 1.0}}
 DENSITIES = ["normal", "t", "skewt", "ged"]
@@ -19,10 +20,6 @@ BENCHMARK = {
     "opg": [0.00843359, 0.00132298, 0.0139737, 0.0165604],
     "robust": [0.00918935, 0.00649319, 0.0535317, 0.0724614],
 }
-
-
-def arch_fit(returns, **options):
-    return arch_model(returns, rescale=False, **options).fit(disp="off", show_warning=False)
 
 
 def test_the_published_benchmark_to_five_digits(data):
@@ -37,13 +34,12 @@ def test_the_published_benchmark_to_five_digits(data):
 @pytest.mark.parametrize("density", DENSITIES)
 def test_arch_finds_no_better_optimum_on_the_panel(panel, model, density):
     for name, returns in panel.items():
-        ours, theirs = (
-            model(distribution=density).fit(returns),
-            arch_fit(returns, dist=density, **IN_ARCH[model]),
-        )
+        ours = model(distribution=density).fit(returns)
+        theirs = arch_optimum(returns, dist=density, **IN_ARCH[model])
         assert ours.converged_, name
-        assert ours.log_likelihood_ == pytest.approx(theirs.loglikelihood, abs=0.01), name
-        assert ours.params_.index.tolist() == theirs.params.index.tolist()
+        assert ours.log_likelihood_ == pytest.approx(theirs, abs=0.01), name
+    names = arch_fit(returns[:300], dist=density, **IN_ARCH[model]).params.index
+    assert ours.params_.index.tolist() == names.tolist()
 
 
 def test_a_thousand_rolling_windows(panel):
@@ -53,8 +49,11 @@ def test_a_thousand_rolling_windows(panel):
         length = rng.choice([250, 500, 1000])
         first = rng.integers(len(returns) - length)
         rows = returns.to_numpy()[first : first + length]
-        ours, theirs = GJRGARCH(distribution="t").fit(rows), arch_fit(rows, o=1, dist="t")
+        ours = GJRGARCH(distribution="t").fit(rows)
         assert ours.converged_, (name, first, length)
+        if ours.log_likelihood_ > arch_optimum(rows, o=1, dist="t") - 0.01:
+            continue
+        theirs = arch_fit(rows, o=1, dist="t")
         if ours.log_likelihood_ > theirs.loglikelihood - 0.01:
             continue
         # Depending on the BLAS, arch can stop beyond its own constraint. Nothing else excuses us,

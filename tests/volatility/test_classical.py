@@ -14,6 +14,7 @@ import skfuzzyvol as sfv
 from skfuzzyvol.datasets import simulate_garch
 from skfuzzyvol.exceptions import DataWarning
 from skfuzzyvol.volatility._stepwise import functions
+from tests.volatility.peer import arch_optimum
 
 
 def over(*models):
@@ -93,8 +94,8 @@ def in_arch(name, returns, **options):
 def test_no_market_ends_below_arch_or_collapses(name, panel):
     for market, returns in panel.items():
         model = getattr(sfv, name)().fit(returns)
-        theirs = in_arch(name, returns).fit(disp="off", show_warning=False)
-        assert model.converged_ and model.log_likelihood_ > theirs.loglikelihood - 0.01, market
+        theirs = arch_optimum(returns, vol=name, o=int(name != "FIGARCH"))
+        assert model.converged_ and model.log_likelihood_ > theirs - 0.01, market
         assert 0.8 < np.mean(returns**2 / model.conditional_variance_) < 1.25, market
 
 

@@ -185,6 +185,7 @@ def test_a_bad_panel_is_named():
         model.fit(X)
 
 
+@pytest.mark.slow
 def test_the_script_rebuilds_the_shipped_rules(data):
     def numbers(text):
         return pd.json_normalize(json.loads(text)).iloc[0]

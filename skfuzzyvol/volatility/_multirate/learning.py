@@ -1,5 +1,7 @@
 """The two ways in which a row adapts the variance equation: ours and the paper's."""
 
+import numpy as np
+
 from skfuzzyvol._engine.jit import kernel
 from skfuzzyvol._engine.rls import COEF, learn, shift
 from skfuzzyvol._typing import Array
@@ -73,7 +75,7 @@ def adapt_sigma(
     mu, n, unit = arch.shape[1] - 1, sigma.shape[1], state.totals[UNIT]
     taken = state.totals[ADAPTED] + 1 - settings.settling - WARM_UP
     spare = taken - ROWS_PER_COEFFICIENT * (mu + 1)
-    arch_error = target - _arch(arch, measures, unit, 0)
+    arch_error = target - _arch(arch, measures, unit, np.int64(0))
     if spare > 0:
         error = arch_error
         for j in range(n):

@@ -263,7 +263,7 @@ class Stream(VarianceFit):
         kernels.simulate(
             self.setup.settings,
             opened,
-            np.array(shocks),
+            shocks,
             float(self.shock_scale),
             picks,
             periods,

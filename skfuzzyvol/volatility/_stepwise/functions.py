@@ -16,7 +16,7 @@ Cursor: TypeAlias = Any
 REACH = math.log(1e6)
 
 
-@kernel(inner=True, arithmetic="fused")
+@kernel(arithmetic="fused")
 def exp(number: Number) -> Number:
     """Return e to a power, which is kept within ±700."""
     x = value(number)
