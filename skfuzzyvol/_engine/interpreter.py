@@ -6,17 +6,28 @@ and adds up long arrays with `sums`.
 
 import dis
 import math
+import time
 from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from ctypes import CFUNCTYPE, c_double
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
-from numba import _helperlib  # type: ignore[attr-defined]
+from numba import _helperlib
 
 # ``for t in each(n)`` is a loop whose turns are independent. As Python it has one turn, in which t
 # is a slice, so NumPy does the work. There `row[t]` is a view, and a branch cannot depend on it.
 each: Callable[[int], Iterable[Any]] = range
+
+
+_DEADLINE = ContextVar("deadline", default=math.inf)
+
+
+def _timed_range(*bounds: int) -> range:
+    if time.perf_counter() > _DEADLINE.get():
+        raise TimeoutError
+    return range(*bounds)
 
 
 def _lenient(exact: Callable[[float], float], at_edges: np.ufunc) -> Callable[[float], Any]:
@@ -37,7 +48,7 @@ _STAND_INS = {
         **vars(math)
         | {"exp": _lenient(math.exp, np.exp), "log": _lenient(math.log, np.log)}
         # Python's own ln Γ rounds differently from the C library's.
-        | {"lgamma": CFUNCTYPE(c_double, c_double)(_helperlib.c_helpers["lgamma"])}
+        | {"lgamma": CFUNCTYPE(c_double, c_double)(vars(_helperlib)["c_helpers"]["lgamma"])}
         | {"sqrt": np.sqrt, "copysign": np.copysign}
     ),
 }
@@ -54,11 +65,14 @@ def translated(function: Any) -> Callable[..., Any]:
         return _STAND_INS.get(name) or getattr(value, "interpreted", value)
 
     names = {step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"}
-    return FunctionType(code, scope | {key: stand_in(key, scope[key]) for key in names & {*scope}})
+    swapped = {name: stand_in(name, scope[name]) for name in names & scope.keys()}
+    return FunctionType(code, scope | swapped | {"range": _timed_range})
 
 
-def call(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
-    """Call a translated function. NumPy's floats divide by zero quietly, as machine code does."""
+def call(function: Callable[..., Any], args: tuple[Any, ...], seconds: float) -> Any:
+    """Call a translated function, which raises TimeoutError if it starts a loop after `seconds`."""
+    _DEADLINE.set(time.perf_counter() + seconds)
+    # NumPy's floats can divide by zero quietly, as machine code does.
     with np.errstate(all="ignore"):
         return _plain(function(*(np.float64(arg) if type(arg) is float else arg for arg in args)))
 

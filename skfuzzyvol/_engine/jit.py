@@ -7,7 +7,7 @@ Python. Both give the same digits, which makes the choice a matter of time alone
 import math
 import time
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -53,11 +53,17 @@ class Kernel(CPUDispatcher):
         """The function as Python, for other kernels that run as Python."""
         return interpreter.translated(self.py_func)
 
-    def interpret(self, *args: Any) -> Any:
-        """Run as Python."""
-        began = time.process_time()
-        result = interpreter.call(self.interpreted, args)
-        spent = time.process_time() - began
+    def _try_as_python(self, *args: Any) -> Any:
+        """Run as Python, and if the allowance runs out, start again as machine code."""
+        began, before = time.perf_counter(), [(array, array.copy()) for array in _arrays(args)]
+        try:
+            result = interpreter.call(self.interpreted, args, self.allowance)
+        except TimeoutError:
+            self.allowance = -math.inf
+            for array, values in before:
+                array[...] = values
+            return self(*args)
+        spent = time.perf_counter() - began
         self.allowance -= spent
         PATIENCE.seconds += spent
         return result
@@ -67,10 +73,11 @@ class Kernel(CPUDispatcher):
         arrays = list(_arrays(args))
         if not all(array.flags.writeable for array in arrays):  # numba would compile it again.
             return lambda *given: self(*_writeable(given))
+        if vars(config)["DISABLE_JIT"]:
+            return lambda *given: interpreter.call(self.interpreted, given, math.inf)
         seconds = sum(array.size for array in arrays) * _SECONDS_PER_CELL
-        is_small = PATIENCE.lasts and seconds < self.allowance
-        if vars(config)["DISABLE_JIT"] or (is_small and not self._cache.is_filled):
-            return self.interpret
+        if PATIENCE.lasts and seconds < self.allowance and not self._cache.is_filled:
+            return self._try_as_python
         return super()._compile_for_args(*args, **keywords)  # type: ignore[misc]
 
 
@@ -111,7 +118,15 @@ def kernel(
         Does the same arithmetic faster than the kernel's own source would as Python.
     """
     if function is None:
-        return partial(kernel, **{name: it for name, it in locals().items() if name != "function"})
+        return lambda function: kernel(
+            function,
+            inner=inner,
+            inline=inline,
+            allocates=allocates,
+            arithmetic=arithmetic,
+            allowance=allowance,
+            in_numpy=in_numpy,
+        )
     options = {
         "nopython": True,
         "nogil": True,

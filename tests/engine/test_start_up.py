@@ -111,10 +111,15 @@ def new_kernel(tmp_path, monkeypatch):
         "@kernel\n"
         "def twice_the_first(values):\n"
         "    return 2 * values[0]\n"
+        "@kernel(allowance=0.01)\n"
+        "def count_to(values, n):\n"
+        "    for _ in range(n):\n"
+        "        for at in range(len(values)):\n"
+        "            values[at] += 1\n"
     )
     monkeypatch.setattr(jit, "PATIENCE", jit.Patience())
     monkeypatch.setattr(config, "CACHE_DIR", "")
-    return lambda: runpy.run_path(str(source), run_name=__name__)["twice_the_first"]
+    return lambda name="twice_the_first": runpy.run_path(str(source), run_name=__name__)[name]
 
 
 def test_a_large_job_is_compiled_and_then_so_is_a_small_one(new_kernel):
@@ -123,6 +128,19 @@ def test_a_large_job_is_compiled_and_then_so_is_a_small_one(new_kernel):
     assert first(np.ones(1_000_000)) == 2 and first.signatures
     later = new_kernel()
     assert later(np.ones(10)) == 2 and later.stats.cache_hits
+
+
+def test_a_job_that_only_looked_small_starts_again_as_machine_code(new_kernel):
+    count_to, values = new_kernel("count_to"), np.zeros(2)
+    count_to(values, 10**7)
+    assert count_to.signatures and values.tolist() == [10**7, 10**7]
+
+
+def test_a_read_only_array_compiles_nothing_more(new_kernel):
+    function, values = new_kernel(), np.ones(1_000_000)
+    function(values)
+    values.flags.writeable = False
+    assert function(values) == 2 and len(function.signatures) == 1
 
 
 def test_many_small_jobs_are_compiled(new_kernel):
