@@ -25,13 +25,15 @@ def new_work(n_clusters: int) -> Array:
 @kernel(inner=True, arithmetic="fused")
 def _measure(columns: Array, start: int, size: int, centers: Array, work: Array) -> None:
     """Write a block's squared distances in place of the ratios, and each row's least."""
-    nearest, n_odd = work[_NEAREST], len(columns) % 2
+    nearest, n_first = work[_NEAREST], 2 - len(columns) % 2
     fill(nearest, np.inf)
+    # Two features a pass, since the stores are what costs. Of an odd number, the first is alone.
     for k in range(len(centers)):
-        distance, first, origin = work[_RATIOS + k], columns[0, start:], centers[k, 0]
+        distance, left, right = work[_RATIOS + k], columns[0, start:], columns[n_first - 1, start:]
+        a, b, share = centers[k, 0], centers[k, n_first - 1], n_first - 1.0
         for i in range(size):
-            distance[i] = (first[i] - origin) ** 2 if n_odd else 0.0
-        for j in range(n_odd, len(columns), 2):  # Two features a pass: the stores are what costs.
+            distance[i] = (left[i] - a) ** 2 + (share * (right[i] - b)) ** 2
+        for j in range(n_first, len(columns), 2):
             left, right = columns[j, start:], columns[j + 1, start:]
             a, b = centers[k, j], centers[k, j + 1]
             for i in range(size):
@@ -55,10 +57,10 @@ def _compare(columns: Array, start: int, size: int, centers: Array, m: float, wo
         ratio, share = work[_RATIOS + k], work[shares + k]
         for i in range(size):
             # The test settles 0 / 0, for a row that lies on a centre.
-            ratio[i] = where(ratio[i] == nearest[i], 1.0, nearest[i] / ratio[i])
+            ratio[i] = own = where(ratio[i] == nearest[i], 1.0, nearest[i] / ratio[i])
+            total[i] += own if m == 2.0 else 0.0
         for i in range(0 if m == 2.0 else size):
             share[i] = ratio[i] ** (1.0 / (m - 1.0))
-        for i in range(size):
             total[i] += share[i]
     return shares
 

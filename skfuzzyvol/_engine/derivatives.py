@@ -71,7 +71,7 @@ def derivatives(problem: Problem, x: Array, gradient: Array, hessian: Array, sco
         size = min(width, n - at)
         spare = block[SPARE, :size]
         recall(kept, problem.power, presample, sources, pad, at, size, size)
-        row_terms(problem, x[count:], at, size)
+        row_terms(problem, x[count:], at, size, np.int64(0))
         if not problem.squared_error:
             _row_derivatives(problem, scoring, at, size)
         for p in range(count):
@@ -121,7 +121,7 @@ def _row_derivatives(problem: Problem, scoring: bool, at: int, size: int) -> Non
     """Differentiate k·ln(s) + G(u / s^k), where G is the density's term and k is 1 / power."""
     block, importance, k = problem.block, problem.importance[at:], 1 / problem.power
     z, slope, curvature = problem.kept[Z, at:], block[DENSITY + SLOPE], block[DENSITY + CURVATURE]
-    per_dispersion, per_sigma = block[PER_DISPERSION], block[PER_SIGMA]
+    per_dispersion, per_sigma = block[PER_DISPERSION], problem.kept[PER_SIGMA, at:]
     by_ss, by_u, by_su, by_uu = block[BY_SS], block[BY_U], block[BY_SU], block[BY_UU]
     expected = k * (2.0 if problem.density == NORMAL else 1.5)  # 2ν / (ν + 3) for Student's t.
     spiked = problem.density == GED
@@ -161,7 +161,7 @@ def _shape_derivatives(
             change_of_slope[t] = importance[t] * (change_of_slope[t] - slope[t]) * (1 / _NUDGE)
             spare[t] = change_of_slope[t] * z[t] * per_dispersion[t] * -k
         add_dots(hessian[first + i], spare, tangents, problem.pad, first)
-        product(spare, change_of_slope, block[PER_SIGMA])
+        product(spare, change_of_slope, problem.kept[PER_SIGMA, at:])
         for j in range(len(problem.mean_slopes)):
             hessian[first + i, j] -= dot(spare, problem.mean_slopes[j, at:])
 

@@ -10,6 +10,7 @@ from skfuzzyvol._engine.jit import kernel
 from skfuzzyvol._engine.problem import (
     BY_S,
     BY_SS,
+    BY_U,
     DENSITY,
     FEEDBACK,
     LEVEL,
@@ -24,12 +25,13 @@ from skfuzzyvol._engine.problem import (
 from skfuzzyvol._engine.recursion import (
     DISPERSION,
     N_SOURCES,
+    add_terms,
     copy,
+    feed_back,
     record_presample,
     record_shocks,
-    recurse,
 )
-from skfuzzyvol._engine.special import log
+from skfuzzyvol._engine.special import log, split
 from skfuzzyvol._engine.sums import dot
 from skfuzzyvol._typing import Array
 
@@ -50,23 +52,57 @@ def loss(problem: Problem, x: Array) -> float:
     for at in range(0, n, block.shape[1] - pad):
         size = min(block.shape[1] - pad, n - at)
         recall(kept, problem.power, presample, sources, pad, at, size, np.int64(0))
-        recurse(terms, coefficients, problem.weights, feedback, at, sources, pad, size, one)
+        add_terms(terms, coefficients, problem.weights, feedback, at, sources, pad, size, one)
         level, spare = kept[LEVEL, at : at + size], block[SPARE, :size]
-        copy(level, sources[DISPERSION, pad:])
+        if len(feedback) == 1:
+            _leap(level, sources[DISPERSION, pad - 1 :], feedback[0, at:])
+        else:
+            feed_back(sources[DISPERSION], feedback, at, pad, size, one)
+            copy(level, sources[DISPERSION, pad:])
         for t in each(size):
             spare[t] = (level[t] > 1e-150) & (level[t] < 1e150)
         if dot(spare, spare) < size:
             return math.inf
-        row_terms(problem, coefficients[len(terms) :], at, size)
+        row_terms(problem, coefficients[len(terms) :], at, size, size)
         importance = problem.importance[at : at + size]
         total += dot(importance, block[DENSITY + VALUE])
         if not problem.squared_error:
-            for t in each(size):
-                spare[t] = log(level[t])
-            total += dot(importance, spare) / problem.power
+            total += _sum_of_logs(level, importance, spare, block[BY_U]) / problem.power
     for p in range(len(x)):
         total += 0.5 * x[p] * dot(x, problem.penalty[p])
     return total
+
+
+@kernel(inner=True)
+def _leap(level: Array, direct: Array, factors: Array) -> None:
+    """Feed back at order 1, from `direct`, which begins with the level before.
+
+    Two rows a turn halve the wait, but then the last bit depends on where a block begins. So
+    forecasts use `feed_back`.
+    """
+    last, size = direct[0], len(level)
+    for pair in range(size // 2):
+        t = 2 * pair
+        first, second, early, late = direct[t + 1], direct[t + 2], factors[t], factors[t + 1]
+        level[t] = first + early * last
+        level[t + 1] = last = (second + late * first) + (late * early) * last
+    if size % 2:
+        level[size - 1] = direct[size] + factors[size - 1] * last
+
+
+@kernel(inner=True)
+def _sum_of_logs(level: Array, counts: Array, mantissas: Array, exponents: Array) -> float:
+    """Return Σ ln(level) where `counts` is 1 and not 0, by one logarithm of a block's product."""
+    size = len(level)
+    for t in each(size):
+        mantissa, exponents[t] = split(level[t])
+        mantissas[t] = 1 + counts[t] * (mantissa - 1)
+    while size > 1:
+        half, size = size // 2, size - size // 2
+        upper = mantissas[size:]
+        for t in each(half):
+            mantissas[t] *= upper[t]
+    return log(mantissas[0]) + dot(counts, exponents) * math.log(2)
 
 
 @kernel(inner=True)
@@ -99,9 +135,10 @@ def recall(
 
 
 @kernel(inner=True)
-def row_terms(problem: Problem, shape: Array, at: int, size: int) -> None:
+def row_terms(problem: Problem, shape: Array, at: int, size: int, n_new: int) -> None:
     """Find each row's loss, less any ln s, and its derivative by s, for one block.
 
+    `n_new` is `size`, or 0 where `kept` already holds its part.
     With a target, its root stands for the shock: the normal density then gives half QLIKE.
     """
     kept, block, squared = problem.kept, problem.block, problem.power == 2
@@ -120,14 +157,16 @@ def row_terms(problem: Problem, shape: Array, at: int, size: int) -> None:
             by_s[t] = importance[t] * error * slope
             by_ss[t] = importance[t] * (slope * slope + (0.0 if squared else 2 * error))
         return
-    z, per_sigma, per_dispersion = kept[Z, at : at + size], block[PER_SIGMA], block[PER_DISPERSION]
-    for t in each(size):
-        per_dispersion[t] = 1 / level[t]
-        per_sigma[t] = math.sqrt(per_dispersion[t]) if squared else per_dispersion[t]
+    z, per_sigma = kept[Z, at : at + size], kept[PER_SIGMA, at:]
+    for t in each(n_new):
+        per_sigma[t] = 1 / (math.sqrt(level[t]) if squared else level[t])
         z[t] = shocks[t] * per_sigma[t]
-    for t in each(len(target)):
+    for t in each(min(n_new, len(target))):
         z[t] = math.sqrt(target[t]) * per_sigma[t]
+    per_dispersion = block[PER_DISPERSION]
+    for t in each(size):
+        per_dispersion[t] = per_sigma[t] * per_sigma[t] if squared else per_sigma[t]
     density_terms(problem.density, shape, z, terms)
     slopes, k = terms[SLOPE], 1 / problem.power
-    for t in each(size):
+    for t in each(n_new):
         by_s[t] = importance[t] * k * per_dispersion[t] * (1 - z[t] * slopes[t])

@@ -40,9 +40,9 @@ class Problem(NamedTuple):
     block: Array
 
 
-# Rows of `kept`: the shock u, the dispersion s, u / √h, the derivatives by s of the row's loss and
-# of the whole loss, and last the factor on each lag of s.
-SHOCKS, LEVEL, Z, BY_S, ADJOINT, FEEDBACK = range(6)
+# Rows of `kept`: the shock u, the dispersion s, 1 / √h, u / √h, the derivatives by s of the row's
+# loss and of the whole loss, and last the factor on each lag of s.
+SHOCKS, LEVEL, PER_SIGMA, Z, BY_S, ADJOINT, FEEDBACK = range(7)
 
 # Rows of `block`: four groups, then single rows, and last the tangents.
 SOURCES = 0
@@ -51,9 +51,7 @@ DENSITY = SOURCE_SLOPES + N_SOURCES
 NUDGED_DENSITY = DENSITY + N_TERMS
 _SINGLES = NUDGED_DENSITY + N_TERMS
 # BY_U and the rest are further derivatives of each row's loss. BY_SU has its sign turned.
-PER_SIGMA, PER_DISPERSION, SPARE, BY_U, BY_SS, BY_SU, BY_UU, TANGENTS = range(
-    _SINGLES, _SINGLES + 8
-)
+PER_DISPERSION, SPARE, BY_U, BY_SS, BY_SU, BY_UU, TANGENTS = range(_SINGLES, _SINGLES + 7)
 
 BLOCK_ROWS = 512
 _LINE = 8

@@ -80,6 +80,23 @@ def recurse(
 
     The first of them has column `at` of `weights` and of `feedback`.
     """
+    add_terms(terms, coefficients, weights, feedback, at, sources, pad, size, stride)
+    feed_back(sources[DISPERSION], feedback, at, pad, size, stride)
+
+
+@kernel(inner=True)
+def add_terms(
+    terms: Array,
+    coefficients: Array,
+    weights: Array,
+    feedback: Array,
+    at: int,
+    sources: Array,
+    pad: int,
+    size: int,
+    stride: int,
+) -> None:
+    """Do as `recurse`, but leave out what the earlier dispersions add."""
     dispersion = sources[DISPERSION, pad : pad + size]
     fill(dispersion, 0.0)
     for lag in range(len(feedback)):
@@ -92,7 +109,6 @@ def recurse(
             )
         else:
             add_product(dispersion, coefficients[m], weight, sources[source, pad - lag * stride :])
-    feed_back(sources[DISPERSION], feedback, at, pad, size, stride)
 
 
 @kernel

@@ -13,18 +13,24 @@ _ROUNDER = 1.5 * 2.0**52
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 
 
+@kernel(inner=True)
+def split(x: Any) -> tuple[Any, Any]:
+    """Return a mantissa from √½ to √2, and the power of two, of a positive, finite, normal x."""
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    return np.int64(bits - (exponent << 52)).view(np.float64), np.int32(exponent)
+
+
 @kernel
 def log(x: Any) -> Any:
     """Return ln x for a positive, finite, normal x, to rounding error, without branches."""
-    bits = np.float64(x).view(np.int64)
-    exponent = (bits - _ROOT_HALF_BITS) >> 52
-    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)  # From √½ to √2.
+    mantissa, exponent = split(x)
     s = (mantissa - 1) / (mantissa + 1)
     q = s * s
     r = q * q  # Two short series, which do not wait on each other.
     odd = 1 / 3 + r * (1 / 7 + r * (1 / 11 + r * (1 / 15 + r * (1 / 19))))
     even = 1 / 5 + r * (1 / 9 + r * (1 / 13 + r * (1 / 17)))
-    return np.int32(exponent) * math.log(2) + 2 * (s + s * (q * odd + r * even))
+    return exponent * math.log(2) + 2 * (s + s * (q * odd + r * even))
 
 
 @kernel

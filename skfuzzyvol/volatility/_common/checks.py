@@ -59,7 +59,8 @@ def warn_of_prices(column: Array, fitted_variances: Array | None = None) -> None
     A few returns can be positive and alike by chance. So a few rows given to a fitted model must
     also lie far above its volatility.
     """
-    if column[-1] <= 0 or (column <= 0).any() or len(series := column[~np.isnan(column)]) < 2:
+    is_signed = any(value <= 0 for value in column[-8:].tolist())  # This settles most returns.
+    if is_signed or (column <= 0).any() or len(series := column[~np.isnan(column)]) < 2:
         return
     least = 0.0
     if fitted_variances is not None and len(series) < _TELLING_ROWS:

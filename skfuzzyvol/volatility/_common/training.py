@@ -40,5 +40,5 @@ class Training(NamedTuple):
 
 def zero_share(returns: Array) -> float:
     """Return the share of returns that are exactly zero, or 0 if they are too few to matter."""
-    share = 1 - np.count_nonzero(returns) / len(returns)
+    share = 1 - np.count_nonzero(returns != 0) / len(returns)
     return float(share) if THIN < share < 1 else 0.0

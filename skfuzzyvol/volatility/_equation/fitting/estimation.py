@@ -161,7 +161,8 @@ class Minimiser:
         objective = self.objective
         in_steps = objective.equation.follows_mean == "in steps"
         first = 0 if objective.equation.follows_mean == "smoothly" else len(objective.means)
-        if not objective.is_free[first : objective.n_outer].any() or start.loss == math.inf:
+        moves = first < objective.n_outer and objective.is_free[first : objective.n_outer].any()
+        if not moves or start.loss == math.inf:
             return start
         x = start.x.copy()
         limits = self._holding(x, slice(first if in_steps else 0))

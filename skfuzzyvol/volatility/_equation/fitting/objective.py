@@ -42,7 +42,8 @@ class Objective:
     """
 
     def __init__(self, dynamics: Dynamics, options: Options, sample: Sample) -> None:
-        sample = sample._replace(power=int(dynamics.power))
+        if sample.power != dynamics.power:
+            sample = sample._replace(power=int(dynamics.power))
         equation = dynamics.equation(sample)
         if sample.target is not None:
             equation._scale_shocks(sample.variance ** (sample.power / 2) / sample.typical)
