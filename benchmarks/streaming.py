@@ -4,7 +4,6 @@ Run as `python -m benchmarks.streaming`.
 """
 
 import pickle
-from functools import partial
 
 import numpy as np
 import padasip
@@ -43,7 +42,8 @@ def growing_history(returns):
         for chunk in np.random.default_rng(0).choice(returns, (n_seen // 250, 250)):
             model.partial_fit(chunk)
     sizes = {n_seen: len(pickle.dumps(model)) for n_seen, model in models.items()}
-    calls = {n_seen: partial(model.partial_fit, returns[-1:]) for n_seen, model in models.items()}
+    rows = iter(returns[:, None])  # One row over and over would look like a halt, and warn.
+    calls = {n: lambda model=model: model.partial_fit(next(rows)) for n, model in models.items()}
     print("One partial_fit of one row")
     for n_seen, taken in median_seconds(calls, repeats=1000).items():
         print(f"  after {n_seen:9,} rows {taken * 1e6:7.1f} µs, {sizes[n_seen]:,} bytes pickled")

@@ -42,12 +42,15 @@ CORRECTED = {
     "summary half-life": "arch|(garch|gjr)_orders|tgarch(_exogenous)?|ts_fuzzy_[ty]",
     ".*errors.*": "ar_spline_(orders|published)|fuzzy_gjr(_orders)?|.*_s_shape|.*_learned",
 }
-# The answers that rounding decides, with how far they may lie from the recorded ones. Each moves by
-# a tenth to a half of this when nothing changes but the BLAS. The first pattern is of the case.
+# The answers that rounding decides, by case and name, with how far they may lie from the record.
+# They move by a tenth to a half of this when nothing changes but the BLAS.
 ROUNDED = {
-    ("garch_y", "params_"): 1e-3,  # The likelihood is flat at ν = 269.
     ("multirate_asymmetric", ".*"): 1e-5,  # Its ν, of 69, is fitted again on loading.
     ("gjr_arma|realized_in_mean", ".*errors.*"): 2e-3,  # These difference a difference.
+}
+ROUNDED_IN_A_FIT = ROUNDED | {
+    ("garch_y", "params_"): 1e-3,  # The likelihood is flat at ν = 269.
+    ("garch_y", "(risk|value_at_risk|expected_shortfall).*"): 1e-4,
     ("aparch", "n_iter_"): 0.6,
     ("switch_s_shape", "summary half-life"): 1e-5,
 }
@@ -65,7 +68,7 @@ def recorded(path):
     return X, expected["answers"] | json.loads(path.with_suffix(".further").read_text())
 
 
-def assert_answers(model, path, rtol, corrected=()):
+def assert_answers(model, path, rtol, rounded=ROUNDED, corrected=()):
     X, expected = recorded(path)
     actual = answers(model, X) | further_answers(model, X)
     assert actual.get("rules") == expected.pop("rules", None)
@@ -81,7 +84,7 @@ def assert_answers(model, path, rtol, corrected=()):
             actual[name] = np.where(np.isnan(values), np.nan, actual[name])
         # Standard errors difference a gradient, which costs digits.
         allowed = max(rtol, 1e-4) if "errors" in name else rtol
-        for (case, answer), spread in ROUNDED.items():
+        for (case, answer), spread in rounded.items():
             if re.fullmatch(case, path.stem) and re.fullmatch(answer, name):
                 allowed = spread
         assert_allclose(actual[name], values, rtol=allowed, atol=1e-12, err_msg=name)
@@ -100,7 +103,7 @@ def test_a_new_fit_gives_the_answers_of_its_first_release(name):
     if path.stem == "ts_fuzzy_learned":  # Its optimum is flat, so the processor decides the digits.
         assert_allclose(model.log_likelihood_, recorded(path)[1]["log_likelihood_"], atol=0.01)
     else:
-        assert_answers(model, path, rtol=1e-6, corrected=REFITTED.get(name, ()))
+        assert_answers(model, path, 1e-6, ROUNDED_IN_A_FIT, REFITTED.get(name, ()))
 
 
 @every_fixture
