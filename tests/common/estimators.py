@@ -10,6 +10,9 @@ import skfuzzyvol as sfv
 from skfuzzyvol.datasets import simulate_garch
 from skfuzzyvol.volatility._switching.fuzzy_gjr import SWITCHES
 
+SWITCHED = [
+    sfv.FuzzyGJRGARCH(s, form=f) for s, f in product(SWITCHES, ("gjr", "tgarch", "vsgarch"))
+]
 VARIANCE_MODELS = [
     sfv.GARCH(),
     sfv.GARCH(arch_order=2, garch_order=2, mean="zero", initial_variance="sample"),
@@ -32,7 +35,7 @@ VARIANCE_MODELS = [
     sfv.CalendarVolatility(sfv.GJRGARCH()),
     sfv.AverageVolatility([sfv.GARCH(), sfv.TGARCH()]),
     sfv.AutoFuzzyVolatility(),
-    *(sfv.FuzzyGJRGARCH(s, form=f) for s, f in product(SWITCHES, ("gjr", "tgarch", "vsgarch"))),
+    *SWITCHED,
     sfv.EGARCH(),
     sfv.APARCH(),
     sfv.FIGARCH(),
@@ -77,7 +80,8 @@ TABULAR = [sfv.FuzzyCMeans(), sfv.TSKRegressor()]
 
 
 def over(estimators):
-    return pytest.mark.parametrize("estimator", estimators, ids=lambda e: "".join(repr(e).split()))
+    cases = [pytest.param(e, marks=[pytest.mark.slow] * (e in SWITCHED)) for e in estimators]
+    return pytest.mark.parametrize("estimator", cases, ids=lambda e: "".join(repr(e).split()))
 
 
 def is_variance_model(estimator):
