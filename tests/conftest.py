@@ -8,6 +8,10 @@ from skfuzzyvol._engine.jit import PATIENCE
 from skfuzzyvol.cli._compile import jobs
 from tests.engine.kernels import with_extra_signatures
 
+# The workers, which inherit these, already fill the cores.
+for variable in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS":
+    os.environ.setdefault(variable, "1")
+
 settings.register_profile(
     "seeded",
     derandomize=True,
