@@ -21,9 +21,9 @@ def run(options: Namespace) -> None:
     if loss.stats.cache_path is None:
         raise OSError("No folder for the machine code can be written. Set NUMBA_CACHE_DIR to one.")
     PATIENCE.lasts = False
-    todo = list(jobs())
-    for done, (name, job) in enumerate(todo, 1):
-        with status(f"Compiling {done} of {len(todo)}: {name}"), warnings.catch_warnings():
+    listed = list(jobs())
+    for done, (name, job) in enumerate(listed, 1):
+        with status(f"Compiling {done} of {len(listed)}: {name}"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             job()
     write_output("Every model is compiled for this processor.", is_data=False)
