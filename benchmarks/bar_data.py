@@ -1,4 +1,4 @@
-"""The series of bars, and the third of them that is kept out of all training and tuning."""
+"""The series of bars, and the third of them that no pooled value is learned from."""
 
 import warnings
 
@@ -10,12 +10,22 @@ from skfuzzyvol.exceptions import DataWarning
 
 FIRST_TEST_DAY = pd.Timestamp("2016-01-01")
 SETS = ("development", "held-out")
+_HELD_OUT = """
+coffee cotton silver BAT DOGE ETC MANA XEM ASHR DBA EPI EWU GLD IWD LIT PPLT SLV TAN USMV XBI XLK
+AUDJPY GBPUSD BVSP HSI NSEI 0005_HK 0267_HK 0700_HK 0992_HK 1299_HK 1890_T 600519_SS 7974_T 9347_T
+ALV_DE BBAS3_SA BNP_PA CHMF_ME GAZP_ME HINDUNILVR_NS LHA_DE MGNT_ME ROSN_ME TKA_DE ADBE AMD AMZN
+BAC CAT CL CMG CSX ED FCX HUM LVS MO O PG T WMT cac40 ibex35 nifty50 rut tsx yndx_5min
+"""
+
+
+def name_of(path):
+    return path.name.partition(".")[0]
 
 
 def paths(folder, which):
-    """List a folder's files. In the order of their paths, every third is held out."""
-    files = sorted((data_folder() / folder).rglob("*.csv*"))
-    return [path for at, path in enumerate(files) if which in ("all", SETS[at % 3 == 2])]
+    """List a folder's files: "development", "held-out" or "all"."""
+    files, held_out = sorted((data_folder() / folder).rglob("*.csv*")), _HELD_OUT.split()
+    return [path for path in files if which in ("all", SETS[name_of(path) in held_out])]
 
 
 def read(path):
