@@ -96,6 +96,8 @@ class AutoFuzzyVolatility(DatedModel):
     ----------
     events : list of dates, or dict of such lists, optional
         Dates known in advance, as in `CalendarVolatility`.
+    earnings : list of dates or timestamps, optional
+        Earnings announcements, past or coming, as in `CalendarVolatility`.
     distribution : {"normal", "t", "skewt"}, default="normal"
         The density of the shocks, whose shape is fitted to the residuals.
 
@@ -119,8 +121,11 @@ class AutoFuzzyVolatility(DatedModel):
 
     _short_sample = LEAST_ROWS
 
-    def __init__(self, *, events: Any = None, distribution: str = "normal") -> None:
+    def __init__(
+        self, *, events: Any = None, earnings: Any = None, distribution: str = "normal"
+    ) -> None:
         self.events = events
+        self.earnings = earnings
         self.distribution = distribution
 
     @property
