@@ -24,7 +24,9 @@ FOLDER = Path(__file__).parent / "saved"
 # The fewest training rows after which streamed rows get a block of their own, as in real use.
 N_TRAIN, N_STREAMED, N_NEW = 256, 5, 8
 RETURNS, PRICES, TWO = ["return"], ["price"], ["return", "size"]
+BARS = ["open", "high", "low", "close"]
 RULES = ["IF return falls AND size rises THEN rises", "IF return flat THEN flat WITH 0.5"]
+EVENTS = pd.date_range("2020-01-15", periods=14, freq="42D").strftime("%Y-%m-%d").tolist()
 
 # Each estimator, with its columns. Variants are here where they keep another kind of state.
 CASES = {
@@ -102,12 +104,55 @@ CASES = {
     "prices": (sfv.PriceVolatility(), PRICES),
     "dcc": (sfv.DCC(), TWO),
     "ts_fuzzy_undated": (sfv.TSFuzzyGARCH(), RETURNS),
+    "prices_quarterly": (sfv.PriceVolatility(), BARS),
+    "prices_events": (sfv.PriceVolatility(sfv.AutoFuzzyVolatility(events=EVENTS)), BARS),
+    "prices_zoned": (sfv.PriceVolatility(skip=["2020-02-03"]), ["close"]),
+    "prices_intraday": (sfv.PriceVolatility(), BARS),
+    "pretrained": (sfv.HaarTSKVariance.pretrained(), TWO),
+    "dcc_auto": (sfv.DCC(sfv.AutoFuzzyVolatility()), ["return", "other"]),
 }
+# The cases that take a share's bars: the dates, and the numbers of training and of later rows.
+_DAYS = pd.bdate_range("2020-01-01", periods=900, unit="us")
+_DAYS = _DAYS[~_DAYS.strftime("%m-%d").isin(["01-01", "07-04", "12-25"])]
+_HOURS = pd.DatetimeIndex(
+    [day + pd.Timedelta(hours=h) for day in _DAYS[:70] for h in range(10, 16)]
+)
+ON_BARS = {
+    "prices_quarterly": (_DAYS, 780, 70),
+    "prices_events": (_DAYS[:330], 290, 30),
+    "prices_zoned": (_DAYS[:320].tz_localize("Asia/Tokyo"), 290, 20),  # The day before, in UTC.
+    "prices_intraday": (_HOURS.tz_localize("America/New_York"), 380, 20),  # The clocks change.
+    "dcc_auto": (_DAYS[:290], 270, 8),
+}
+
+
+def share_bars(dates):
+    """Simulate a share that jumps every 13 weeks, on `EVENTS`, and in a day's first hour."""
+    rng, clock = np.random.default_rng(0), dates.tz_localize(None)
+    drawn = simulate_garch(len(dates), gamma=0.1, beta=0.85)
+    sigma = np.sqrt(drawn["variance"].to_numpy())
+    jumps = 6.0 * ((clock - clock[0]).days % 91 == 21) * (clock.hour <= 10)
+    jumps += 2.0 * clock.isin(pd.to_datetime(EVENTS)) + 1.5 * (clock.hour == 10)
+    night = sigma * (0.3 * rng.normal(size=len(dates)) + jumps * rng.choice([-1, 1], len(dates)))
+    returns = drawn["return"].to_numpy() + night
+    close = 50 * np.exp(returns.cumsum() / 100)
+    opening = close * np.exp((night - returns) / 100)
+    above, below = np.exp(sigma * rng.exponential(0.4, (2, len(dates))) / 100)
+    high, low = np.maximum(opening, close) * above, np.minimum(opening, close) / below
+    other = 0.6 * returns + rng.normal(size=len(dates))
+    other[5::40] = np.nan  # Another market's holidays.
+    columns = np.column_stack([opening, high, low, close, returns, other])
+    return pd.DataFrame(columns.round(3), dates, [*BARS, "return", "other"])
 
 
 def fitted(name):
     """Return a case's model, fitted and where it can be streamed, and its later rows."""
     estimator, columns = CASES[name]
+    if name in ON_BARS:
+        dates, n_train, n_new = ON_BARS[name]
+        X = share_bars(dates)[columns]
+        model = clone(estimator).fit(X.iloc[:n_train]).update(X.iloc[n_train : n_train + 3])
+        return model.update(X.iloc[n_train + 3 : -n_new]), X.iloc[-n_new:]
     n_streamed = 1100 if name.endswith("_long_stream") else N_STREAMED
     drawn = simulate_garch(N_TRAIN + n_streamed + N_NEW, gamma=0.1, beta=0.85)
     returns = drawn["return"]
@@ -184,6 +229,14 @@ def further_answers(model, X):
     return numbers | ({"rules": model.rules()} if hasattr(model, "rules") else {})
 
 
+def as_json(X):
+    """Return the later rows of a case, and their time zone."""
+    if not isinstance(X.index, pd.DatetimeIndex):
+        return {"rows": X.to_dict("split")}
+    rows = X.set_axis(X.index.tz_localize(None).astype(str)).to_dict("split")
+    return {"rows": rows} | ({"zone": str(X.index.tz)} if X.index.tz else {})
+
+
 def main():
     folder = FOLDER / f"v{current_version()}"
     folder.mkdir(parents=True, exist_ok=True)
@@ -192,9 +245,7 @@ def main():
         if not path.with_suffix(".further").exists():
             model, X = fitted(name)
             if not path.exists():
-                dated = isinstance(X.index, pd.DatetimeIndex)
-                rows = (X.set_axis(X.index.strftime("%Y-%m-%d")) if dated else X).to_dict("split")
-                expected = json.dumps({"rows": rows, "answers": answers(model, X)})
+                expected = json.dumps(as_json(X) | {"answers": answers(model, X)})
                 path.with_suffix(".expected").write_text(expected + "\n")
                 save_model(model, path)
             further = json.dumps(further_answers(load_model(path), X))

@@ -30,6 +30,9 @@ REFITTED = {
         *("summary log-likelihood", "summary AIC", "summary BIC"),
     ),
 }
+# New fits of the automatic model, the calendar, the pooled rules and whatever is built on them may
+# improve between releases. Their saved files still keep their answers.
+FREE_TO_IMPROVE = r"(auto|prices|calendar|pretrained)(_.*)?|dcc_auto"
 
 SHRUNK = (
     r"ar_spline(_orders|_y)?|fuzzy_gjr(_orders|_y)?|pipeline|ts_fuzzy(?!_published|_one_rule).*"
@@ -65,6 +68,7 @@ def recorded(path):
     expected = json.loads(path.with_suffix(".expected").read_text())
     X = pd.DataFrame(**expected["rows"])
     X = X if X.index.dtype.kind == "i" else X.set_axis(pd.to_datetime(X.index))
+    X = X.tz_localize(expected["zone"]) if "zone" in expected else X
     return X, expected["answers"] | json.loads(path.with_suffix(".further").read_text())
 
 
@@ -96,7 +100,7 @@ def test_a_file_of_any_release_gives_the_answers_that_it_gave_then(path):
     assert_answers(load_model(path), path, rtol=1e-9)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [n for n in CASES if not re.fullmatch(FREE_TO_IMPROVE, n)])
 def test_a_new_fit_gives_the_answers_of_its_first_release(name):
     path = min(FOLDER.glob(f"v*/{name}.json"))
     model = fitted(path.stem)[0]
