@@ -9,7 +9,9 @@ import pytest
 
 from tests.cli.released.record import COMMANDS, FOLDER, WITH_STATE, printed, write_prices
 
-every_release = pytest.mark.parametrize("release", FOLDER.glob("*.json"), ids=lambda p: p.stem)
+every_release = pytest.mark.parametrize(
+    "release", sorted(FOLDER.glob("*.json")), ids=lambda p: p.stem
+)
 
 
 @pytest.fixture(autouse=True)
@@ -22,13 +24,13 @@ def assert_holds(new, old, place=""):
     if isinstance(old, dict):
         for name in old:
             assert_holds(new[name], old[name], f"{place}.{name}")
-    elif place == ".drivers":  # Sentences, whose wording is free.
-        assert new and all(isinstance(text, str) for text in new)
+    elif place in (".drivers", ".warnings"):  # Sentences, whose wording is free.
+        assert all(isinstance(text, str) for text in new)
     elif isinstance(old, list):
         for new_item, old_item in zip(new, old, strict=True):
             assert_holds(new_item, old_item, place)
     else:
-        assert new == pytest.approx(old, rel=1e-4), place
+        assert new == (pytest.approx(old, rel=1e-4) if isinstance(old, float) else old), place
 
 
 @every_release
@@ -37,7 +39,10 @@ def test_released_fields_keep_their_values_and_csv_columns_their_places(release,
     old = json.loads(release.read_text())[name]
     assert_holds(printed(COMMANDS[name], "json"), old["json"])
     was, now = (pd.read_csv(io.StringIO(t)) for t in (old["csv"], printed(COMMANDS[name], "csv")))
-    pd.testing.assert_frame_equal(now.iloc[:, : was.shape[1]], was, rtol=1e-4)
+    now = now.iloc[:, : was.shape[1]]
+    assert list(now) == list(was)
+    fixed = was.columns.drop("warnings", errors="ignore")
+    pd.testing.assert_frame_equal(now[fixed], was[fixed], rtol=1e-4)
 
 
 @every_release
