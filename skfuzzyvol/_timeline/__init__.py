@@ -4,6 +4,7 @@ from skfuzzyvol._timeline.estimators import Forecaster, TimeOrdered, TimeTransfo
 from skfuzzyvol._timeline.fits import ForecastFit, TimeFit
 from skfuzzyvol._timeline.history import History, Place, Start
 from skfuzzyvol._timeline.rows import Rows, fitted_names, numbered_names, read_rows, read_target
+from skfuzzyvol._timeline.schedule import Schedule
 
 __all__ = [
     "ForecastFit",
@@ -11,6 +12,7 @@ __all__ = [
     "History",
     "Place",
     "Rows",
+    "Schedule",
     "Start",
     "TimeFit",
     "TimeOrdered",

@@ -9,11 +9,12 @@ import pandas as pd
 from sklearn.base import TransformerMixin
 
 from skfuzzyvol._estimator import Estimator, Saved
-from skfuzzyvol._timeline.calendar import dates_ahead, in_zone, on_clock
+from skfuzzyvol._timeline.calendar import in_zone, on_clock
 from skfuzzyvol._timeline.fits import ForecastFit, TimeFit
 from skfuzzyvol._timeline.history import Block, History, Place, Start
 from skfuzzyvol._timeline.labels import dates_of
 from skfuzzyvol._timeline.rows import Rows, fitted_names, read_rows
+from skfuzzyvol._timeline.schedule import dates_ahead
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol._warn import warn
 
@@ -54,7 +55,12 @@ class TimeOrdered(Estimator):
         results, state = _advance(fitted, first, rows, rows.zone)
         block = Block(state=first, values=rows.values, dates=rows.dates)
         self._history = History(
-            blocks=(block,), state=state, n_training=len(rows), target=target, zone=rows.zone
+            blocks=(block,),
+            state=state,
+            n_training=len(rows),
+            target=target,
+            zone=rows.zone,
+            exchange=rows.exchange,
         )
         self._name_columns(rows.values.shape[1], rows.names)
         self._adopt(fitted)
@@ -112,10 +118,10 @@ class TimeOrdered(Estimator):
         self._check_fitted()
         if given is None and not self._fitted.reads_dates:
             return None
-        known, zone = self._history.latest_dates(), self._history.zone
-        if known is not None:
+        history = self._history
+        if (known := history.telling_dates()) is not None:
             given = None if isinstance(given, str) and given == "auto" else given
-            return dates_ahead(on_clock(known, zone), horizon, given, zone)
+            return dates_ahead(known, horizon, given, history.zone, history.exchange)
         if given is not None:
             raise ValueError("dates needs a model whose rows had dates; the last one had none.")
         return None

@@ -4,11 +4,10 @@ from dataclasses import field, replace
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from skfuzzyvol._checks import check_choice, check_integer, check_numbers
 from skfuzzyvol._record import Record
-from skfuzzyvol._timeline.calendar import on_clock, periods_per_year
+from skfuzzyvol._timeline.calendar import on_clock
 from skfuzzyvol._timeline.matching import (
     begins_with,
     find_inside,
@@ -16,6 +15,7 @@ from skfuzzyvol._timeline.matching import (
     leaves_gap,
 )
 from skfuzzyvol._timeline.rows import Rows, check_order
+from skfuzzyvol._timeline.schedule import TELLING_DAYS, TELLING_ROWS, Schedule, are_intraday
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol._warn import warn
 
@@ -24,8 +24,6 @@ Start: TypeAlias = Literal["auto", "continue", "restart"]
 # A stream keeps its first block and its latest few, so its memory is bounded.
 _BLOCK_ROWS = 256
 _RECENT_BLOCKS = 3
-# Enough dates to show a market's week and its hours.
-_TELLING_DATES = 20_000
 
 
 class Block(Record):
@@ -70,6 +68,8 @@ class History(Record):
     spans_short_gaps: bool = False
     # For a calibrated tail: the standardised shocks of the latest streamed rows.
     surprises: Array = field(default_factory=lambda: np.empty(0))
+    # The code of the exchange whose holidays the rows keep.
+    exchange: str | None = None
 
     @classmethod
     def of(
@@ -98,14 +98,15 @@ class History(Record):
     @property
     def training(self) -> Rows:
         """The rows of `fit`, without any that were streamed."""
-        return replace(self.blocks[0].rows(slice(self.n_training)), zone=self.zone)
+        rows = self.blocks[0].rows(slice(self.n_training))
+        return replace(rows, zone=self.zone, exchange=self.exchange)
 
-    def latest_dates(self) -> Dates | None:
+    def latest_dates(self, count: int = TELLING_ROWS) -> Dates | None:
         """Return the dates that lead up to the last row seen, or None if that row had none."""
         parts: list[Dates] = []
         for block in self.blocks[self.has_let_go :]:
-            parts = [] if block.dates is None else [*parts, block.dates[-_TELLING_DATES:]]
-        return np.concatenate(parts)[-_TELLING_DATES:] if parts else None
+            parts = [] if block.dates is None else [*parts, block.dates[-count:]]
+        return np.concatenate(parts)[-count:] if parts else None
 
     @property
     def has_let_go(self) -> bool:
@@ -123,12 +124,23 @@ class History(Record):
             values, dates=np.concatenate(dates) if is_dated else None, zone=self.zone
         )
 
+    def telling_dates(self) -> Dates | None:
+        """Return as many of the latest dates as show the schedule, on the market's clock."""
+        dates = self.latest_dates(TELLING_DAYS)
+        if dates is not None and are_intraday(dates):
+            dates = self.latest_dates()
+        return None if dates is None else on_clock(dates, self.zone)
+
+    @property
+    def schedule(self) -> Schedule | None:
+        """When the latest rows came, or None unless two or more had dates."""
+        dates = self.telling_dates()
+        return None if dates is None or len(dates) < 2 else Schedule.of(dates, self.exchange)
+
     def periods_per_year(self) -> float | None:
         """Return the rows in a year, if the latest have dates."""
-        dates = self.latest_dates()
-        if dates is None or len(dates) < 2:
-            return None
-        return periods_per_year(pd.DatetimeIndex(on_clock(dates, self.zone)))
+        schedule = self.schedule
+        return schedule and schedule.periods_per_year
 
     def with_lead_up(self, rows: Rows, n_rows: int) -> Rows:
         """Return column 0 of `rows` after that of the latest rows seen, unless they lie earlier."""

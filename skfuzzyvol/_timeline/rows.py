@@ -28,6 +28,7 @@ class Rows:
     names: tuple[str, ...] | None = None
     zone: str | None = None
     first: int = 0  # What messages call the first row. Remembered rows before X count below 0.
+    exchange: str | None = None  # The code of the calendar that the rows trade by.
 
     def __len__(self) -> int:
         return len(self.values)
@@ -36,7 +37,7 @@ class Rows:
         index = None if self.index is None else self.index[span]
         dates = None if self.dates is None else self.dates[span]
         first = self.first and self.first + span.indices(len(self))[0]
-        return Rows(self.values[span], index, dates, self.names, self.zone, first)
+        return Rows(self.values[span], index, dates, self.names, self.zone, first, self.exchange)
 
     def label(self, row: int) -> str:
         """Name a row for a message, by position and by date if it has one."""

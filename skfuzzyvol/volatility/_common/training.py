@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skfuzzyvol._timeline import Rows, numbered_names
+from skfuzzyvol._timeline import Rows, Schedule, numbered_names
 from skfuzzyvol._timeline.calendar import on_clock
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.volatility._common.halts import in_halts
@@ -20,6 +20,12 @@ class Training(NamedTuple):
     dates: Dates | None  # on the market's clock
     names: tuple[str, ...]
     target: Array | None
+    exchange: str | None = None
+
+    @property
+    def schedule(self) -> Schedule | None:
+        """When the latest rows came, if they have dates. It is inferred anew on each use."""
+        return None if self.dates is None else Schedule.of(self.dates, self.exchange)
 
     @classmethod
     def of(cls, rows: Rows, target: Array | None = None) -> "Training":
@@ -31,7 +37,8 @@ class Training(NamedTuple):
             values, dates = values[~halted], None if dates is None else dates[~halted]
             target = None if target is None else target[~halted]
         names = tuple(rows.names or numbered_names(values.shape[1]))
-        return cls(values, None if dates is None else on_clock(dates, rows.zone), names, target)
+        clock = None if dates is None else on_clock(dates, rows.zone)
+        return cls(values, clock, names, target, rows.exchange)
 
     def dates_to_filter(self) -> Dates | None:
         """Return the dates as `filter` takes them, with a stand-in for that of the next row."""
