@@ -9,6 +9,7 @@ from sklearn.base import clone
 from sktime.forecasting.base import BaseForecaster
 
 from skfuzzyvol._typing import Array
+from skfuzzyvol.compat._distribution import LEVELS, Tabulated
 from skfuzzyvol.volatility._classic.garch import GARCH
 from skfuzzyvol.volatility._classic.gjr import GJRGARCH
 from skfuzzyvol.volatility._model import VarianceModel
@@ -18,9 +19,10 @@ from skfuzzyvol.volatility._takagi_sugeno.model import TSFuzzyGARCH
 class VolatilityForecaster(BaseForecaster):
     """A variance model as a forecaster of sktime, whose `y` is returns.
 
-    ``predict`` gives the mean return, ``predict_var`` its variance, and ``predict_interval`` and
-    ``predict_quantiles`` its distribution. Each describes the return of one step, not a sum. In
-    sample and at step 1 the quantiles are the fitted density's, and later those of simulated paths.
+    ``predict`` gives the mean return, ``predict_var`` its variance, and ``predict_interval``,
+    ``predict_quantiles`` and ``predict_proba`` its distribution. Each describes the return of one
+    step, not a sum. In sample and at step 1 the quantiles are the fitted density's, and later those
+    of simulated paths.
 
     Parameters
     ----------
@@ -117,6 +119,20 @@ class VolatilityForecaster(BaseForecaster):
         return pd.DataFrame(covariances, index, index)
 
     def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> pd.DataFrame:
+        columns = self._get_columns(method="predict_quantiles", alpha=alpha)
+        return pd.DataFrame(self._quantiles(fh, alpha), fh.to_absolute_index(self.cutoff), columns)
+
+    def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Tabulated:
+        means, variances = self._moments(fh)
+        return Tabulated(
+            self._quantiles(fh, LEVELS.tolist())[:, None],
+            means[:, None],
+            variances[:, None],
+            fh.to_absolute_index(self.cutoff),
+            self._get_columns(method="predict_var"),
+        )
+
+    def _quantiles(self, fh: Any, alpha: list[float]) -> Array:
         (means, variances), steps = self._moments(fh), self._steps(fh)
         density = self.estimator_._fitted.shocks()
         upper = density.mirrored()
@@ -124,8 +140,7 @@ class VolatilityForecaster(BaseForecaster):
         quantiles = means[:, None] + np.outer(np.sqrt(variances), shocks)
         if (later := steps > 1).any():
             quantiles[later] = np.quantile(self._paths(steps[later]), alpha, axis=1).T
-        columns = self._get_columns(method="predict_quantiles", alpha=alpha)
-        return pd.DataFrame(quantiles, fh.to_absolute_index(self.cutoff), columns)
+        return quantiles
 
     def _steps(self, fh: Any) -> Array:
         """Count from the last row seen, which is step 0."""

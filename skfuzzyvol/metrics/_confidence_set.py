@@ -39,7 +39,9 @@ def model_confidence_set(
     n_resamples : int, default=10_000
         Bootstrap samples. A p-value's standard error is at most ``0.5 / sqrt(n_resamples)``.
     block_size : int, optional
-        Mean length of the bootstrap's blocks. The default is the root of the number of rows.
+        Mean length of the bootstrap's blocks. By default it is estimated from the losses'
+        autocorrelation, by the rule of Politis and White (2004). Blocks that are too long make
+        the standard errors noisy, and drop equally good models too often.
     random_state : int, Generator or None, default=0
         Seed of the bootstrap.
 
@@ -72,7 +74,7 @@ def model_confidence_set(
     check_integer("n_resamples", n_resamples, 2)
     values, models = _read_losses(losses)
     n_rows, n_models = values.shape
-    block_size = math.isqrt(n_rows) if block_size is None else block_size
+    block_size = _block_size(values) if block_size is None else block_size
     check_integer("block_size", block_size, 1, n_rows)
     check_size("n_resamples × models", n_resamples, n_models)
     check_size("The number of pairs of models", n_models, n_models)
@@ -101,6 +103,27 @@ def _read_losses(losses: pd.DataFrame | ArrayLike) -> tuple[Array, pd.Index]:
     if len(values) < 2:
         raise ValueError(f"losses needs at least 2 rows without NaN; got {len(values)}.")
     return values, models if models.nlevels > 1 else models.rename("model")
+
+
+def _block_size(losses: Array) -> int:
+    """Return the mean over the models of the optimal block for their loss less the average."""
+    n = len(losses)
+    rounded = (losses / (np.abs(losses).max() or 1)).astype(np.float32)
+    losses = losses[:, np.unique(rounded, axis=1, return_index=True)[1]]  # Copies count once.
+    relative = losses - losses.mean(axis=1, keepdims=True)
+    relative -= relative.mean(axis=0)
+    run, longest = 5, min(math.isqrt(n) + 5, n - 1)
+    covariances = np.array([(relative[k:] * relative[: n - k]).sum(0) for k in range(longest + 1)])
+    sizes = []
+    for own in covariances.T[covariances[0] > 0]:
+        # The bandwidth is twice the last lag before a run of insignificant autocorrelations.
+        is_small = np.abs(own[1:] / own[0]) < 2 * math.sqrt(math.log10(n) / n)
+        last = next(k for k in range(longest + 1) if is_small[k : k + run].all())
+        lags = np.arange(1, min(2 * last, longest) + 1)
+        tapered = np.minimum(2 - lags / max(last, 1), 1) * own[lags]
+        long_run = max(own[0] + 2 * tapered.sum(), 0.1 * own[0])
+        sizes.append((n * (2 * lags @ tapered / long_run) ** 2) ** (1 / 3))
+    return max(round(min(np.mean(sizes or 1), 3 * math.sqrt(n), n / 3)), 1)
 
 
 def _resampled_means(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_size
+from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_size, read_weights
 from skfuzzyvol._estimator import Saved
 from skfuzzyvol._timeline import Rows, Start, TimeOrdered, read_rows
 from skfuzzyvol._timeline.calendar import on_clock
@@ -200,10 +200,14 @@ class DCC(TimeOrdered):
         """
         return self._scores(*self._placed(X, start)[1:])
 
-    def score(self, X: Any, y: Any = None, *, start: Start = "auto") -> float:
-        """Return the mean of `score_samples` over the observed rows, or 0. Higher is better."""
+    def score(
+        self, X: Any, y: Any = None, *, start: Start = "auto", sample_weight: Any = None
+    ) -> float:
+        """Return the weighted mean of `score_samples` over the observed rows, or 0 if none is."""
         scores = self.score_samples(X, start=start)
-        return float(np.nansum(scores) / max(np.count_nonzero(~np.isnan(scores)), 1))
+        known = ~np.isnan(scores)
+        weights = read_weights(sample_weight, len(scores))[known]
+        return float(scores[known] @ weights / (weights.sum() or 1))
 
     def forecast(
         self, horizon: int = 1, *, n_paths: int = 2_500, random_state: Seed = 0, dates: Any = None

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from sktime.utils import check_estimator
 
 from skfuzzyvol import GJRGARCH
@@ -64,3 +65,16 @@ def test_update_takes_new_repeated_and_revised_rows(forecaster, model):
     assert_allclose(next_variance(Y[545:]), model.fit(revised).forecast()["variance"])
     with pytest.raises(ValueError, match="update_params=True"):
         next_variance(Y, update_params=False)
+
+
+def test_the_distribution_is_the_fitted_one():
+    heavy = np.random.default_rng(0).standard_t(4, 500)
+    forecaster = VolatilityForecaster(MODEL).fit(pd.Series(heavy))
+    found, alpha = forecaster.predict_proba(fh=[1, 5]), [0.001, 0.01, 0.4, 0.95]
+    assert_allclose(found.quantile(alpha), forecaster.predict_quantiles(alpha=alpha), atol=0.05)
+    assert_allclose(found.var(), forecaster.predict_var())
+    nu, mean = forecaster.estimator_.params_[["nu", "mu"]]
+    exact = stats.t(nu, mean, np.sqrt(found.var().iloc[0, 0] * (nu - 2) / nu))
+    point = pd.DataFrame([[-4.0]], found.index[:1])
+    assert_allclose(found.cdf(point), exact.cdf(-4), rtol=0.01)
+    assert_allclose(found.pdf(point), exact.pdf(-4), rtol=0.03)

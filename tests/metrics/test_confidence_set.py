@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from arch.bootstrap import MCS, StationaryBootstrap
+from arch.bootstrap import MCS, StationaryBootstrap, optimal_block_length
 from scipy.signal import lfilter
 
-from skfuzzyvol.metrics._confidence_set import _p_values, model_confidence_set
+from skfuzzyvol.metrics._confidence_set import _block_size, _p_values, model_confidence_set
 
 
 def make_losses(seed=0):
@@ -21,7 +21,7 @@ def arch_p_values(losses, **options):
     return mcs.pvalues["Pvalue"][losses.columns].to_numpy()
 
 
-@pytest.mark.parametrize(("seed", "block_size"), [(0, None), (1, 1), (2, 5)])
+@pytest.mark.parametrize(("seed", "block_size"), [(0, 20), (1, 1), (2, 5)])
 def test_agrees_with_arch_within_simulation_error(seed, block_size):
     losses = make_losses(seed)
     expected = arch_p_values(losses, reps=10_000, block_size=block_size)
@@ -86,3 +86,15 @@ def test_units_containers_and_missing_rows_do_not_matter():
 def test_bad_input_is_named(losses, options, message):
     with pytest.raises(ValueError, match=message):
         model_confidence_set(losses, **options)
+
+
+def test_the_default_block_is_near_archs_optimal_length():
+    losses = make_losses()
+    expected = optimal_block_length(losses.sub(losses.mean(axis=1), axis=0))["stationary"].mean()
+    assert _block_size(losses.to_numpy()) == pytest.approx(expected, rel=0.25)
+
+
+def test_equal_models_are_dropped_about_as_often_as_size_says():
+    samples = np.random.default_rng(1).normal(size=(150, 100, 8)) ** 2
+    sets = [model_confidence_set(losses, n_resamples=200) for losses in samples]
+    assert 0.04 < np.mean([not each["included"].all() for each in sets]) < 0.17
