@@ -54,11 +54,29 @@ class ForecastFit(TimeFit):
 
     def advance(self, state: Any, values: Array, dates: Dates | None) -> tuple[Array, Any]:
         missing = np.isnan(values[:, 0])
-        if dates is not None:
-            dates = np.append(dates[~missing], dates[-1])
-        if not missing.any():
-            results, state = self.filter(state, values, dates)
-            return results[:-1], state
-        results, state = self.filter(state, values[~missing], dates)
-        # A missing row gets the forecast that still stands: that of the next observed row.
-        return results[np.cumsum(~missing) - ~missing], state
+        if missing.any():
+            return self.filter_with_gaps(state, values, dates, missing)
+        results, state = self.filter(state, values, None if dates is None else _padded(dates))
+        return results[:-1], state
+
+    def filter_with_gaps(
+        self, state: Any, values: Array, dates: Dates | None, missing: Array
+    ) -> tuple[Array, Any]:
+        """Do as `advance`. A missing row is forecast for its own date, and leaves the state."""
+        if dates is None:
+            results, state = self.filter(state, values[~missing], None)
+            return results[np.cumsum(~missing) - ~missing], state
+        parts, first = [], 0
+        for row in np.flatnonzero(missing).tolist():
+            results, state = self.filter(state, values[first:row], dates[first : row + 1])
+            parts.append(results)
+            first = row + 1
+        if first < len(values):
+            results, state = self.filter(state, values[first:], _padded(dates[first:]))
+            parts.append(results[:-1])
+        return np.concatenate(parts), state
+
+
+def _padded(dates: Dates) -> Dates:
+    """Append a placeholder for the date of the next row."""
+    return np.append(dates, dates[-1])

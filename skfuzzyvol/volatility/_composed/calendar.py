@@ -86,13 +86,13 @@ class DatedModel(VarianceModel):
                 )
 
     def _with_calendar(
-        self, training: Training, estimate: Callable[[Training], VarianceFit]
+        self, training: Training, estimate: Callable[[Training], VarianceFit], n_inputs: int = 0
     ) -> CalendarFit:
         events = {
             name: dates.tz_localize(None).values.astype("M8[us]")
             for name, dates in self._events().items()
         }
-        fit = CalendarFit.of(training, events, estimate)
+        fit = CalendarFit.of(training, events, estimate, n_inputs)
         counts = fit.seasons.counts(training) if fit.seasons and events else {}
         for name in events:
             if not counts[name].all():

@@ -21,7 +21,7 @@ from skfuzzyvol.volatility._composed.members import (
 )
 from skfuzzyvol.volatility._composed.seasons import Recent, Seasons
 
-# The results are the mean, the variance and then the calendar's factor.
+# The results are the mean, the variance the calendar's factor, and any memberships.
 FACTOR = MEMBERSHIPS
 # `params_` would drown in these; `factor_table` has them.
 _TIMES = ("half hour", "time")
@@ -31,6 +31,7 @@ class CalendarFit(Wrapper):
     """The calendar, and a fit to the rows without it. The state is theirs, the fit's first."""
 
     seasons: Seasons | None  # None for undated rows
+    n_inputs: int = 0  # Trailing columns, such as volume, that the inner fit gets unscaled.
 
     @classmethod
     def of(
@@ -38,23 +39,36 @@ class CalendarFit(Wrapper):
         training: Training,
         events: dict[str, Dates],
         estimate: Callable[[Training], VarianceFit],
+        n_inputs: int = 0,
     ) -> Self:
         """Estimate the calendar and then the inner model, leaving the density to `shaped`."""
+
+        own = training._replace(rows=training.rows[:, : training.rows.shape[1] - n_inputs])
 
         def attempt(scales_columns: bool) -> tuple[Seasons | None, VarianceFit]:
             if training.dates is None:
                 return None, estimate(training)
-            seasons, factors = Seasons.of(training, events, scales_columns)
-            return seasons, estimate(_adjusted(training, factors, scales_columns))
+            seasons, factors = Seasons.of(own, events, scales_columns)
+            return seasons, estimate(_adjusted(training, factors, scales_columns, n_inputs))
 
         # Only the fitted model can tell whether it reads further columns as variances.
-        guess = training.rows.shape[1] > 1 and not (training.rows[:, 1] < 0).any()
+        guess = own.rows.shape[1] > 1 and not (own.rows[:, 1] < 0).any()
         seasons, inner = attempt(guess)
-        if seasons is not None and inner.columns_measure_variance != guess:
+        if (
+            seasons is not None
+            and own.rows.shape[1] > 1
+            and inner.columns_measure_variance != guess
+        ):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # The first attempt has given them.
                 seasons, inner = attempt(not guess)
-        return cls(inner=inner, seasons=seasons, n_iter=inner.n_iter, converged=inner.converged)
+        return cls(
+            inner=inner,
+            seasons=seasons,
+            n_inputs=n_inputs,
+            n_iter=inner.n_iter,
+            converged=inner.converged,
+        )
 
     def handed(self, training: Training) -> Training:
         if self.seasons is None:
@@ -62,7 +76,7 @@ class CalendarFit(Wrapper):
         if training.dates is None or (self.seasons.root_ratio and training.rows.shape[1] == 1):
             raise ValueError("the calendar does not go with the rows")
         factors = self.seasons.factors(self.seasons.start(), training.rows, training.dates)[0]
-        return _adjusted(training, factors, self.columns_measure_variance)
+        return _adjusted(training, factors, self.columns_measure_variance, self.n_inputs)
 
     def check_parts(self, state: tuple, template: tuple) -> None:
         self.inner.check_state(state[0], template[0])
@@ -84,10 +98,10 @@ class CalendarFit(Wrapper):
 
     def filter(self, state: tuple, observed: Array, dates: Dates | None) -> tuple[Array, tuple]:
         factors, recent = self._factors(state[1], observed, dates, len(observed) + 1)
-        plain = _divided(observed, factors[:-1, None], self.columns_measure_variance)
+        plain = _divided(observed, factors[:-1, None], self.columns_measure_variance, self.n_inputs)
         results, after = self.inner.filter(state[0], plain, self._inner_dates(dates))
         moments = results[:, MEAN] * np.sqrt(factors), results[:, VARIANCE] * factors
-        return np.column_stack([*moments, factors]), (after, recent)
+        return np.column_stack([*moments, factors, results[:, MEMBERSHIPS:]]), (after, recent)
 
     def walk(self, state: tuple, n_paths: int, n_columns: int, dates: Dates | None) -> Walk:
         inner = self.inner.walk(state[0], n_paths, n_columns, self._inner_dates(dates))
@@ -97,7 +111,9 @@ class CalendarFit(Wrapper):
         mean, variance = next(inner)
         for factor in self._factors(state[1], np.empty((0, n_columns)), dates, len(dates))[0]:
             rows = yield mean * math.sqrt(factor), variance * factor
-            mean, variance = inner.send(_divided(rows, factor, self.columns_measure_variance))
+            mean, variance = inner.send(
+                _divided(rows, factor, self.columns_measure_variance, self.n_inputs)
+            )
 
     def expected_variances(self, state: tuple, horizon: int, dates: Dates | None) -> Array | None:
         plain = self.inner.expected_variances(state[0], horizon, self._inner_dates(dates))
@@ -151,14 +167,16 @@ class CalendarFit(Wrapper):
         return self.seasons.factors(recent, rows, dates)
 
 
-def _divided(rows: Array, factors: Array | float, scales_columns: bool) -> Array:
-    plain = rows / factors if scales_columns else rows.copy()
+def _divided(rows: Array, factors: Array | float, scales_columns: bool, n_inputs: int) -> Array:
+    plain = rows.copy()
+    if scales_columns:
+        plain[:, 1 : rows.shape[1] - n_inputs] /= factors
     plain[:, :1] = rows[:, :1] / np.sqrt(factors)
     return plain
 
 
-def _adjusted(training: Training, factors: Array, scales_columns: bool) -> Training:
+def _adjusted(training: Training, factors: Array, scales_columns: bool, n_inputs: int) -> Training:
     return training._replace(
-        rows=_divided(training.rows, factors[:, None], scales_columns),
+        rows=_divided(training.rows, factors[:, None], scales_columns, n_inputs),
         target=None if training.target is None else training.target / factors,
     )
