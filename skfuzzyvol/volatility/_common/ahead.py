@@ -37,7 +37,7 @@ _INFLATED, _OUTLIER = 3, 10
 _SPANS = (10, 60, 200)
 
 
-class Outlook(NamedTuple):
+class ForecastRequest(NamedTuple):
     """One request to look ahead from a fit's latest state."""
 
     name: str
@@ -45,6 +45,7 @@ class Outlook(NamedTuple):
     state: Any
     first: Array  # the results of the next row
     training: Callable[[], Training]
+    residuals: Callable[[], Array]
     fitted_variances: Array
     latest: Array  # the returns that lead up to the state
     dates: Dates | None
@@ -66,7 +67,7 @@ class Outlook(NamedTuple):
         if self.method != "bootstrap" and not fitted.reads_columns:
             shocks, picks = _draws(fitted.shocks(), shape, self.seed), None
         else:
-            residuals = fitted.residuals(training)
+            residuals = self.residuals()
             if not residuals.std() > 0:
                 raise ValueError(
                     "A bootstrap needs training residuals that vary. Fit on more rows."

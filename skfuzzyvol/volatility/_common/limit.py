@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skfuzzyvol._typing import Dates
-from skfuzzyvol.volatility._common.ahead import Outlook
+from skfuzzyvol.volatility._common.ahead import ForecastRequest
 from skfuzzyvol.volatility._common.fit import VarianceFit
 from skfuzzyvol.volatility._common.summary import Report
 
@@ -17,10 +17,10 @@ _SIMULATED_ROWS = 200_000
 
 
 def with_limit(
-    report: Report, outlook: Outlook, dates_ahead: Callable[[int], Dates | None]
+    report: Report, request: ForecastRequest, dates_ahead: Callable[[int], Dates | None]
 ) -> Report:
     """Fill in the decay and the long-run variance, where a family has left them to its forecast."""
-    fitted, state, decay = outlook.fitted, outlook.state, report.decay
+    fitted, state, decay = request.fitted, request.state, report.decay
     if decay is None:
         decay = _decay_of_forecast(fitted, state, report.persistence)
     if not (math.isnan(report.long_run_variance) and decay < _SLOWEST):
@@ -29,7 +29,7 @@ def with_limit(
     horizon = max(100, math.ceil(10 * math.log(0.5, max(decay, 0.5))))
     variances = fitted.expected_variances(state, 100 * horizon, None)
     if variances is None:
-        far = outlook._replace(horizon=horizon, n_paths=_SIMULATED_ROWS // horizon)
+        far = request._replace(horizon=horizon, n_paths=_SIMULATED_ROWS // horizon)
         try:
             variances = far._replace(dates=dates_ahead(horizon)).paths().variances.mean(axis=1)
         except ValueError:  # Some fits have no paths.
