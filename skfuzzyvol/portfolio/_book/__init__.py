@@ -1,0 +1,1 @@
+"""`PriceCovariance`: a `PriceVolatility` for each instrument, and their correlations."""
