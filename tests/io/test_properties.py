@@ -15,7 +15,7 @@ from pandas.testing import assert_frame_equal
 
 from skfuzzyvol.exceptions import DataWarning
 from skfuzzyvol.io import read_bars, read_panel, read_prices
-from skfuzzyvol.io._prices import grid
+from skfuzzyvol.prices.tables import grid
 from tests.io.formats import WRITERS, edited
 
 HEADINGS = [

@@ -1,6 +1,7 @@
 """The public readers of price files."""
 
 import os
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable
@@ -9,9 +10,12 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from skfuzzyvol._checks import check_flag
+from skfuzzyvol._checks import check_choice, check_flag
 from skfuzzyvol.exceptions import DataWarning
-from skfuzzyvol.io._prices.instruments import Options, file_stem, read_instruments
+from skfuzzyvol.io._prices.source import read_grids
+from skfuzzyvol.prices.tables.instruments import Options, read_instruments
+from skfuzzyvol.prices.tables.names import listing
+from skfuzzyvol.prices.tables.table import Table, find_table
 
 File: TypeAlias = str | os.PathLike[str]
 
@@ -187,9 +191,41 @@ def read_panel(
 def _read(path: File, options: Options, **what: bool) -> list[tuple[str, str, pd.DataFrame]]:
     file, remarks = Path(path).expanduser(), list[str]()
     try:
-        found = read_instruments(file, options, remarks, **what)
+        found = read_instruments(
+            _choose_table(file, options), options, remarks, stem=file_stem(file), **what
+        )
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from None
     for remark in dict.fromkeys(remarks):
         warnings.warn(f"{file.name}: {remark}", DataWarning, stacklevel=3)
     return found
+
+
+def file_stem(path: Path) -> str:
+    """Return a file's name without endings such as .csv.gz, but with that of BRK.B."""
+    return re.sub(
+        r"(?i)(?<=.)(\.(csv|tsv|txt|dat|prn|xls[xmb]?|ods|parquet|gz|zip))+$", "", path.name
+    )
+
+
+def _choose_table(path: Path, options: Options) -> Table:
+    grids = read_grids(path, options.encoding, options.date_format)
+    if options.sheet is not None:
+        if "" in grids:
+            raise ValueError("sheet= is for workbooks, and this is not one.")
+        check_choice("sheet", options.sheet, grids)
+        grids = {options.sheet: grids[options.sheet]}
+    tables = {
+        name: t for name, grid in grids.items() if (t := find_table(grid, options.date_format))
+    }
+    tables = {name: t for name, t in tables.items() if t.has_dates or t.date_parts} or tables
+    if len(tables) > 1:
+        raise ValueError(
+            f"Several sheets hold a table: {listing([*tables])}. Name one with sheet=."
+        )
+    if tables:
+        return tables.popitem()[1]
+    for grid in filter(len, grids.values()):
+        first = (grid.separator or " ").join(grid[0])
+        raise ValueError(f"There are no rows of numbers. The file begins with {first[:60]!r}.")
+    raise ValueError("The file is empty.")

@@ -11,9 +11,9 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
-from skfuzzyvol.io._prices.cells import STORED
-from skfuzzyvol.io._prices.grid import SAMPLE_ROWS, Grid, join_rows, split_text, unwrap
-from skfuzzyvol.io._prices.names import FOREIGN_SPELLINGS
+from skfuzzyvol.prices.tables.cells import STORED
+from skfuzzyvol.prices.tables.grid import SAMPLE_ROWS, Grid, join_rows, split_text, unwrap
+from skfuzzyvol.prices.tables.names import FOREIGN_SPELLINGS
 
 MAX_BYTES = 10**9
 
@@ -28,7 +28,9 @@ _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _NO_TABLE = re.compile(r"/$|(^|/)(\.|__MACOSX|read_?me|licen[cs]e)|\.pdf$", re.IGNORECASE)
 
 
-def read_grids(path: Path, encoding: str | None, date_format: str | None) -> dict[str, Grid]:
+def read_grids(
+    path: Path, encoding: str | None, date_format: str | None, separator: str | None = None
+) -> dict[str, Grid]:
     """Return each sheet of a workbook by name, or any other file under the name ''."""
     _check_bytes("The file", path.stat().st_size)
     with path.open("rb") as file:
@@ -46,7 +48,7 @@ def read_grids(path: Path, encoding: str | None, date_format: str | None) -> dic
         if b"\r" in content:
             content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         content = content.rstrip(b"\x1a")
-        grids = {"": split_text(content, date_format)}
+        grids = {"": split_text(content, date_format, separator)}
     return {name: unwrap(grid, date_format) for name, grid in grids.items()}
 
 

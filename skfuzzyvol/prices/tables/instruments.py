@@ -1,22 +1,20 @@
-"""Read the instruments of one file."""
+"""Read the instruments of one table."""
 
 import re
 from dataclasses import dataclass
 from functools import reduce
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_choice, check_flag, check_integer
 from skfuzzyvol._typing import Array
-from skfuzzyvol.io._prices.columns import Prices, find_date_column, find_time_column
-from skfuzzyvol.io._prices.labels import group_rows
-from skfuzzyvol.io._prices.names import TICKER, listing, match, words
-from skfuzzyvol.io._prices.numbers import is_number
-from skfuzzyvol.io._prices.rows import dated_rows, put_in_order, read_numbers, undated_rows
-from skfuzzyvol.io._prices.source import read_grids
-from skfuzzyvol.io._prices.table import Table, cell, find_table
+from skfuzzyvol.prices.tables.columns import Prices, find_date_column, find_time_column
+from skfuzzyvol.prices.tables.labels import group_rows
+from skfuzzyvol.prices.tables.names import TICKER, listing, match, words
+from skfuzzyvol.prices.tables.numbers import is_number
+from skfuzzyvol.prices.tables.rows import dated_rows, put_in_order, read_numbers, undated_rows
+from skfuzzyvol.prices.tables.table import Table, cell
 
 
 @dataclass(frozen=True)
@@ -56,10 +54,10 @@ class Options:
 
 
 def read_instruments(
-    path: Path, options: Options, remarks: list[str], *, bars: bool, several: bool
+    table: Table, options: Options, remarks: list[str], *, stem: str, bars: bool, several: bool
 ) -> list[tuple[str, str, pd.DataFrame]]:
     """Return the name, the close's heading and the rows of each instrument that is asked for."""
-    table, wanted = _choose_table(path, options), options.instrument
+    wanted = options.instrument
     dates = find_date_column(table, options.date_column, options.date_format)
     if dates is None and options.require_dates:
         raise ValueError(
@@ -89,7 +87,7 @@ def read_instruments(
     groups, change = group_rows(table, rows, spare, guide, wanted, several, remarks)
     if len(groups) > 1 and len(closes) > 1:
         raise prices.doubt(columns)
-    own_name = _own_name(prices, columns[0]) or file_stem(path)
+    own_name = _own_name(prices, columns[0]) or stem
     parts = {a or b or own_name: (closes[a], groups[b]) for a in closes for b in groups}
     if wanted is not None:
         if not (name := match(wanted, list(parts))):
@@ -115,36 +113,6 @@ def read_instruments(
     if not found:
         raise ValueError(f"{name!r} has no prices.")
     return found
-
-
-def file_stem(path: Path) -> str:
-    """Return a file's name without endings such as .csv.gz, but with that of BRK.B."""
-    return re.sub(
-        r"(?i)(?<=.)(\.(csv|tsv|txt|dat|prn|xls[xmb]?|ods|parquet|gz|zip))+$", "", path.name
-    )
-
-
-def _choose_table(path: Path, options: Options) -> Table:
-    grids = read_grids(path, options.encoding, options.date_format)
-    if options.sheet is not None:
-        if "" in grids:
-            raise ValueError("sheet= is for workbooks, and this is not one.")
-        check_choice("sheet", options.sheet, grids)
-        grids = {options.sheet: grids[options.sheet]}
-    tables = {
-        name: t for name, grid in grids.items() if (t := find_table(grid, options.date_format))
-    }
-    tables = {name: t for name, t in tables.items() if t.has_dates or t.date_parts} or tables
-    if len(tables) > 1:
-        raise ValueError(
-            f"Several sheets hold a table: {listing([*tables])}. Name one with sheet=."
-        )
-    if tables:
-        return tables.popitem()[1]
-    for grid in filter(len, grids.values()):
-        first = (grid.separator or " ").join(grid[0])
-        raise ValueError(f"There are no rows of numbers. The file begins with {first[:60]!r}.")
-    raise ValueError("The file is empty.")
 
 
 def _adjust(frame: pd.DataFrame, has_raw_close: bool, remarks: list[str]) -> pd.DataFrame:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.io._prices.cells import Cells, first_rows
-from skfuzzyvol.io._prices.dates import is_date, is_time
-from skfuzzyvol.io._prices.names import TICKER, TICKER_LIKE, UNIT, essence, listing, match, words
-from skfuzzyvol.io._prices.table import Table, cell
+from skfuzzyvol.prices.tables.cells import Cells, first_rows
+from skfuzzyvol.prices.tables.dates import is_date, is_time
+from skfuzzyvol.prices.tables.names import TICKER, TICKER_LIKE, UNIT, essence, listing, match, words
+from skfuzzyvol.prices.tables.table import Table, cell
 
 # Such as a volume of 1.5M, but not the ticker 7203.T.
 _AMOUNT = re.compile(r"\W*\d[\d.,' ]*(?:[eE][-+]?\d+)?\s?[KMB]?\W*")

@@ -11,9 +11,9 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.io._prices.cells import Cells, clean
-from skfuzzyvol.io._prices.dates import is_date
-from skfuzzyvol.io._prices.numbers import is_number
+from skfuzzyvol.prices.tables.cells import Cells, clean
+from skfuzzyvol.prices.tables.dates import is_date
+from skfuzzyvol.prices.tables.numbers import is_number
 
 SAMPLE_ROWS = 200
 
@@ -125,8 +125,8 @@ class Grid:
         return [slice(*ends) for ends in pairwise([*cuts, len(rows)])]
 
 
-def split_text(content: bytes, date_format: str | None) -> Grid:
-    """Find the separator of UTF-8 text, and resolve its quotation marks."""
+def split_text(content: bytes, date_format: str | None, separator: str | None = None) -> Grid:
+    """Find the separator of UTF-8 text, unless it is given, and resolve its quotation marks."""
     sample = list(islice(io.BytesIO(content[:1_000_000]), SAMPLE_ROWS))
     file = io.BytesIO(content)
     for at in np.linspace(sum(map(len, sample)), len(content), SAMPLE_ROWS // 2, dtype=int):
@@ -135,7 +135,7 @@ def split_text(content: bytes, date_format: str | None) -> Grid:
         if (line := file.readline(10_000)).count(b'"') % 2 == 0:
             sample.append(line)
     lines = [line.decode(errors="ignore") for line in sample]
-    separator = max(_SEPARATORS, key=lambda each: _merit(lines, each, date_format))
+    separator = separator or max(_SEPARATORS, key=lambda each: _merit(lines, each, date_format))
     if separator != " " and b'"' not in content:
         return Grid(content, separator, separator)
     return join_rows(_records(map(bytes.decode, io.BytesIO(content)), separator), separator)

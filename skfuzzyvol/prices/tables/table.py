@@ -10,9 +10,9 @@ from itertools import islice
 import numpy as np
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.io._prices.dates import is_date
-from skfuzzyvol.io._prices.grid import BREAK, Grid, holds_record
-from skfuzzyvol.io._prices.names import (
+from skfuzzyvol.prices.tables.dates import is_date
+from skfuzzyvol.prices.tables.grid import BREAK, Grid, holds_record
+from skfuzzyvol.prices.tables.names import (
     DATE,
     DATE_PARTS,
     KNOWN,
@@ -22,7 +22,7 @@ from skfuzzyvol.io._prices.names import (
     listing,
     words,
 )
-from skfuzzyvol.io._prices.numbers import is_missing, is_number
+from skfuzzyvol.prices.tables.numbers import is_missing, is_number
 
 # What stands where a number went wrong: infinity, a spreadsheet's error, or a word beside it.
 _FAULTY_NUMBER = re.compile(r"[-+]?inf(inity)?|#\S*[!?#]|.*\d[.,]\d+", re.IGNORECASE)

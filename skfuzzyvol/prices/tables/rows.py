@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.io._prices.dates import is_date, is_sorted, parse_dates, split_minutes
-from skfuzzyvol.io._prices.names import DATE, TICKER, TIME, TOTAL, words
-from skfuzzyvol.io._prices.numbers import is_missing, is_number, marks_shown_by, parse_numbers
-from skfuzzyvol.io._prices.table import Table, cell, check_split, has_digit
+from skfuzzyvol.prices.tables.dates import is_date, is_sorted, parse_dates, split_minutes
+from skfuzzyvol.prices.tables.names import DATE, TICKER, TIME, TOTAL, words
+from skfuzzyvol.prices.tables.numbers import is_missing, is_number, marks_shown_by, parse_numbers
+from skfuzzyvol.prices.tables.table import Table, cell, check_split, has_digit
 
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 

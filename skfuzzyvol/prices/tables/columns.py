@@ -5,11 +5,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from skfuzzyvol.io._prices import names
-from skfuzzyvol.io._prices.dates import is_date, is_time, may_be_dates
-from skfuzzyvol.io._prices.names import DATE, PRICE_WORDS, QUALIFIERS, SIDES, TIME, words
-from skfuzzyvol.io._prices.numbers import is_number, rough_value
-from skfuzzyvol.io._prices.table import Table, cell, has_digit
+from skfuzzyvol.prices.tables import names
+from skfuzzyvol.prices.tables.dates import is_date, is_time, may_be_dates
+from skfuzzyvol.prices.tables.names import DATE, PRICE_WORDS, QUALIFIERS, SIDES, TIME, words
+from skfuzzyvol.prices.tables.numbers import is_number, rough_value
+from skfuzzyvol.prices.tables.table import Table, cell, has_digit
 
 
 def find_date_column(table: Table, wanted: str | int | None, date_format: str | None) -> int | None:

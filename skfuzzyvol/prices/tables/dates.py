@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.io._prices.cells import Cells, first_rows
+from skfuzzyvol.prices.tables.cells import Cells, first_rows
 
 # How each month's name begins in English, Russian, German, French, Spanish, Portuguese,
 # Italian, Polish, Dutch, the Scandinavian languages, Turkish and Ukrainian.

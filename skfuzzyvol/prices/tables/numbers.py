@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.io._prices.cells import Cells, StoredNumber
+from skfuzzyvol.prices.tables.cells import Cells, StoredNumber
 
 _MISSING = re.compile(
     r"[-–—.]*|:|nan|nat|null|none|<na>|\\n|missing|(bank )?holiday|"
