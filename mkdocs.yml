@@ -62,6 +62,7 @@ nav:
           - AutoFuzzyVolatility: reference/AutoFuzzyVolatility.md
           - CalendarVolatility: reference/CalendarVolatility.md
           - AverageVolatility: reference/AverageVolatility.md
+          - PriceCovariance: reference/PriceCovariance.md
           - DCC: reference/DCC.md
       - Fuzzy and adaptive models:
           - HaarTSKVariance: reference/HaarTSKVariance.md

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from skfuzzyvol.fuzzy._cmeans import FuzzyCMeans as FuzzyCMeans
     from skfuzzyvol.fuzzy._haar_tsk import HaarTSKRegressor as HaarTSKRegressor
     from skfuzzyvol.fuzzy._tsk import TSKRegressor as TSKRegressor
+    from skfuzzyvol.portfolio._book.model import PriceCovariance as PriceCovariance
     from skfuzzyvol.portfolio._dcc import DCC as DCC
     from skfuzzyvol.preprocessing import BarReturns as BarReturns
     from skfuzzyvol.preprocessing import HaarDecomposition as HaarDecomposition
@@ -61,6 +62,7 @@ _HOMES = {
     "MF2GARCH": "volatility._classic.mf2",
     "MovingAverageFeatures": "preprocessing",
     "MultirateGARCH": "volatility._multirate.model",
+    "PriceCovariance": "portfolio._book.model",
     "PriceVolatility": "volatility._composed.prices",
     "RealizedGARCH": "volatility._classic.realized",
     "TGARCH": "volatility._classic.tgarch",

@@ -1,35 +1,43 @@
-"""The correlations of a DCC over time."""
+"""The correlations of a portfolio's assets over time."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from skfuzzyvol._typing import Integers
+from skfuzzyvol._timeline import Rows
+from skfuzzyvol._typing import Array, Integers
 from skfuzzyvol.plotting._canvas import add_legend, fitted_model, literal, open_axes, time_axis
 from skfuzzyvol.plotting._labels import add_title, span_text
+from skfuzzyvol.portfolio._book.model import PriceCovariance
 from skfuzzyvol.portfolio._dcc import DCC
+from skfuzzyvol.portfolio._fit import unkeyed
+from skfuzzyvol.portfolio._matrices import scaled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_LINES = 6
+_MOST_LINES, _LATEST = 6, 1000
 
 
 def plot_correlations(
-    model: Any, X: Any, *, pairs: Sequence[tuple[Any, Any]] | None = None, ax: Axes | None = None
+    model: Any,
+    X: Any = None,
+    *,
+    pairs: Sequence[tuple[Any, Any]] | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Draw the correlations that a `DCC` forecasts for each row.
+    """Draw the correlations that a `PriceCovariance` or a `DCC` forecasts for each row.
 
     Parameters
     ----------
-    model : DCC, Pipeline or search
+    model : PriceCovariance, DCC, Pipeline or search
         Fitted.
-    X : array-like
-        The rows to draw, as for `predict`.
+    X : array-like, optional
+        The rows to draw, as for `predict`. By default the latest 1,000 that the model has seen.
     pairs : sequence of pairs of columns, optional
         A line for each, by name or by position. By default every pair of up to four columns,
         and of more the mean over the pairs, with a band that holds 80% of them.
@@ -49,8 +57,10 @@ def plot_correlations(
     >>> plot_correlations(DCC().fit(X), X).get_legend_handles_labels()[1]
     ['0 and 1', '0 and 2', '1 and 2']
     """
-    model, X = fitted_model(model, DCC, "plot_correlations needs a DCC", X)
-    assets, live = model._assets(), model._fitted.live
+    model, X = fitted_model(
+        model, (DCC, PriceCovariance), "plot_correlations needs a DCC or a PriceCovariance", X
+    )
+    assets, live, rows, stacks = (_of_dcc if isinstance(model, DCC) else _of_prices)(model, X)
     if pairs is None:
         places = live[np.column_stack(np.triu_indices(len(live), 1))]
     else:
@@ -58,10 +68,9 @@ def plot_correlations(
     if not len(places):
         raise ValueError("plot_correlations needs a pair of columns that vary.")
     as_lines = pairs is not None or len(places) <= _MOST_LINES
-    rows, moments, q = model._placed(X, "auto")
     blocks = []
-    for _, matrices in model._along(q, moments.z):
-        block = model._masked(matrices)[:, places[:, 0], places[:, 1]].T
+    for matrices in stacks:
+        block = matrices[:, places[:, 0], places[:, 1]].T
         blocks.append(block if as_lines else [block.mean(0), *np.quantile(block, [0.1, 0.9], 0)])
     curves = np.concatenate(blocks, axis=1)
     ax = open_axes(ax)
@@ -78,6 +87,23 @@ def plot_correlations(
     ax.margins(x=0.01, y=0.15)
     add_legend(ax)
     return ax
+
+
+def _of_dcc(model: DCC, X: Any) -> tuple[pd.Index, Integers, Rows, Iterator[Array]]:
+    """Return the assets, those that vary, the rows, and stacks of their correlation matrices."""
+    X = unkeyed(model._history.latest_run()[1])[-_LATEST:] if X is None else X
+    rows, moments, q = model._placed(X, "auto")
+    stacks = (model._masked(matrices) for _, matrices in model._along(q, moments.z))
+    return model._assets(), model._fitted.live, rows, stacks
+
+
+def _of_prices(model: PriceCovariance, X: Any) -> tuple[pd.Index, Integers, Rows, Iterator[Array]]:
+    fit = model._fitted
+    fit, rows = (fit, np.arange(len(fit.panel.dates))[-_LATEST:]) if X is None else model._placed(X)
+    dates, live = fit.panel.dates[rows], np.flatnonzero(fit.comovement.weights)
+    labels = Rows(np.empty((len(rows), 0)), fit.labels(dates), dates if fit.is_dated else None)
+    known = np.where(fit.comovement.weights, 1, np.nan)
+    return fit.assets, live, labels, (scaled(r, known)[None] for r in fit.correlations.along(rows))
 
 
 def _places(pair: Any, assets: pd.Index) -> Integers:

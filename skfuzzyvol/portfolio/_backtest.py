@@ -1,13 +1,12 @@
 """Out-of-sample risk forecasts of a portfolio, with periodic refits."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from skfuzzyvol._checks import check_integer, check_level
@@ -18,13 +17,24 @@ from skfuzzyvol.model_selection._batches import run_batches
 from skfuzzyvol.model_selection._refits import risk_columns
 from skfuzzyvol.model_selection._walk_forward import warn_of_pretraining
 from skfuzzyvol.model_selection._warnings import distinct, recorded_warnings
+from skfuzzyvol.portfolio._book.instruments import MILESTONES, named
+from skfuzzyvol.portfolio._book.model import PriceCovariance
+from skfuzzyvol.portfolio._book.walk import BookWalk
 from skfuzzyvol.portfolio._dcc import DCC
-from skfuzzyvol.portfolio._holdings import Unit, by_asset, choose, read_amounts
-from skfuzzyvol.portfolio._scenarios import Scenarios, loss_tail
+from skfuzzyvol.portfolio._dcc_walk import DCCWalk
+from skfuzzyvol.portfolio._holdings import (
+    PERCENT,
+    Unit,
+    by_asset,
+    check_no_unit,
+    choose,
+    read_amounts,
+)
+from skfuzzyvol.portfolio._periods import Plan, Stretch
 
 
 def walk_forward_portfolio(
-    estimator: DCC,
+    estimator: PriceCovariance | DCC,
     X: Any,
     weights: Any = None,
     *,
@@ -47,12 +57,16 @@ def walk_forward_portfolio(
     Each row stands for the portfolio that is bought just before it and held for `horizon` rows.
     An asset gains nothing in a gap. Rows in which no asset was observed are left out.
 
+    For a `PriceCovariance`, a row's forecast is what `portfolio_risk` gives after a `fit` to the
+    prices before the refit and an `update` with those before the row. A holding that has under 10
+    prices by then, or stale ones, is in neither the forecast nor the gain.
+
     Parameters
     ----------
-    estimator : DCC
-        It is cloned, not changed.
-    X : array-like of shape (n_rows, n_assets)
-        Returns, oldest first.
+    estimator : PriceCovariance or DCC
+        It is not changed.
+    X : prices, or array-like of shape (n_rows, n_assets)
+        What the estimator's `fit` takes. The rows of prices are the union of their days.
     weights, positions
         As in `portfolio_risk`, or a DataFrame with a column per asset and labels like those of
         `X`. A row of it is what is held *after* the row of that label, until the next.
@@ -82,6 +96,7 @@ def walk_forward_portfolio(
         the squared gains of the period's rows; ``converged``; ``return``, the gain; and, for
         example, ``value_at_risk_0.01`` and ``expected_shortfall_0.01``. What was observed is NaN
         where a period runs past the end, or nothing that is held traded in it.
+        ``attrs["left_out"]`` counts, by holding, the rows that it was left out of.
 
     Examples
     --------
@@ -94,11 +109,6 @@ def walk_forward_portfolio(
     >>> var_backtest(table["return"], table["value_at_risk_0.01"]).n_rows
     500
     """
-    if not isinstance(estimator, DCC):
-        raise TypeError(
-            f"estimator must be a DCC, and X returns, as LogReturns makes them; got {estimator!r}."
-        )
-    estimator._checked_margin()
     counts = {"min_train": min_train, "refit_every": refit_every, "horizon": horizon}
     for name, count in (counts | {"stride": stride, "n_paths": n_paths}).items():
         check_integer(name, count, 1)
@@ -107,100 +117,95 @@ def walk_forward_portfolio(
     levels = tuple(np.atleast_1d(var_levels).tolist())
     for level in levels:
         check_level(level)
-    rows = read_rows(X)
+    walk, assets, unit = _walk(estimator, X, percent, log)
+    rows, label = walk.rows, type(estimator).__name__
     observed = np.flatnonzero(~np.isnan(rows.values).all(axis=1))
     if not len(origins := observed[observed >= min_train][::stride]):
         raise ValueError(f"min_train={min_train} leaves none of the {len(rows)} rows to forecast.")
     index = pd.RangeIndex(len(rows)) if rows.index is None else rows.index
     name, given = choose(weights, positions)
-    held = _schedule(name, given, rows, index, origins)
-    spreads = pd.DataFrame(rows.values).var().to_numpy()
-    unit = Unit.of(percent, log, spreads[spreads > 0] if (spreads > 0).any() else np.ones(1))
+    held = _schedule(name, given, rows, index, assets, origins)
     held = held * (unit.whole if name == "weights" else 1)
     seed = int(np.random.default_rng(random_state).integers(2**63))
-    walk = _Walk(estimator, rows, unit, window, horizon, levels, n_paths, seed)
+    if isinstance(walk, BookWalk) and isinstance(random_state, Integral):
+        seed = int(random_state)  # The same paths as in the live forecast.
+    plan = Plan(window, horizon, levels, n_paths, seed)
     refits = origins - (origins - min_train) % refit_every
     work = [(at, origins[refits == at], held[refits == at]) for at in np.unique(refits).tolist()]
     batches = run_batches(
-        lambda span: partial(walk.run, *work[span.start]),
+        lambda span: partial(_refit, walk, plan, *work[span.start]),
         len(work),
         1,
         n_jobs=n_jobs,
         progress=progress,
-        label="DCC",
+        label=label,
     )
-    blocks, raised = zip(*batches, strict=True)
+    stretches, raised = zip(*batches, strict=True)
     for warning in distinct([warning for batch in raised for warning in batch]):
         warn(str(warning), type(warning))
     warn_of_pretraining(estimator, estimator.trained_until_, rows[min_train:])
-    if n_failed := sum(not block[0, 1] for block in blocks):
-        message = f"{n_failed} of {len(work)} refits of DCC did not converge: see `converged`."
+    if n_failed := sum(not each.converged.all() for each in stretches):
+        message = f"{n_failed} of {len(work)} refits of {label} did not converge: see `converged`."
         warn(message, ConvergenceWarning)
-    forecast, converged, *tails = np.concatenate(blocks).T
-    gains, squares = _outcomes(rows.values[observed], observed.searchsorted(origins), held, walk)
-    columns = {"forecast": forecast, "observed": squares, "converged": converged > 0}
+    found = Stretch(*map(np.concatenate, zip(*stretches, strict=True)))
+    (forecast, *tails), (gains, squares) = found.figures.T, found.outcomes.T
+    columns = {"forecast": forecast, "observed": squares, "converged": found.converged}
     columns |= {"return": gains} | dict(zip(risk_columns(levels), tails, strict=True))
     table = pd.DataFrame(columns, index=index[origins])
     table.attrs = {"horizon": horizon, "stride": stride}
+    if isinstance(walk, BookWalk):
+        table.attrs["left_out"] = _left_out(found.left_out, assets)
     return table
 
 
-@dataclass(frozen=True)
-class _Walk:
-    estimator: DCC
-    rows: Rows
-    unit: Unit
-    window: int | None
-    horizon: int
-    levels: tuple[float, ...]
-    n_paths: int
-    seed: int
-
-    def run(self, refit: int, origins: Integers, held: Array) -> tuple[Array, list[Warning]]:
-        """Fit to the rows before `refit`, and forecast from each of `origins`."""
-        first = 0 if self.window is None else max(refit - self.window, 0)
-        with recorded_warnings() as caught:
-            try:
-                model = clone(self.estimator).fit(self.rows[first:refit])
-                draw = self._one_row if self.horizon == 1 else self._many_rows
-                table = [
-                    [gains.var(), model.converged_, *self._tails(gains)]
-                    for gains in draw(model, refit, origins, held)
-                ]
-            except ValueError as error:
-                error.add_note(f"This was the fit before {self.rows.label(refit)}.")
-                raise
-        # The table reports convergence instead.
-        return np.array(table), distinct(
-            [w for w in caught if not isinstance(w, ConvergenceWarning)]
+def _walk(
+    estimator: Any, X: Any, percent: bool | None, log: bool
+) -> tuple[BookWalk | DCCWalk, pd.Index, Unit]:
+    """Read `X` for either model, and return the names of its assets and the unit of returns."""
+    if isinstance(estimator, PriceCovariance):
+        check_no_unit(percent, log)
+        walk = BookWalk.of(estimator, X)
+        return walk, pd.Index(list(walk.download.prices), tupleize_cols=False), PERCENT
+    if not isinstance(estimator, DCC):
+        raise TypeError(
+            "estimator must be a DCC, and X returns, as LogReturns makes them; or a "
+            f"PriceCovariance, and X prices. Got {estimator!r}."
         )
-
-    def _tails(self, gains: Array) -> list[float]:
-        return [figure for level in self.levels for figure in loss_tail(gains, level)]
-
-    def _one_row(self, model: DCC, refit: int, origins: Integers, held: Array) -> Iterator[Array]:
-        scenarios = Scenarios.of(model, self.unit, np.random.default_rng([self.seed, refit]))
-        _, moments, q = model._placed(self.rows[refit : origins[-1] + 1], "continue")
-        holdings = dict(zip((origins - refit).tolist(), held, strict=True))
-        for span, correlations in model._along(q, moments.z):
-            for row, correlation in enumerate(correlations, span.start):
-                if row in holdings:
-                    known = moments.means[row], moments.variances[row], correlation
-                    yield scenarios.next_row(*known, holdings[row]).sum(axis=1)
-
-    def _many_rows(self, model: DCC, refit: int, origins: Integers, held: Array) -> Iterator[Array]:
-        rng, done = np.random.default_rng([self.seed, refit]), refit
-        scenarios = Scenarios.of(model, self.unit, rng)
-        for origin, amounts in zip(origins.tolist(), held, strict=True):
-            if origin > done:
-                model.update(self.rows[done:origin], start="continue")
-            ahead, done = model._ahead(self.horizon, self.n_paths), origin
-            yield scenarios.paths(ahead, amounts, self.n_paths, rng)[0][-1]
+    estimator._checked_margin()
+    rows = read_rows(X)
+    spreads = pd.DataFrame(rows.values).var().to_numpy()
+    unit = Unit.of(percent, log, spreads[spreads > 0] if (spreads > 0).any() else np.ones(1))
+    return DCCWalk(estimator, rows, unit), pd.Index(rows.names or range(len(spreads))), unit
 
 
-def _schedule(name: str, given: Any, rows: Rows, index: pd.Index, origins: Integers) -> Array:
+def _refit(
+    walk: BookWalk | DCCWalk, plan: Plan, refit: int, origins: Integers, held: Array
+) -> tuple[Stretch, list[Warning]]:
+    with recorded_warnings() as caught:
+        try:
+            stretch = walk.run(plan, refit, origins, held)
+        except ValueError as error:
+            error.add_note(f"This was the fit before {walk.rows.label(refit)}.")
+            raise
+    # The table reports convergence instead.
+    return stretch, distinct([w for w in caught if not isinstance(w, ConvergenceWarning)])
+
+
+def _left_out(marks: Array, assets: pd.Index) -> dict[Any, int]:
+    counts = {name: n for name, n in zip(assets, marks.sum(axis=0).tolist(), strict=True) if n}
+    if counts:
+        warn(
+            f"The backtest leaves {named(counts)} out of {marks.any(axis=1).sum():,} of its "
+            f"{len(marks):,} rows, for having stale prices or under {MILESTONES[0]} by then. Those "
+            "rows test the other holdings."
+        )
+    return counts
+
+
+def _schedule(
+    name: str, given: Any, rows: Rows, index: pd.Index, assets: pd.Index, origins: Integers
+) -> Array:
     """Return what is held at each origin."""
-    assets = pd.Index(rows.names or range(rows.values.shape[1]))
     if not isinstance(given, pd.DataFrame):
         return np.tile(read_amounts(name, given, assets), (len(origins), 1))
     if not (given.index.is_monotonic_increasing and given.index.is_unique):
@@ -215,14 +220,3 @@ def _schedule(name: str, given: Any, rows: Rows, index: pd.Index, origins: Integ
             "forecast. Raise min_train."
         )
     return by_asset(name, given, assets)[latest]
-
-
-def _outcomes(returns: Array, firsts: Integers, held: Array, walk: _Walk) -> tuple[Array, Array]:
-    """Return each period's gain, and the sum of the squared gains of its rows."""
-    gains, squares = np.full((2, len(firsts)), np.nan)
-    for at, (first, amounts) in enumerate(zip(firsts, held, strict=True)):
-        period = returns[first : first + walk.horizon]
-        if len(period) == walk.horizon and not np.isnan(period[:, amounts != 0]).all():
-            path = walk.unit.growth(np.nan_to_num(period)) @ amounts
-            gains[at], squares[at] = path[-1], np.square(np.diff(path, prepend=0)).sum()
-    return gains, squares

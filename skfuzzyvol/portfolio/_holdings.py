@@ -42,6 +42,15 @@ class Unit(NamedTuple):
         return np.maximum(1 + returns / self.whole, 0).cumprod(axis=0) - 1
 
 
+PERCENT = Unit(100.0, log=True)
+
+
+def check_no_unit(percent: bool | None, log: bool) -> None:
+    """Refuse the arguments that describe returns, for a model that is given prices."""
+    if percent not in (None, True) or log is not True:
+        raise ValueError("PriceCovariance makes its own returns. Leave percent and log out.")
+
+
 def choose(weights: Any, positions: Any) -> tuple[str, Any]:
     """Return the name and the value of whichever was given."""
     if (weights is None) == (positions is None):

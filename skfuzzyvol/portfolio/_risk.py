@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_level
+from skfuzzyvol._timeline import Schedule
 from skfuzzyvol._typing import Array, Seed
 from skfuzzyvol._warn import warn
 from skfuzzyvol.metrics._steps import last_step, steps_of
 from skfuzzyvol.portfolio._ahead import EXPLOSIVE
+from skfuzzyvol.portfolio._book.fit import Origin
+from skfuzzyvol.portfolio._book.model import PriceCovariance
+from skfuzzyvol.portfolio._book.risk import many_steps, tail_points
 from skfuzzyvol.portfolio._dcc import DCC
-from skfuzzyvol.portfolio._holdings import Unit, choose, read_amounts
+from skfuzzyvol.portfolio._holdings import Unit, check_no_unit, choose, read_amounts
 from skfuzzyvol.portfolio._scenarios import Scenarios, loss_tail
 from skfuzzyvol.preprocessing import LogReturns
 
@@ -26,6 +30,7 @@ class PortfolioRisk(NamedTuple):
     forecast : DataFrame
         Indexed by step from 1. The ``mean``, ``volatility``, ``value_at_risk`` and
         ``expected_shortfall`` of the portfolio's whole gain up to that step. Losses are positive.
+        Dated prices add the ``date``, and the ``annualised_volatility`` of that gain.
     contributions : DataFrame
         Indexed by asset. Its ``weight`` or ``position``, and its part of each figure of the last
         step. The parts add up to the figure, and that of a hedge is negative.
@@ -54,13 +59,14 @@ def portfolio_risk(
 
         gain = Σ_i held[i] · (exp(Σ_t r[t, i]) - 1)
 
-    The returns r come from whole rows of the training residuals, given today's correlations and
-    volatilities. Step 1 takes each row once, and later steps draw `n_paths` paths.
+    A `PriceCovariance` scales a tail, which it calibrates on the portfolio's own standardised
+    history, by the forecast volatility. A `DCC` gives whole rows of its training residuals today's
+    correlations and volatilities: step 1 takes each row once, and later steps draw paths.
 
     Parameters
     ----------
-    model : DCC, Pipeline or search
-        Fitted.
+    model : PriceCovariance, DCC, Pipeline or search
+        Fitted. Another call with other holdings fits nothing again.
     weights : array-like, mapping, Series or "equal", optional
         Shares of the capital, negative if short. They need not add up to 1: the rest is cash
         that earns nothing. Results are then simple returns, in percent if the returns are.
@@ -71,7 +77,7 @@ def portfolio_risk(
     level : float, default=0.01
         The probability of the loss tail.
     percent : bool, optional
-        Whether the returns are in percent or are fractions. By default, as a Pipeline's
+        Whether a DCC's returns are in percent or are fractions. By default, as a Pipeline's
         `LogReturns` makes them, or else percent, with a warning if they look too small for that.
     log : bool, default=True
         Whether they are log returns or simple ones.
@@ -99,11 +105,17 @@ def portfolio_risk(
     >>> (risk.contributions["volatility"] > 0).tolist()  # The short position is a hedge.
     [True, False]
     """
-    dcc = last_step(model)[0]
-    if not isinstance(dcc, DCC):
-        raise TypeError(f"portfolio_risk needs a fitted DCC; got {type(dcc).__name__}.")
-    ahead, (name, given) = dcc._ahead(horizon, n_paths, dates), choose(weights, positions)
+    dcc, (name, given) = last_step(model)[0], choose(weights, positions)
     check_level(level)
+    if isinstance(dcc, PriceCovariance):
+        check_no_unit(percent, log)
+        origin = dcc._origin(horizon, n_paths, dates)
+        return _from_prices(origin, name, given, level, n_paths, random_state)
+    if not isinstance(dcc, DCC):
+        raise TypeError(
+            f"portfolio_risk needs a fitted DCC or PriceCovariance; got {type(dcc).__name__}."
+        )
+    ahead = dcc._ahead(horizon, n_paths, dates)
     amounts = read_amounts(name, given, dcc._assets())
     unit = Unit.of(_percent(model, percent, log), log, dcc._typical_variances[dcc._fitted.live])
     held, rng = (
@@ -121,6 +133,26 @@ def portfolio_risk(
     _warn_of_explosion(forecast["volatility"].to_numpy(), held, ahead.typical_variances, unit)
     shares = _contributions(parts, gains[-1], figures[-1][2], level)
     contributions = pd.DataFrame(shares, dcc._assets(), _MEASURES)
+    contributions.insert(0, name.removesuffix("s"), amounts)
+    return PortfolioRisk(forecast, contributions)
+
+
+def _from_prices(
+    origin: Origin, name: str, given: Any, level: float, n_paths: int, seed: Seed
+) -> PortfolioRisk:
+    fit, steps = origin.fit, pd.RangeIndex(1, len(origin.dates) + 1, name="step")
+    amounts = read_amounts(name, given, fit.assets)
+    fit.warn_of(amounts != 0)
+    held = amounts * (100 if name == "weights" else 1)
+    exposure, growth = many_steps(origin, held, [level], n_paths, seed)
+    points = tail_points(fit, held, [level])[0, :, -1:] * growth[0]
+    parts = [exposure.mean_gains(), held * exposure.slopes / 100, *map(exposure.losses, points)]
+    forecast = pd.DataFrame(np.sum(parts, axis=2).T + 0.0, steps, _MEASURES)
+    if fit.is_dated:
+        per_year = Schedule.of(fit.panel.dates).periods_per_year / steps.to_numpy()
+        forecast.insert(0, "date", fit.labels(origin.dates))
+        forecast.insert(3, "annualised_volatility", forecast["volatility"] * np.sqrt(per_year))
+    contributions = pd.DataFrame(np.array(parts)[:, -1].T + 0.0, fit.assets, _MEASURES)
     contributions.insert(0, name.removesuffix("s"), amounts)
     return PortfolioRisk(forecast, contributions)
 

@@ -37,4 +37,7 @@ def test_estimator_checks(estimator, check):
 
 def test_the_suite_covers_every_public_estimator():
     # DCC takes a table of series, and has the same checks in tests/portfolio.
-    assert {type(estimator).__name__ for estimator in CHECKED} == set(skfuzzyvol.__all__) - {"DCC"}
+    assert {type(estimator).__name__ for estimator in CHECKED} == set(skfuzzyvol.__all__) - {
+        "DCC",
+        "PriceCovariance",
+    }

@@ -10,9 +10,9 @@ from skfuzzyvol._checks import check_numbers
 from skfuzzyvol._record import Record
 from skfuzzyvol._typing import Array
 from skfuzzyvol.model_selection._warnings import recorded_warnings
+from skfuzzyvol.portfolio._book.long_run import completed, long_run
 from skfuzzyvol.portfolio._correlation import gaps_of
 from skfuzzyvol.portfolio._matrices import check_definite, pack, to_correlation, unpack
-from skfuzzyvol.portfolio._target import long_run_target, pairwise_correlations
 from skfuzzyvol.volatility._composed.auto import AutoFuzzyVolatility
 
 _CLIP = 4.0
@@ -34,21 +34,27 @@ class Comovement(Record):
     @classmethod
     def of(cls, z: Array, slow: Array) -> Self:
         """Estimate from residuals with NaN in their gaps. `slow` columns span several rows."""
-        damped, fast = dampened(z), np.where(slow, np.nan, z)
-        live, target = np.flatnonzero(~np.isnan(z).all(axis=0)), np.eye(z.shape[1])
-        pairs = _pairwise(damped[:, live], slow[live])
-        target[np.ix_(live, live)] = long_run_target(*pairs, True)
-        values, vectors = np.linalg.eigh(target)
+        k, live = z.shape[1], np.flatnonzero(~np.isnan(z).all(axis=0))
+        z, slow = z[:, live], slow[live]
+        usual = long_run(dampened(z), slow)
+        (values, vectors), precision = np.linalg.eigh(usual), np.linalg.inv(usual)
         weights = vectors[:, -1] * np.copysign(values[-1] ** -0.5, vectors[:, -1].sum())
-        precision = np.linalg.inv(target)
+        fast = np.where(slow, np.nan, z)
         series, model = factor_series(fast, precision, weights), None
         is_seen = ~np.isnan(series)
         if len(live) > 1 and is_seen.sum() >= _ROWS_FOR_FACTOR:
             with recorded_warnings():  # They would be about a series that the user never gave.
                 model = AutoFuzzyVolatility().fit(series[is_seen])
         left, right = _lags(dampened(fast)[is_seen], values, vectors, precision)
+        # A column without residuals is uncorrelated, and changes nothing for the others.
+        target, places = np.eye(k), np.eye(k)[:, live]
+        target[np.ix_(live, live)] = usual
         return cls(
-            target=pack(target), weights=weights, factor=model, lag_left=left, lag_right=right
+            target=pack(target),
+            weights=places @ weights,
+            factor=model,
+            lag_left=places @ left,
+            lag_right=places @ right,
         )
 
     def check(self) -> None:
@@ -87,14 +93,6 @@ def dampened(z: Array) -> Array:
     return clipped / np.maximum(squares, 0.05)[:, None] ** _DAMPING
 
 
-def completed(z: Array, precision: Array) -> Array:
-    """Fill each gap with its expectation given the rest of its row, or 0 in an empty row."""
-    filled = np.nan_to_num(z)
-    for gap in gaps_of(z, precision):
-        filled[gap.rows[:, None], gap.columns] = gap.mean
-    return filled
-
-
 def factor_series(z: Array, precision: Array, weights: Array) -> Array:
     """Return the common factor, or NaN where the observed columns explain under half of it."""
     z = z.clip(-_CLIP, _CLIP)
@@ -104,23 +102,6 @@ def factor_series(z: Array, precision: Array, weights: Array) -> Array:
         series[gap.rows] += gap.mean @ own
         explained[gap.rows] -= own @ gap.covariance @ own
     return series / np.sqrt(np.where(explained > 0.5, explained, np.nan))
-
-
-def _pairwise(z: Array, slow: Array) -> tuple[Array, Array]:
-    """Correlate each pair. A slow column meets the sums of the others over its own periods."""
-    correlations, shared = pairwise_correlations(z)
-    if slow.any():
-        sums, counts = np.nancumsum(z, axis=0), np.cumsum(~np.isnan(z), axis=0)
-        for column in np.flatnonzero(slow):
-            ends = np.flatnonzero(~np.isnan(z[:, column]))
-            n_terms = np.diff(counts[ends], axis=0)
-            periods = np.diff(sums[ends], axis=0) / np.sqrt(np.where(n_terms, n_terms, np.nan))
-            found, n_shared = pairwise_correlations(periods)
-            correlations[column] = correlations[:, column] = found[column]
-            # Counted in rows of the book, lest a long weekly history pass for a short one.
-            n_rows = n_shared[column] * (ends[-1] - ends[0]) / max(len(periods), 1)
-            shared[column] = shared[:, column] = n_rows
-    return correlations, shared
 
 
 def _lags(z: Array, values: Array, vectors: Array, precision: Array) -> tuple[Array, Array]:

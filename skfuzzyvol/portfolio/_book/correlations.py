@@ -53,7 +53,7 @@ class Correlations:
     def __init__(self, fit: Comovement, z: Array, n_training: int) -> None:
         self.fit, self.z, self.n_training = fit, dampened(z), n_training
         self.series = factor_series(z, fit.precision, fit.weights)
-        k = z.shape[1]
+        k = np.count_nonzero(fit.weights)
         ridge = _RIDGE * (k - 1) / (k + 10) / fit.precision.diagonal()
         self.base = (1 - _WEIGHTS.sum()) * fit.long_run + np.diag(ridge)
 
@@ -71,6 +71,11 @@ class Correlations:
         for block in self._blocks(wanted):
             if block.span.start in wanted:
                 yield to_correlation(self.base + np.tensordot(_WEIGHTS, block.averages, 1))
+
+    def along(self, rows: Array) -> Iterator[Array]:
+        """Yield R for each of these rising rows."""
+        for row, matrix in zip(rows, self.matrices(rows.tolist()), strict=True):
+            yield next(self.ahead(matrix, self.factor_variances[[row]]))
 
     @cached_property
     def latest(self) -> Array:

@@ -81,8 +81,11 @@ def extended(known: Instrument, download: pd.DataFrame, earnings: Any = None) ->
         prices = download.combine_first(known.prices) if len(known.prices) else download
         return replace(known, waiting=prices)
     try:
-        news = {} if earnings is None else {"earnings": earnings}
-        return replace(known, margin=copy.copy(known.margin).update(download, **news), problem="")
+        options = {} if earnings is None else {"earnings": earnings}
+        if len(download) and download.index[0] <= known.prices.index[-1]:
+            options["start"] = "continue"  # It reaches back, so a pause in it is a real one.
+        margin = copy.copy(known.margin).update(download, **options)
+        return replace(known, margin=margin, problem="")
     except ValueError as error:
         warn(f"The download was refused, so the earlier prices stand. {error}")
         return replace(known, problem=str(error))
@@ -98,9 +101,9 @@ def updated(
         refit = fitted(now.name, template, prices.iloc[: passed[-1]])
         if refit.margin is not None or now.margin is None:
             return extended(refit, prices)
-    elif now.margin is not None and now.schedule is not None:
-        if (now.margin.estimator_._history.schedule.weekdays != now.schedule.weekdays).any():
-            warn("Its trading week has changed since the fit, whose week still applies. Fit again.")
+    latest = now.margin and now.margin.estimator_._history.schedule
+    if latest and now.schedule and (latest.weekdays != now.schedule.weekdays).any():
+        warn("Its trading week has changed since the fit, whose week still applies. Fit again.")
     return now
 
 

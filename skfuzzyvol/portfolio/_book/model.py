@@ -7,13 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from skfuzzyvol._checks import check_flag, check_integer, check_size
 from skfuzzyvol._estimator import Estimator
 from skfuzzyvol._timeline.schedule import dates_ahead
-from skfuzzyvol._typing import Array, Dates, Seed
-from skfuzzyvol._warn import warn
+from skfuzzyvol._typing import Array, Seed
 from skfuzzyvol.portfolio._book import instruments
 from skfuzzyvol.portfolio._book.fit import BookFit, Origin
 from skfuzzyvol.portfolio._book.instruments import MILESTONES, Instrument, named, run_each
@@ -170,7 +168,7 @@ class PriceCovariance(Estimator):
         check_size("The rows × the square of the instruments", len(rows), *[len(fit.assets)] * 2)
         spreads = np.sqrt(fit.panel.variances * fit.panel.shares)
         spreads[~np.logical_or.accumulate(fit.panel.active[:-1]) & ~_constant(fit)] = np.nan
-        return np.array(list(map(scaled, _correlations(fit, rows), spreads[rows])))
+        return np.array(list(map(scaled, fit.correlations.along(rows), spreads[rows])))
 
     def forecast(
         self, horizon: int = 1, *, n_paths: int = 2_500, random_state: Seed = 0, dates: Any = None
@@ -358,12 +356,6 @@ def extended(fit: BookFit, download: Download) -> BookFit:
     after = replace(fit, instruments=tuple(known.values()))
     vars(after)["panel"] = Panel.of(after.instruments, download.dates)
     return after
-
-
-def _correlations(fit: BookFit, rows: Array) -> Iterator[Array]:
-    track = fit.correlations
-    for row, matrix in zip(rows, track.matrices(rows.tolist()), strict=True):
-        yield next(track.ahead(matrix, track.factor_variances[[row]]))
 
 
 def _constant(fit: BookFit) -> Array:

@@ -27,9 +27,8 @@ class Clock(NamedTuple):
     frequency: str
 
     @classmethod
-    def of(cls, instruments: Sequence[Instrument]) -> "Clock":
-        """Take the schedules as they were at each instrument's fit."""
-        schedules = [each.schedule for each in instruments]
+    def of(cls, schedules: Sequence[Schedule | None]) -> "Clock":
+        """Find the book's frequency."""
         return cls(schedules, min((s.frequency for s in schedules if s), key=FREQUENCIES.index))
 
     @property
@@ -102,7 +101,8 @@ class Panel(NamedTuple):
     @classmethod
     def of(cls, instruments: Sequence[Instrument], extra: Dates | None = None) -> "Panel":
         """Run each margin over its prices. `extra` adds dates on which nothing may have traded."""
-        clock, own = Clock.of(instruments), [each.prices.index.values for each in instruments]
+        clock = Clock.of([each.schedule for each in instruments])
+        own = [each.prices.index.values for each in instruments]
         dates = clock.union(own if extra is None else [*own, extra])
         check_size("The days × the instruments", len(dates), len(instruments))
         keys, shares = clock.periods(dates), clock.shares(dates)
