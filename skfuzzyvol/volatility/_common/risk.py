@@ -1,8 +1,7 @@
 """Value at risk and expected shortfall, by any of the three tails."""
 
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,53 +11,70 @@ from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, VarianceFit
 from skfuzzyvol.volatility._common.tails import (
     SIDES,
     TAILS,
+    USUAL_PRIOR,
+    ShapePrior,
     empirical_tail,
     fitted_tail,
-    tracked_scales,
+    tracked_level,
+    tracked_logs,
 )
 
 
+class JumpTails:
+    """A fit whose calibrated tail differs from row to row, since some rows may hold a jump."""
+
+    @property
+    def tail_prior(self) -> ShapePrior:
+        """The prior on the shape of the residuals' tail."""
+        raise NotImplementedError
+
+    def tail_widths(self, results: Array, level: float) -> Array:
+        """Return each row's factors on the value at risk and the shortfall, as two rows."""
+        raise NotImplementedError
+
+
+class Evidence(NamedTuple):
+    """What the empirical and calibrated tails learn from. Most requests need little of it."""
+
+    residuals: Callable[[], Array]  # of the observed training rows
+    surprises: Callable[[], Array]  # the standardised shocks of all the training rows
+    n_trained: int  # how many of those come before the first row asked for
+    streamed: Array  # the shocks between them and that row
+    once: Callable[[str, Callable[[], Array]], Array]  # caches an array for the life of the fit
+
+
 class Risk:
-    """One request for risk figures.
+    """One request for risk figures. Only the first on a fit reads all of its training rows."""
 
-    `residuals` gives those of the training rows, and `earlier` the standardised shocks of all the
-    rows before the first one asked for.
-    """
-
-    def __init__(
-        self,
-        fitted: VarianceFit,
-        method: str,
-        tail: str,
-        residuals: Callable[[], Array],
-        earlier: Callable[[], Array],
-    ) -> None:
+    def __init__(self, fitted: VarianceFit, method: str, tail: str, evidence: Evidence) -> None:
         fitted.check_mean_is_known()
         check_choice("method", method, ("auto", *TAILS))
         check_choice("tail", tail, SIDES)
         self.fitted, self.kind, self.sign = fitted, TAILS[method], SIDES[tail]
-        self._residuals, self._earlier = residuals, earlier
-
-    @cached_property
-    def residuals(self) -> Array:
-        return self.sign * self._residuals()
-
-    @cached_property
-    def earlier(self) -> Array:
-        return self.sign * self._earlier()
+        self._evidence = evidence
 
     def losses(self, results: Array, returns: Array, level: float) -> Array:
         """Return the value at risk and the expected shortfall of each row, as two rows."""
         spread = np.sqrt(results[:, VARIANCE])
         if self.kind == "calibrated":
             spread = spread * self.scales(self.fitted.surprises(returns, results), level)[:-1]
-        return -(self.sign * results[:, MEAN] + np.outer(self._standard_tail(level), spread))
+            if isinstance(self.fitted, JumpTails):
+                spread = spread * self.fitted.tail_widths(results, level)
+        return -(
+            self.sign * results[:, MEAN] + np.array(self._standard_tail(level))[:, None] * spread
+        )
 
     def scales(self, surprises: Array, level: float) -> Array:
         """Return the calibrated factor before each of these standardised shocks, and after."""
-        shocks = np.concatenate([self.earlier, self.sign * surprises])
-        scales = tracked_scales(shocks, self.residuals, level, self.fitted.shock_scale)
-        return scales[len(self.earlier) :]
+        level, known = tracked_level(level), self._evidence
+        quantile = self._standard_tail(level)[0]
+        trained = known.once(
+            f"scales {self.sign} {level}",
+            lambda: tracked_logs(self.sign * known.surprises(), quantile, level),
+        )
+        shocks = self.sign * np.concatenate([known.streamed, surprises])
+        logs = tracked_logs(shocks, quantile, level, trained[known.n_trained])
+        return np.exp(logs[len(known.streamed) :])
 
     def of_totals(self, totals: Array, level: float) -> Array:
         """Return the two figures for each row of simulated `totals`, as two rows."""
@@ -69,12 +85,16 @@ class Risk:
         tails = [fitted_tail(total, level, total.std()) for total in totals - means[:, None]]
         return -(means + np.array(tails).T * self.scales(np.empty(0), level))
 
-    def _standard_tail(self, level: float) -> tuple[float, float]:
-        scale = self.fitted.shock_scale
+    def _standard_tail(self, level: float) -> Array | tuple[float, float]:
+        scale, known = self.fitted.shock_scale, self._evidence
         if self.kind == "empirical":
-            return empirical_tail(self.residuals, level)
+            return empirical_tail(self.sign * known.residuals(), level)
         if self.kind == "calibrated":
-            return fitted_tail(self.residuals, level, scale)
+            prior = self.fitted.tail_prior if isinstance(self.fitted, JumpTails) else USUAL_PRIOR
+            return known.once(
+                f"tail {self.sign} {level}",
+                lambda: np.array(fitted_tail(self.sign * known.residuals(), level, scale, prior)),
+            )
         density = self.fitted.shocks()
         density = density if self.sign > 0 else density.mirrored()
         quantile = density.quantile(level)

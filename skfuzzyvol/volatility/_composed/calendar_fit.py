@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,9 @@ from skfuzzyvol._timeline import Rows
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.fit import MEAN, MEMBERSHIPS, VARIANCE, VarianceFit, Walk
+from skfuzzyvol.volatility._common.risk import JumpTails
 from skfuzzyvol.volatility._common.summary import Report
+from skfuzzyvol.volatility._common.tails import HEAVY_PRIOR, USUAL_PRIOR, ShapePrior, mixture_widths
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._composed.effects import EVENT_LABELS, LABELS
 from skfuzzyvol.volatility._composed.members import (
@@ -21,34 +24,36 @@ from skfuzzyvol.volatility._composed.members import (
 )
 from skfuzzyvol.volatility._composed.seasons import Recent, Seasons
 
-# The results are the mean, the variance the calendar's factor, and any memberships.
-FACTOR = MEMBERSHIPS
+# Columns of the results after the mean and the variance: the calendar's factor, the chance of an
+# earnings reaction, and its variance ratio. Any memberships of the inner fit follow them.
+FACTOR, _CHANCE, _JUMP = range(MEMBERSHIPS, MEMBERSHIPS + 3)
 # `params_` would drown in these; `factor_table` has them.
 _TIMES = ("half hour", "time")
 
 
-class CalendarFit(Wrapper):
+class CalendarFit(Wrapper, JumpTails):
     """The calendar, and a fit to the rows without it. The state is theirs, the fit's first."""
 
     seasons: Seasons | None  # None for undated rows
     n_inputs: int = 0  # Trailing columns, such as volume, that the inner fit gets unscaled.
+    has_heavy_tail: bool = False  # Fits of release 0.2 keep their lighter prior.
 
     @classmethod
     def of(
         cls,
         training: Training,
         events: dict[str, Dates],
+        reports: Dates,
         estimate: Callable[[Training], VarianceFit],
         n_inputs: int = 0,
     ) -> Self:
         """Estimate the calendar and then the inner model, leaving the density to `shaped`."""
-
         own = training._replace(rows=training.rows[:, : training.rows.shape[1] - n_inputs])
 
         def attempt(scales_columns: bool) -> tuple[Seasons | None, VarianceFit]:
             if training.dates is None:
                 return None, estimate(training)
-            seasons, factors = Seasons.of(own, events, scales_columns)
+            seasons, factors = Seasons.of(own, events, reports, scales_columns)
             return seasons, estimate(_adjusted(training, factors, scales_columns, n_inputs))
 
         # Only the fitted model can tell whether it reads further columns as variances.
@@ -66,6 +71,7 @@ class CalendarFit(Wrapper):
             inner=inner,
             seasons=seasons,
             n_inputs=n_inputs,
+            has_heavy_tail=True,
             n_iter=inner.n_iter,
             converged=inner.converged,
         )
@@ -75,8 +81,22 @@ class CalendarFit(Wrapper):
             return training
         if training.dates is None or (self.seasons.root_ratio and training.rows.shape[1] == 1):
             raise ValueError("the calendar does not go with the rows")
-        factors = self.seasons.factors(self.seasons.start(), training.rows, training.dates)[0]
+        factors = self._factors(
+            self.seasons.start(), training.rows, training.dates, len(training.rows)
+        )[0][:, 0]
         return _adjusted(training, factors, self.columns_measure_variance, self.n_inputs)
+
+    def with_earnings(self, reports: Dates, today: Dates) -> Self:
+        """Return this fit with a newer list of earnings dates, for the rows after `today`."""
+        assert self.seasons is not None
+        seasons = self.seasons.with_earnings(reports, today)
+        return self if seasons is self.seasons else replace(self, seasons=seasons)
+
+    @property
+    def trained_until(self) -> str | None:
+        earnings = self.seasons.earnings if self.seasons else None
+        dates = super().trained_until, earnings.trained_until if earnings else None
+        return max(filter(None, dates), default=None)
 
     def check_parts(self, state: tuple, template: tuple) -> None:
         self.inner.check_state(state[0], template[0])
@@ -97,11 +117,24 @@ class CalendarFit(Wrapper):
         return self.inner.start(n_columns), self.seasons.start() if self.seasons else None
 
     def filter(self, state: tuple, observed: Array, dates: Dates | None) -> tuple[Array, tuple]:
-        factors, recent = self._factors(state[1], observed, dates, len(observed) + 1)
-        plain = _divided(observed, factors[:-1, None], self.columns_measure_variance, self.n_inputs)
+        own, recent = self._factors(state[1], observed, dates, len(observed) + 1)
+        plain = _divided(observed, own[:-1, :1], self.columns_measure_variance, self.n_inputs)
         results, after = self.inner.filter(state[0], plain, self._inner_dates(dates))
-        moments = results[:, MEAN] * np.sqrt(factors), results[:, VARIANCE] * factors
-        return np.column_stack([*moments, factors, results[:, MEMBERSHIPS:]]), (after, recent)
+        return _multiplied(results, own), (after, recent)
+
+    def filter_with_gaps(
+        self, state: tuple, values: Array, dates: Dates | None, missing: Array
+    ) -> tuple[Array, tuple]:
+        """Do in one pass what the base class does gap by gap."""
+        own, recent = self._factors(state[1], values, dates, len(values))
+        if self.seasons and self.seasons.revision == 1 and np.isnat(state[1].date[0]):
+            # As release 0.2 saved it: the first price, which has no return, gets the next row's.
+            own[: missing.argmin()] = own[missing.argmin()]
+        plain = _divided(values, own[:, :1], self.columns_measure_variance, self.n_inputs)
+        results, after = self.inner.filter_with_gaps(
+            state[0], plain, self._inner_dates(dates), missing
+        )
+        return _multiplied(results, own), (after, recent)
 
     def walk(self, state: tuple, n_paths: int, n_columns: int, dates: Dates | None) -> Walk:
         inner = self.inner.walk(state[0], n_paths, n_columns, self._inner_dates(dates))
@@ -109,7 +142,7 @@ class CalendarFit(Wrapper):
             yield from inner
             return
         mean, variance = next(inner)
-        for factor in self._factors(state[1], np.empty((0, n_columns)), dates, len(dates))[0]:
+        for factor in self._factors(state[1], np.empty((0, n_columns)), dates, len(dates))[0][:, 0]:
             rows = yield mean * math.sqrt(factor), variance * factor
             mean, variance = inner.send(
                 _divided(rows, factor, self.columns_measure_variance, self.n_inputs)
@@ -119,7 +152,30 @@ class CalendarFit(Wrapper):
         plain = self.inner.expected_variances(state[0], horizon, self._inner_dates(dates))
         if plain is None:
             return None
-        return plain * self._factors(state[1], np.empty((0, 2)), dates, horizon)[0]
+        return plain * self._factors(state[1], np.empty((0, 2)), dates, horizon)[0][:, 0]
+
+    def named_factors(self, state: tuple, dates: Dates | None) -> dict[str, float]:
+        """Split the factor of the next row, which has the first of `dates`, by its causes.
+
+        The product is exact. The constant that makes factors average 1 goes into the first.
+        """
+        if self.seasons is None or dates is None:
+            return {}
+        features = self.seasons.features(state[1], np.empty((0, 2)), dates[:1])[0]
+        named = {name: float(own[0]) for name, own in self.seasons.named(features).items()}
+        for name in list(named)[:1]:
+            named[name] *= self.seasons.level
+        return named
+
+    @property
+    def tail_prior(self) -> ShapePrior:
+        return HEAVY_PRIOR if self.has_heavy_tail else USUAL_PRIOR
+
+    def tail_widths(self, results: Array, level: float) -> Array:
+        return mixture_widths(results[:, _CHANCE], results[:, _JUMP], level)
+
+    def surprises(self, returns: Array, results: Array) -> Array:
+        return super().surprises(returns, results) / self.tail_widths(results, 0.01)[0]
 
     def params(self, state: tuple) -> dict[str, float]:
         return self.inner.params(state[0]) | self._own_params() | self.shape_params()
@@ -154,7 +210,7 @@ class CalendarFit(Wrapper):
             for group, table in self.seasons.tables.items()
             if group not in _TIMES
             for label, factor in zip(LABELS.get(group, EVENT_LABELS), table.tolist(), strict=True)
-        } | ({"echo": self.seasons.echo} if self.seasons.echo else {})
+        } | ({"echo": self.seasons.echo} if self.seasons.is_daily else {})
 
     def _inner_dates(self, dates: Dates | None) -> Dates | None:
         return dates if self.inner.reads_dates else None
@@ -162,9 +218,20 @@ class CalendarFit(Wrapper):
     def _factors(
         self, recent: Any, rows: Array, dates: Dates | None, count: int
     ) -> tuple[Array, Recent | None]:
+        """Return the calendar's columns of the results for `count` dates, and the next state."""
         if self.seasons is None or dates is None:
-            return np.ones(count), recent
-        return self.seasons.factors(recent, rows, dates)
+            return np.tile([1.0, 0.0, 1.0], (count, 1)), recent
+        features, recent = self.seasons.features(recent, rows, dates)
+        columns = (
+            self.seasons.factors(features, len(dates)),
+            *self.seasons.jumps(features, len(dates)),
+        )
+        return np.array(columns).T, recent
+
+
+def _multiplied(results: Array, own: Array) -> Array:
+    moments = results[:, MEAN] * np.sqrt(own[:, 0]), results[:, VARIANCE] * own[:, 0]
+    return np.column_stack([*moments, own, results[:, MEMBERSHIPS:]])
 
 
 def _divided(rows: Array, factors: Array | float, scales_columns: bool, n_inputs: int) -> Array:

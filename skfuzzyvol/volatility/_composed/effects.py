@@ -1,6 +1,8 @@
 """What a date says about a row's variance: the classes it falls in, and a factor for each class."""
 
+import json
 from functools import cache
+from importlib import resources
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +10,7 @@ from scipy import ndimage, special
 
 from skfuzzyvol._timeline.calendar import weekdays
 from skfuzzyvol._typing import Array, Dates, Integers
+from skfuzzyvol.volatility._composed.days import Days
 
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _MINUTES = 24 * 60
@@ -22,19 +25,27 @@ LABELS = {
 EVENT_LABELS = ("no", "yes")
 DAILY, INTRADAY = ("weekday", "holiday", "season"), ("opening", "half hour", "time", "weekday")
 
-# What daily series of many markets showed before 2016. A series' own rows soon overrule it.
-_USUAL = {"holiday": (1.0, 1.3, 1.6, 2.2), "season": (1.0, 1.25, 0.6)}
-_ECHO_STRENGTHS = np.array([0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 12.0])
-_ECHO_ODDS = np.array([0.3, 0.1, 0.15, 0.15, 0.15, 0.1, 0.05])
-_LARGEST_MISS = 30.0
+# The values of θ, in the factor 1 + θ · echo, on which its prior lies.
+ECHO_STRENGTHS = np.array([0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 12.0])
+# Normalised squared returns are capped here, so that no single row decides a factor.
+_CAP = 30.0
+# A normalised squared return counts as a jump by its excess over the first of these. The second
+# is the mean excess of upward jumps that divides single shares from indices and commodities.
+_JUMP, _SHARE_LIKE = 6.0, 0.1
 
 
 class _Prior(NamedTuple):
-    """Rival beliefs about a group's factors: their means, how firm each is, and its odds."""
+    """A mixture of inverse gamma priors on a group's factors: their means, shapes and weights."""
 
     means: Array
-    firmness: Array
-    odds: Array
+    shapes: Array
+    weights: Array
+
+
+@cache
+def pooled_priors() -> dict:
+    """Read what benchmarks/calendar_priors.py found in the daily series of many markets."""
+    return json.loads(resources.files(__package__).joinpath("priors.json").read_text("utf-8"))
 
 
 def classes_of(group: str, dates: Dates, before: Dates, open_days: Integers) -> Integers:
@@ -54,6 +65,22 @@ def classes_of(group: str, dates: Dates, before: Dates, open_days: Integers) -> 
     return minutes if group == "time" else minutes // 30
 
 
+def classes_in_week(days: Days, before: Dates, usual: Integers) -> dict[str, Integers]:
+    """Return the holiday and weekday classes by the trading week that held at each date."""
+    is_open, places = days.trading_week(usual), days.places
+    n_open = np.cumsum(is_open)
+    missed = n_open[places - 1] - n_open[(before - days.first).view(np.int64).clip(0, places)]
+    day = weekdays(days.first + places)
+    # The weekend's factor moves with the weekend, as from Sunday to Monday.
+    starts = np.flatnonzero(usual > usual[np.arange(-1, 6)])
+    if len(starts) == 1:
+        is_first = is_open[places] & ~is_open[places - 1]
+        has_moved = (usual[day - 1] > 0) | (usual[day] == 0)
+        is_displaced = (day == starts[0]) & is_open[places - 1] & is_open[places - 2]
+        day = np.where(is_first & has_moved, starts[0], (day + is_displaced) % 7)
+    return {"holiday": missed.clip(0, 3), "weekday": day}
+
+
 def event_classes(events: Dates, dates: Dates, before: Dates, is_intraday: bool) -> Integers:
     """Mark the first row at or after each event.
 
@@ -70,29 +97,29 @@ def event_classes(events: Dates, dates: Dates, before: Dates, is_intraday: bool)
 
 @cache
 def _prior_of(group: str) -> _Prior:
-    """Return the beliefs about a group. One of them is always that it hardly matters."""
-    if group in _USUAL:
-        means = np.array([_USUAL[group], np.ones(len(_USUAL[group]))])
+    """Return a group's prior. One component always says that the group hardly matters."""
+    if group in ("holiday", "season"):
+        means = np.array([pooled_priors()[group], np.ones(len(LABELS[group]))])
         return _Prior(means, np.array([20.0, 1000.0]), np.array([0.85, 0.15]))
     if group == "opening":
         means = np.array([(1.0, gap, 1.3 * gap) for gap in (3, 10, 30, 100)] + [(1.0, 1.0, 1.0)])
         return _Prior(means, np.array([2.0, 2.0, 2.0, 2.0, 1000.0]), np.ones(5))
     # Weekdays differ by tens of percent, and a time of day or an event can by a hundredfold.
-    firmness = np.geomspace(3, 3000, 7) if group == "weekday" else np.geomspace(0.1, 3000, 10)
+    shapes = np.geomspace(3, 3000, 7) if group == "weekday" else np.geomspace(0.1, 3000, 10)
     n_classes = len(LABELS.get(group, EVENT_LABELS))
-    return _Prior(np.ones((len(firmness), n_classes)), firmness, np.ones(len(firmness)))
+    return _Prior(np.ones((len(shapes), n_classes)), shapes, np.ones(len(shapes)))
 
 
 def _shrunk_factors(classes: Integers, squares: Array, noise: float, prior: _Prior) -> Array:
     """Return each class's posterior mean factor.
 
     `squares` are gamma with a variance of `noise` times their squared mean, and each factor is
-    inverse gamma. The beliefs of the `prior` are weighed by how well each explains the rows.
+    inverse gamma. The components of the `prior` are weighed by their marginal likelihoods.
     """
     n_classes = prior.means.shape[1]
     counts = np.bincount(classes, minlength=n_classes) / noise
     sums = np.bincount(classes, squares, n_classes) / noise
-    shape = prior.firmness[:, None]
+    shape = prior.shapes[:, None]
     scale = shape * prior.means / (prior.means @ counts / counts.sum())[:, None]
     seen = counts > 0
     evidence = (
@@ -101,49 +128,81 @@ def _shrunk_factors(classes: Integers, squares: Array, noise: float, prior: _Pri
         + (shape + 1) * np.log(scale[:, seen])
         - (shape + 1 + counts[seen]) * np.log((scale + sums)[:, seen])
     )
-    return _beliefs(prior.odds, evidence.sum(axis=1)) @ ((scale + sums) / (shape + counts))
+    return _posterior(prior.weights, evidence.sum(axis=1)) @ ((scale + sums) / (shape + counts))
 
 
-def _echo_strength(echoes: Array, squares: Array, noise: float) -> float:
-    """Return the posterior mean of θ in the factor 1 + θ · echo."""
+def echo_log_likelihoods(echoes: Array, squares: Array, noise: float) -> Array:
+    """Return the quasi-log-likelihood of each of `ECHO_STRENGTHS`, less that of 0."""
     heard = np.flatnonzero(echoes)
-    factors, loud = 1 + _ECHO_STRENGTHS[:, None] * echoes[heard], squares[heard]
+    factors, loud = 1 + ECHO_STRENGTHS[:, None] * echoes[heard], squares[heard]
     totals = squares.sum() - loud.sum() + (1 / factors) @ loud
     losses = np.log(factors).sum(axis=1) + len(echoes) * np.log(totals)
-    return float(_beliefs(_ECHO_ODDS, -losses / noise) @ _ECHO_STRENGTHS)
+    return (losses[0] - losses) / noise
 
 
-def _beliefs(odds: Array, log_evidence: Array) -> Array:
-    beliefs = odds * np.exp(log_evidence - log_evidence.max())
-    return beliefs / beliefs.sum()
+def _reports_earnings(log_likelihoods: Array, rises: Array) -> bool:
+    """Tell whether a series behaves like a company's share, so that the echo applies to it.
+
+    The log Bayes factor of θ > 0 is added to a score for large rises, which indices, currencies
+    and oil seldom have. `rises` are the normalised squares of rising rows, and 0 for the others.
+    """
+    weights = np.array(pooled_priors()["echo"][1:])
+    log_factor = np.logaddexp.reduce(log_likelihoods[1:] + np.log(weights / weights.sum()))
+    excess = 2 * np.maximum(rises - _JUMP, 0).mean() + 0.003
+    return bool(log_factor + min(max(4 * np.log(excess / _SHARE_LIKE), -4), 1.5) > 0)
+
+
+def _posterior(weights: Array, log_evidence: Array) -> Array:
+    posterior = weights * np.exp(log_evidence - log_evidence.max())
+    return posterior / posterior.sum()
+
+
+def normalised(squares: Array, reach: int) -> tuple[Array, float]:
+    """Divide each square by the level of the `reach` rows on either side, and cap it.
+
+    So a stormy month is not put down to the calendar. Also return the gamma dispersion.
+    """
+    sizes = np.sqrt(squares)
+    around = ndimage.uniform_filter1d(sizes, 2 * reach + 1) * (2 * reach + 1) - sizes
+    ratios = (sizes / np.maximum(around / (2 * reach), 0.1 * sizes.mean())) ** 2
+    ratios = np.minimum(ratios / np.minimum(ratios, 2 * _CAP).mean(), _CAP)
+    # Rows are not quite independent, so they count for a third less.
+    return ratios, 1.5 * max(ratios.var() / ratios.mean() ** 2, 0.1)
 
 
 def estimate(
-    squares: Array, classes: dict[str, Integers], echoes: Array | None, reach: int
+    squares: Array,
+    classes: dict[str, Integers],
+    echoes: Array | None,
+    reach: int,
+    rose: Array | None,
 ) -> tuple[dict[str, Array], float]:
-    """Return the factors of each group, and the echo's strength, each fitted given the others.
+    """Return the factors of each group, and the echo's strength θ, by backfitting.
 
-    A row is judged against the `reach` rows on either side of it, so that a stormy month is not
-    put down to the calendar.
+    `rose` marks the rows with a positive return, or is None for a series known to be a share.
     """
     tables = {group: np.ones(_prior_of(group).means.shape[1]) for group in classes}
     strength, factors = 0.0, np.ones(len(squares))
-    # Each sweep can raise a factor only so far, and an opening bar's or an event's is large.
-    for _ in range(2 if set(classes) <= set(DAILY) else 4):
-        sizes = np.sqrt(squares / factors)
-        around = ndimage.uniform_filter1d(sizes, 2 * reach + 1) * (2 * reach + 1) - sizes
-        left = (sizes / np.maximum(around / (2 * reach), 0.1 * sizes.mean())) ** 2
-        left = np.minimum(left / np.minimum(left, 2 * _LARGEST_MISS).mean(), _LARGEST_MISS)
-        # Rows are not quite independent, so they count for a third less.
-        noise = 1.5 * max(left.var() / left.mean() ** 2, 0.1)
+    # The cap lets a sweep raise a factor only so far, and an opening bar's or an event's is large.
+    for sweep in range(2 if set(classes) <= set(DAILY) else 4):
+        ratios, noise = normalised(squares / factors, reach)
         factors = np.ones(len(squares))
+        rises = ratios * rose if rose is not None and sweep == 0 else None
         for group, of_rows in classes.items():
-            left *= tables[group][of_rows]
-            tables[group] = _shrunk_factors(of_rows, left / left.mean(), noise, _prior_of(group))
+            ratios *= tables[group][of_rows]
+            tables[group] = _shrunk_factors(
+                of_rows, ratios / ratios.mean(), noise, _prior_of(group)
+            )
             own = tables[group][of_rows]
-            left /= own
+            ratios /= own
             factors *= own
         if echoes is not None:
-            strength = _echo_strength(echoes, left * (1 + strength * echoes), noise)
+            evidence = echo_log_likelihoods(echoes, ratios * (1 + strength * echoes), noise)
+            if rises is not None and not _reports_earnings(evidence, rises):
+                echoes = None
+                continue
+            strength = float(
+                _posterior(np.array(pooled_priors()["echo"]), evidence) @ ECHO_STRENGTHS
+            )
             factors *= 1 + strength * echoes
     return tables, strength

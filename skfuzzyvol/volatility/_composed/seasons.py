@@ -2,33 +2,52 @@
 
 import math
 from dataclasses import replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import ndimage
 
-from skfuzzyvol._checks import check_number, check_numbers
+from skfuzzyvol._checks import check_integer, check_number, check_numbers
 from skfuzzyvol._record import Record
-from skfuzzyvol._timeline.calendar import weekdays
 from skfuzzyvol._typing import Array, Dates, Integers
+from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._composed import effects
-from skfuzzyvol.volatility._composed.echo import REACH, echoes
+from skfuzzyvol.volatility._composed.days import REACH, Days
+from skfuzzyvol.volatility._composed.earnings import (
+    Announcements,
+    Earnings,
+    Reactions,
+    covered,
+    is_quarterly,
+)
+from skfuzzyvol.volatility._composed.echo import echoes
 from skfuzzyvol.volatility._composed.effects import DAILY, EVENT_LABELS, INTRADAY, LABELS
 from skfuzzyvol.volatility._haar.estimation import has_measure, root_ratio
 
-# The grade of surprise that an ordinary day gets, from a return and from a steadier measure.
-_USUAL_GRADES = (0.065, 0.03)
 _DAY = 86_400
+# The groups that `Seasons.named` joins as the time of day.
+_TIME_OF_DAY = ("opening", "half hour", "time")
+# A likely earnings day has at least this many times the variance, if the report does come.
+_ECHO_JUMP = 10.0
 
 
 class Recent(Record):
-    """The date of the latest row, and for the echo the size on each calendar day up to it."""
+    """The date of the latest observed row, and for daily rows the size of each day up to it."""
 
     date: Dates
     sizes: Array
 
     def check(self) -> None:
         check_numbers("sizes", self.sizes[~np.isnan(self.sizes)], (None,), 0)
+
+
+class Features(NamedTuple):
+    """What is known of some dates: their classes by group, their echo, and any earnings."""
+
+    classes: dict[str, Integers]
+    echoes: Array | None = None
+    reactions: Reactions | None = None
 
 
 class Seasons(Record):
@@ -42,35 +61,41 @@ class Seasons(Record):
     # A return's usual size over the root of the measure, or 0 where the echo reads returns alone.
     root_ratio: float = 0.0
     level: float = 1.0
+    earnings: Earnings | None = None
+    # 1 is release 0.2: a fixed trading week, and an echo that stacks on events and has no tail.
+    revision: int = 1
 
     @classmethod
     def of(
-        cls, training: Training, events: dict[str, Dates], reads_measure: bool
+        cls, training: Training, events: dict[str, Dates], reports: Dates, reads_measure: bool
     ) -> tuple[Self, Array]:
         """Estimate the calendar of dated training rows, and return it with their factors."""
-        rows, dates = training.rows, training.dates
-        assert dates is not None
-        spacing = max(float(np.median(np.diff(dates) / np.timedelta64(1, "s"))), 1e-9)
-        days = dates.astype("M8[D]")
-        counts = np.bincount(weekdays(days[np.append(True, days[1:] != days[:-1])]), minlength=7)
-        groups = INTRADAY if spacing < 0.75 * _DAY else DAILY if spacing <= 4 * _DAY else ()
-        ratio = 0.0
-        if reads_measure and has_measure(rows):
-            ratio = root_ratio(rows)
+        rows, dates, schedule = training.rows, training.dates, training.schedule
+        assert dates is not None and schedule is not None
+        groups = {"intraday": INTRADAY, "daily": DAILY}.get(schedule.frequency, ())
         blank = cls(
-            spacing=spacing,
-            open_days=(counts > 0.4 * counts.max()).astype(np.int64),
+            spacing=schedule.spacing * _DAY,
+            open_days=schedule.weekdays,
             tables={group: np.ones(0) for group in (*groups, *events)},
             events=events,
             echo=float(groups == DAILY),
-            root_ratio=ratio,
+            root_ratio=root_ratio(rows) if reads_measure and has_measure(rows) else 0.0,
+            revision=2,
+        ).with_earnings(reports)
+        features = blank.features(blank.start(), rows, dates)[0]
+        kept = _at_present_frequency(training)
+        squares = _squares(training) / (features.reactions.factors if features.reactions else 1)
+        is_share = len(reports) or any(map(is_quarterly, events.values()))
+        tables, echo = effects.estimate(
+            squares[kept],
+            {group: classes[kept] for group, classes in features.classes.items()},
+            None if features.echoes is None else features.echoes[kept],
+            reach=int(np.clip(schedule.rows_per_day, 10, 500)),
+            rose=None if is_share else rows[kept, 0] > 0,
         )
-        classes, strengths, _ = blank._read(blank.start(), rows, dates)
-        reach = int(np.clip(len(dates) / counts.sum(), 10, 500))
-        tables, echo = effects.estimate(_squares(training), classes, strengths, reach)
         seasons = replace(blank, tables=tables, echo=echo)
-        factors = seasons._product(classes, strengths, len(rows))
-        level = 1 / float(factors.mean())
+        factors = seasons.factors(features, len(rows))
+        level = 1 / float(factors[kept].mean())
         return replace(seasons, level=level), level * factors
 
     def check(self) -> None:
@@ -78,6 +103,7 @@ class Seasons(Record):
         check_number("echo", self.echo, 0)
         check_number("root_ratio", self.root_ratio, 0)
         check_number("level", self.level, 0, ends="()")
+        check_integer("revision", self.revision, 1, 2)
         if self.open_days.shape != (7,) or not self.open_days.any():
             raise ValueError("open_days must mark some of the 7 weekdays")
         if any(dates.ndim != 1 for dates in self.events.values()):
@@ -87,66 +113,125 @@ class Seasons(Record):
                 raise ValueError(f"tables has an unknown group, {group!r}")
             check_numbers(group, table, (len(LABELS.get(group, EVENT_LABELS)),), 0, "(")
 
+    @property
+    def is_daily(self) -> bool:
+        return "holiday" in self.tables
+
+    def with_earnings(self, reports: Dates, today: Dates | None = None) -> Self:
+        """Return this calendar with a list of reports, for the rows after `today` or for all."""
+        if self.earnings is not None and today is not None:
+            renewed = self.earnings.renewed(reports, today)
+            return self if renewed is self.earnings else replace(self, earnings=renewed)
+        if not len(reports):
+            return self
+        if not self.is_daily:
+            raise ValueError("earnings needs daily rows. For others, give the dates as events.")
+        listed = Announcements(dates=reports, given=today)
+        return replace(self, earnings=Earnings.of(listed, self.root_ratio > 0))
+
     def start(self) -> Recent:
         """Return the state before the first row."""
-        sizes = np.full(REACH if self.echo else 0, math.nan)
+        sizes = np.full(REACH if self.is_daily else 0, math.nan)
         return Recent(date=np.array(["NaT"], "M8[us]"), sizes=sizes)
 
-    def factors(self, recent: Recent, rows: Array, dates: Dates) -> tuple[Array, Recent]:
-        """Return each date's factor, and the state after `rows`, which have the first dates."""
-        classes, strengths, after = self._read(recent, rows, dates)
-        return self.level * self._product(classes, strengths, len(dates)), after
+    def features(self, recent: Recent, rows: Array, dates: Dates) -> tuple[Features, Recent]:
+        """Describe each date from the rows before it, and return the state after `rows`.
+
+        `rows` have the first dates, and may be missing. Later dates are expected to have rows.
+        """
+        dates, is_observed = dates.astype("M8[us]"), ~np.isnan(rows[:, 0])
+        before = self._dates_before(recent, dates, is_observed)
+        date = dates[: len(rows)][is_observed][-1:].copy() if is_observed.any() else recent.date
+        is_intraday = "opening" in self.tables
+        if not is_intraday:  # Converting dates is slow, so do it once.
+            dates, before = dates.astype("M8[D]"), before.astype("M8[D]")
+        classes = {
+            group: effects.event_classes(self.events[group], dates, before, is_intraday)
+            if group in self.events
+            else effects.classes_of(group, dates, before, self.open_days)
+            for group in self.tables
+        }
+        if not self.is_daily:
+            return Features(classes), Recent(date=date, sizes=recent.sizes)
+        days = Days(recent.sizes, before[0], dates, self._sizes(rows))
+        if self.revision > 1:
+            classes |= effects.classes_in_week(days, before, self.open_days)
+        reactions = self.earnings.reactions(days) if self.earnings else None
+        strengths = echoes(days, self.root_ratio > 0) if self.echo else None
+        if strengths is not None:
+            strengths[self._known_dates(dates, classes, reactions)] = 0.0
+        after = Recent(date=date, sizes=days.sizes[-REACH:].copy())
+        return Features(classes, strengths, reactions), after
+
+    def named(self, features: Features) -> dict[str, Array]:
+        """Return the factors by name. With `level`, their product is the calendar's factor."""
+        parts = [
+            ("time of day" if group in _TIME_OF_DAY else group, table[features.classes[group]])
+            for group, table in self.tables.items()
+        ]
+        if self.echo and features.echoes is not None:
+            parts.append(("echo", 1 + self.echo * features.echoes))
+        if features.reactions is not None:
+            parts.append(("earnings", features.reactions.factors))
+        named: dict[str, Array] = {}
+        for name, factors in parts:
+            named[name] = named[name] * factors if name in named else factors
+        return named
+
+    def factors(self, features: Features, n_dates: int) -> Array:
+        """Return each date's factor."""
+        return math.prod(self.named(features).values(), start=np.full(n_dates, self.level))
+
+    def jumps(self, features: Features, n_dates: int) -> tuple[Array, Array]:
+        """Return each date's chance of an earnings reaction, and the variance ratio that it has."""
+        chances, ratios = np.zeros(n_dates), np.ones(n_dates)
+        if features.echoes is not None and self.revision > 1:
+            added = self.echo * features.echoes
+            ratios = np.maximum(_ECHO_JUMP, 1 + added / 0.7)
+            chances = added / (ratios - 1)
+        if (known := features.reactions) is not None:
+            chances = np.where(known.is_covered, known.chances, chances)
+            ratios = np.where(known.is_covered, known.jumps, ratios)
+        return chances, ratios
 
     def counts(self, training: Training) -> dict[str, Integers]:
         """Return the number of training rows in each class of each group."""
         assert training.dates is not None
-        classes = self._read(self.start(), training.rows, training.dates)[0]
+        plain = replace(self, echo=0.0, earnings=None)
+        classes = plain.features(self.start(), training.rows, training.dates)[0].classes
         return {
             group: np.bincount(classes[group], minlength=len(table))
             for group, table in self.tables.items()
         }
 
-    def _product(self, classes: dict[str, Integers], strengths: Array | None, n: int) -> Array:
-        product = np.ones(n) if strengths is None else 1 + self.echo * strengths
-        for group, table in self.tables.items():
-            product *= table[classes[group]]
-        return product
+    def _dates_before(self, recent: Recent, dates: Dates, is_observed: Array) -> Dates:
+        """Return the date of the last observed row before each, or one spacing back if none."""
+        before = np.concatenate([recent.date.astype("M8[us]"), dates[:-1]])
+        if not is_observed.all():
+            sources = np.arange(len(dates) + 1)
+            sources[1 : len(is_observed) + 1] *= is_observed
+            before = before[np.maximum.accumulate(sources[:-1])]
+        if np.isnat(before[0]):
+            step = np.timedelta64(round(self.spacing * 1e6), "us")
+            before = np.where(np.isnat(before), dates - step, before)
+        return before
 
-    def _read(
-        self, recent: Recent, rows: Array, dates: Dates
-    ) -> tuple[dict[str, Integers], Array | None, Recent]:
-        """Return each date's classes and echo, and the state after `rows`."""
-        dates, last = dates.astype("M8[us]"), recent.date.astype("M8[us]")
-        if np.isnat(last[0]):
-            last = dates[:1] - np.timedelta64(round(self.spacing * 1e6), "us")
-        known = np.concatenate([last, dates])
-        is_intraday = self.spacing < 0.75 * _DAY
-        days = known.astype("M8[D]")
-        # Converting dates is slow, and daily classes need no more than the day.
-        stamps = known if is_intraday else days
-        classes = {
-            group: effects.event_classes(self.events[group], stamps[1:], stamps[:-1], is_intraday)
-            if group in self.events
-            else effects.classes_of(group, stamps[1:], stamps[:-1], self.open_days)
-            for group in self.tables
-        }
-        date = known[len(rows) :][:1].copy() if len(rows) else recent.date
-        if not self.echo:
-            return classes, None, Recent(date=date, sizes=recent.sizes)
-        days = days.view(np.int64)
-        # Rows that are made to follow later ones have no past to echo.
-        past = recent.sizes if days[1] >= days[0] else np.full(REACH, math.nan)
-        places = np.maximum.accumulate(days[1:]) - min(days[0], days[1]) + REACH - 1
-        by_day = np.full(places[len(rows) - 1] + 1 if len(rows) else REACH, math.nan)
-        by_day[:REACH], by_day[places[: len(rows)]] = past, self._sizes(rows)
-        strengths = echoes(by_day, places, _USUAL_GRADES[self.root_ratio > 0])
-        return classes, strengths, Recent(date=date, sizes=by_day[-REACH:].copy())
+    def _known_dates(
+        self, dates: Dates, classes: dict[str, Integers], reactions: Reactions | None
+    ) -> Array:
+        """Mark the dates for which a list of earnings or events replaces the echo's guess."""
+        is_known = np.zeros(len(dates), bool) if reactions is None else reactions.is_covered
+        for name, events in self.events.items() if self.revision > 1 else ():
+            own = covered(np.sort(events), dates) if is_quarterly(events) else classes[name] > 0
+            is_known = is_known | own
+        return is_known
 
     def _sizes(self, rows: Array) -> Array:
         moves = np.abs(rows[:, 0])
         if not self.root_ratio:
             return moves
-        return np.where(rows[:, 1] > 0, self.root_ratio * np.sqrt(np.abs(rows[:, 1])), moves)
+        has_range = (rows[:, 1] > 0) & ~np.isnan(moves)
+        return np.where(has_range, self.root_ratio * np.sqrt(np.abs(rows[:, 1])), moves)
 
 
 def _squares(training: Training) -> Array:
@@ -156,3 +241,29 @@ def _squares(training: Training) -> Array:
         return squares
     rescaled = squares * np.nanmean(training.target) / squares.mean()
     return np.where(np.isnan(training.target), rescaled, training.target)
+
+
+def _at_present_frequency(training: Training) -> Array | slice:
+    """Select the rows in stretches where the price moves about as often as it does now.
+
+    That leaves out weekly prices in a daily history, whether or not they were filled forward.
+    """
+    assert training.dates is not None
+    moved = np.flatnonzero(training.rows[:, 0])
+    gaps = np.diff(training.dates[moved]).view(np.int64)
+    if len(gaps) < 60:
+        return slice(None)
+    present = np.sort(gaps[-60:])[30]
+    is_unlike = (gaps > 3.5 * present) | (gaps < present / 2.5)
+    is_other = ndimage.uniform_filter1d(is_unlike.astype(float), 31) > 0.6
+    if not is_other.any() or is_other[-60:].any():  # The latter is thin trading.
+        return slice(None)
+    is_other = ndimage.maximum_filter1d(is_other, 11)
+    # A row of zero goes with the next move.
+    to_gap = np.searchsorted(moved[1:-1], np.arange(len(training.rows)))
+    first, last = training.dates[is_other[to_gap]][[0, -1]].astype("M8[D]")
+    warn(
+        f"Between {first} and {last} the prices move at another frequency than they do now, so "
+        "the calendar's factors are estimated without those rows. Better leave them out of X."
+    )
+    return ~is_other[to_gap]

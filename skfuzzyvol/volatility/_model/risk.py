@@ -9,7 +9,7 @@ import pandas as pd
 
 from skfuzzyvol._timeline import History, Place, Rows, Start
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._common.risk import Risk, read_levels
+from skfuzzyvol.volatility._common.risk import Evidence, Risk, read_levels
 from skfuzzyvol.volatility._model.filtering import FilteringModel, moment_columns
 
 # A calibrated tail learns from the training rows, and from this many of the latest streamed rows.
@@ -118,22 +118,24 @@ class RiskModel(FilteringModel):
         surprises = np.concatenate([self._history.surprises, latest])[-_KEPT_SURPRISES:]
         return self._history.extended(rows, before, state, surprises)
 
-    def _surprises_before(self, place: Place) -> Array:
-        def of_training() -> Array:
+    def _training_surprises(self) -> Array:
+        def compute() -> Array:
             training = self._history.training
             return self._fitted.surprises(training.values[:, 0], self._results(training, Place(0)))
 
-        fitted = self._once("surprises", of_training)
-        return self._history.before(place, np.concatenate([fitted, self._history.surprises]))
+        return self._once("surprises", compute)
 
     def _risk(self, place: Place, method: str, tail: str) -> Risk:
-        return Risk(
-            self._fitted,
-            self._default_tail if isinstance(method, str) and method == "auto" else method,
-            tail,
-            residuals=self._residuals,
-            earlier=lambda: self._surprises_before(place),
+        history = self._history
+        n_rows = history.n_training + len(history.surprises)
+        n_before = len(history.before(place, np.broadcast_to(0.0, n_rows)))
+        n_trained = min(n_before, history.n_training)
+        streamed = history.surprises[: n_before - n_trained]
+        evidence = Evidence(
+            self._residuals, self._training_surprises, n_trained, streamed, self._once
         )
+        method = self._default_tail if isinstance(method, str) and method == "auto" else method
+        return Risk(self._fitted, method, tail, evidence)
 
     def _losses(
         self, rows: Rows, results: Array, place: Place, levels: Any, method: str, tail: str
