@@ -20,9 +20,9 @@ from skfuzzyvol.portfolio._matrices import scaled
 
 _RECENT_ROWS = 250
 # Stress days are this share of all days, and this is their weight beside today's covariances.
-_STRESS_SHARE, _STRESS_WEIGHT, _LEAST_DAYS = 0.05, 0.5, 10
+_STRESS_SHARE, _STRESS_WEIGHT, _LEAST_DAYS = 0.2, 0.75, 10
 # A stress day's weight halves with every so many rows since.
-_HALF_LIFE = 750
+_HALF_LIFE = 125
 
 
 def stress_test(
@@ -35,9 +35,10 @@ def stress_test(
 ) -> pd.DataFrame:
     """Give each holding's gain under shocks to named instruments, or over a past period.
 
-    Under shocks s, the log returns of the other instruments are ``C[:, s] C[s, s]⁻¹ s``. C is the
-    mean of today's forecast covariances and the second moments of the 5% of past days that went
-    furthest in the direction of s, each scaled to the same size along s.
+    Under shocks s, the log returns of the other instruments are ``C[:, s] C[s, s]⁻¹ s``. Three
+    quarters of C are the second moments of the fifth of past days that went furthest in the
+    direction of s, with a half-life of 125 rows. The rest is today's correlations, with the past
+    year's volatilities. Both parts are scaled to the same size along s.
 
     Parameters
     ----------

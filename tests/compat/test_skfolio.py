@@ -10,7 +10,7 @@ from skfolio.optimization import MeanRisk
 from skfolio.prior import EmpiricalPrior
 from sklearn.base import clone
 
-from skfuzzyvol import DCC, GARCH
+from skfuzzyvol import DCC, GARCH, PriceCovariance
 from skfuzzyvol.compat import DCCCovariance
 from skfuzzyvol.exceptions import DataWarning
 from tests.portfolio.markets import market
@@ -63,3 +63,22 @@ def test_a_missing_package_is_named_on_first_use_only():
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.stdout == "imported\n"
     assert "pip install skfolio" in done.stderr
+
+
+@pytest.mark.filterwarnings("ignore::skfuzzyvol.exceptions.DataWarning")
+@pytest.mark.parametrize("model", [DCC(GARCH()), PriceCovariance(GARCH())])
+def test_a_late_listing_comes_in_once_it_has_rows(model):
+    late = X.assign(asset2=X["asset2"][320:])
+    estimator = DCCCovariance(model).partial_fit(late[:300])
+    assert np.isnan(estimator.covariance_[2, 2])
+    expected = DCCCovariance(model).fit(X).covariance_
+    assert_allclose(estimator.partial_fit(late[300:]).covariance_[2, 2], expected[2, 2], rtol=0.5)
+
+
+@pytest.mark.parametrize("returns", [X, X.to_numpy()])
+def test_price_covariance_gets_the_compounded_returns(returns):
+    estimator = DCCCovariance(PriceCovariance(GARCH()), horizon=5)
+    estimator.partial_fit(returns[:500]).partial_fit(returns[500:])
+    prices = 50 * np.cumprod(1 + returns, axis=0)
+    model = PriceCovariance(GARCH()).fit(prices[:500]).update(prices)
+    assert_allclose(estimator.covariance_, model.covariance(5) / 5 / 100**2, rtol=1e-4)
