@@ -53,15 +53,7 @@ def save_model(model: Any, path: str | os.PathLike[str]) -> None:
         )
     if name_of(model) is None:
         raise refusal(model, "the model")
-    version, tree = current_version(), encode(model, type(model).__name__)
-    document = {
-        "format": _FORMAT,
-        "version": version,
-        "written_by": __version__,
-        "sha256": _checksum(version, tree),
-        "model": tree,
-    }
-    write_atomically(Path(path).expanduser(), _compact(document) + b"\n")
+    write_atomically(Path(path).expanduser(), compact(to_document(model)) + b"\n")
 
 
 def load_model(path: str | os.PathLike[str]) -> Any:
@@ -101,21 +93,40 @@ def load_model(path: str | os.PathLike[str]) -> Any:
     """
     path = Path(path).expanduser()
     try:
-        return _build(*_verified(_read(path)))
+        return from_document(read_document(path))
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from error.__cause__
 
 
-def _compact(tree: Any, allow_nan: bool = False) -> bytes:
+def to_document(model: Any) -> dict[str, Any]:
+    """Return the JSON object of a saved model."""
+    version, tree = current_version(), encode(model, type(model).__name__)
+    return {
+        "format": _FORMAT,
+        "version": version,
+        "written_by": __version__,
+        "sha256": checksum(version, tree),
+        "model": tree,
+    }
+
+
+def from_document(document: dict[str, Any]) -> Any:
+    """Verify the JSON object of a saved model, and build the model."""
+    return _build(*_verified(document))
+
+
+def compact(tree: Any, allow_nan: bool = False) -> bytes:
+    """Return JSON without spaces."""
     return json.dumps(tree, separators=(",", ":"), allow_nan=allow_nan).encode()
 
 
-def _checksum(version: int, tree: Any) -> str:
+def checksum(version: int, tree: Any) -> str:
     """Digest the content and not the text, so that indenting or new line ends do no harm."""
-    return hashlib.sha256(_compact([version, tree], allow_nan=True)).hexdigest()
+    return hashlib.sha256(compact([version, tree], allow_nan=True)).hexdigest()
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_document(path: Path, *other_formats: str) -> dict[str, Any]:
+    """Return the JSON object in the file of a saved model, or in one of `other_formats`."""
     foreign = "This is not a model written by skfuzzyvol.io.save_model."
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)  # Enough to refuse a huge file of something else.
@@ -123,7 +134,7 @@ def _read(path: Path) -> dict[str, Any]:
             raise ValueError(f"The file is empty. {_RESTORE}")
         if head.startswith(b"\x80"):
             raise ValueError(f"{foreign} It looks like a pickle, which load_model never opens.")
-        opening = _compact({"format": _FORMAT})
+        opening = compact({"format": _FORMAT})
         if _FORMAT.encode() not in head.replace(b"\0", b"") and not opening.startswith(head):
             raise ValueError(foreign)
         content = head + file.read()
@@ -131,7 +142,7 @@ def _read(path: Path) -> dict[str, Any]:
         document = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"The file is cut short or damaged ({error}). {_RESTORE}") from None
-    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+    if not isinstance(document, dict) or document.get("format") not in (_FORMAT, *other_formats):
         raise ValueError(foreign)
     return document
 
@@ -146,7 +157,7 @@ def _verified(document: dict[str, Any]) -> tuple[Any, int]:
             f"This is {__version__}, which reads up to version {current_version()}. "
             "Upgrade skfuzzyvol."
         )
-    if document.get("sha256") != _checksum(version, tree):
+    if document.get("sha256") != checksum(version, tree):
         raise ValueError(
             f"The file was edited or damaged after saving: its checksum does not match. {_RESTORE}"
         )
