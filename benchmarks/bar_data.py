@@ -1,6 +1,7 @@
 """The series of bars, and the third of them that no pooled value is learned from."""
 
 import warnings
+from functools import cache
 
 import pandas as pd
 
@@ -33,13 +34,28 @@ def read(path):
 
 
 def returns_and_ranges(path, before=None):
-    bars = read(path)
+    bars = read(path).filter(["open", "high", "low", "close"])
     bars = bars[(bars["close"] > 0) & (before is None or bars.index < before)]
     if bars.empty:
         return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
         return BarReturns().fit_transform(bars).iloc[1:]
+
+
+def with_inputs(path, before=None):
+    """Return the returns and ranges, with the VIX and any volume or implied volatility."""
+    X, table = returns_and_ranges(path, before), read(path)
+    if X is None:
+        return None
+    volumes = data_folder() / "volume" / path.parent.name / path.name
+    inputs = table.filter(["implied", "volume"]).assign(market_implied=_vix())
+    return X.join(inputs.join(read(volumes)) if volumes.exists() else inputs)
+
+
+@cache
+def _vix():
+    return read(data_folder() / "implied/VIX.csv.gz")["implied"]
 
 
 def training_panel():

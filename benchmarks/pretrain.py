@@ -1,17 +1,165 @@
-"""Rebuild the rules of `HaarTSKVariance.pretrained`: python -m benchmarks.pretrain"""
+"""Rebuild the pooled rules that come with the package: python -m benchmarks.pretrain
 
+`pretrained.json` holds the one-step rules, and `horizons.json` their conclusions for later steps
+and on the optional inputs. Both learn from rows before 2016. Each file lists its series with a
+digest of the rows that were read. Raise its version whenever its numbers change.
+"""
+
+import hashlib
+import json
+import re
+import warnings
 from importlib import resources
 
-from benchmarks.bar_data import training_panel
-from skfuzzyvol import HaarTSKVariance
+import numpy as np
 
-FILE = resources.files("skfuzzyvol.volatility._haar") / "pretrained.json"
+from benchmarks.bar_data import FIRST_TEST_DAY, SETS, name_of, paths, training_panel, with_inputs
+from skfuzzyvol import AutoFuzzyVolatility, HaarTSKVariance
+from skfuzzyvol.volatility._common.fit import MEMBERSHIPS, VARIANCE
+from skfuzzyvol.volatility._haar import estimation
+from skfuzzyvol.volatility._haar.horizons import PRICE_INPUTS, SPANS
+from skfuzzyvol.volatility._haar.optional_inputs import FEATURES, KINDS
+from skfuzzyvol.volatility._haar.rule_base import BASE_NAMES, INPUTS, PREMISE_NAMES
+
+FOLDER = resources.files("skfuzzyvol.volatility._haar")
+VERSIONS = {"pretrained.json": 1, "horizons.json": 1}
+LEAST_ROWS, WARM_UP = 300, 60
+# The prior's precision on the rules' mean and on their differences, chosen by cross-validation
+# over years and series before 2016. It holds each span's conclusions near those of the one before.
+ON_PRICES, ON_INPUTS = (4000.0, 1200.0), (2.0, 100.0)
 
 
-def pooled_text():
-    return HaarTSKVariance().fit_panel(training_panel()).prior.to_text()
+def digest(X):
+    return hashlib.sha256(X.to_csv(float_format="%.5g", lineterminator="\n").encode()).hexdigest()[
+        :16
+    ]
+
+
+def by_name(names, table):
+    """Give each input one line, with one number for each rule."""
+    return dict(zip(names, (table.T.round(4) + 0.0).tolist(), strict=True))
+
+
+def one_step_rules():
+    panel = training_panel()
+    pooled = HaarTSKVariance().fit_panel(panel).prior
+    tree = {name: getattr(pooled, name) for name in ("trained_until", "n_series", "n_rows")}
+    for kind, base in zip(BASE_NAMES, pooled.bases, strict=True):
+        tree[kind] = {
+            "widths": by_name(PREMISE_NAMES, base.widths),
+            "centers": by_name(PREMISE_NAMES, base.centers),
+            "coefficients": by_name(INPUTS, base.coefficients),
+        }
+    return tree | {"series": {name.partition(".")[0]: digest(X) for name, X in panel.items()}}
+
+
+def sources():
+    """Return each series before 2016, and the tables that it is pooled into."""
+    found = {}
+    for path in paths("ohlc", SETS[0]) + paths("implied", "all"):
+        X, group = with_inputs(path, FIRST_TEST_DAY), path.parent.name
+        if X is not None and len(X) >= LEAST_ROWS:
+            # Volume tells little of funds and coins, so their own rows decide its gain.
+            has_volume = "volume" in X and group.endswith("share")
+            inputs = (
+                ["implied"] if group == "implied" else ["market_implied", *["volume"] * has_volume]
+            )
+            tables = inputs if group == "implied" else ["prices", *inputs]
+            found[f"{group}/{name_of(path)}"] = X[["return", "range", *inputs]], tables
+    return found
+
+
+def described(X):
+    """Return the default model's view of each row: features by table, weights and targets."""
+    model = AutoFuzzyVolatility().fit(X)
+    fit, rows = model._fitted.inner, model._fitted.handed(model._training()).rows
+    start = fit.start(rows.shape[1])
+    results, features, _ = fit.run(start, rows)
+    tables = {each.name: own for each, own in zip(fit.inputs, features, strict=True)}
+    tables["prices"] = fit.price_inputs(start, rows, results[:, VARIANCE])
+    sums, targets = np.append(0, np.cumsum(rows[:, 0] ** 2)), []
+    for first, last in SPANS:
+        means = (sums[last:] - sums[first - 1 : first - 1 - last]) / (last - first + 1)
+        targets.append(means / results[: len(means), VARIANCE])
+    return tables, results[:, MEMBERSHIPS:], targets
+
+
+def conclusions(table, views, on_prices=None):
+    """Fit one table span by span, by QLIKE. An input's explains what `on_prices` leaves."""
+    n_rules, n_features = views[0][1].shape[1], views[0][0][table].shape[1]
+    found, prior = [], np.zeros((n_rules, n_features))
+    for span, (first, last) in enumerate(SPANS):
+        if on_prices is None and last == 1:
+            found.append(prior)  # The one-step rules have read the prices already.
+            continue
+        parts = []
+        for tables, weights, targets in views:
+            # Neighbouring targets of a long span hardly differ.
+            stride = 1 if last < 10 else 3
+            rows = np.arange(WARM_UP, len(targets[span]), stride)
+            rows = rows[tables[table][rows].any(axis=1)]
+            ratios = targets[span][rows]
+            if on_prices is not None:
+                prices = estimation.Design(tables["prices"][rows], ratios)
+                ratios = estimation.misses(prices, weights[rows], on_prices[span])
+            parts.append((tables[table][rows], weights[rows], ratios))
+        inputs, weights, ratios = map(np.concatenate, zip(*parts, strict=True))
+        design = estimation.Design(inputs, ratios)
+        overlap = 1 + (last - first) / 3
+        together, apart = np.array(ON_PRICES if on_prices is None else ON_INPUTS) / stride
+        scale = 1 if on_prices is None else overlap
+        sample = estimation.regressors(inputs[::10], weights[::10])
+        prior = estimation.minimise(
+            lambda coefficients: estimation.loss(
+                design, weights, coefficients, estimation.LARGEST_MISS
+            ),  # noqa: B023
+            prior,
+            scale * estimation.penalty(n_rules, apart, together * np.eye(n_features)),
+            10 * sample.T @ sample,
+            200,
+            1e-3,
+        )[0]
+        found.append(prior)
+    return np.array(found)
+
+
+def horizon_rules():
+    series, tree = sources(), {"trained_until": "2015-12-31"}
+    for kind, dropped in zip(BASE_NAMES, (["range"], []), strict=True):
+        views = [(described(X.drop(columns=dropped)), tables) for X, tables in series.values()]
+        found = {}
+        for table in "prices", *KINDS:
+            own = [view for view, tables in views if table in tables]
+            found[table] = conclusions(table, own, found.get("prices"))
+        tree[kind] = {
+            table: {
+                f"steps {first} to {last}": by_name(
+                    PRICE_INPUTS if table == "prices" else FEATURES, each
+                )
+                for (first, last), each in zip(SPANS, spans, strict=True)
+            }
+            for table, spans in found.items()
+        }
+    return tree | {"series": {name: digest(X) for name, (X, _) in series.items()}}
+
+
+BUILDERS = {"pretrained.json": one_step_rules, "horizons.json": horizon_rules}
+
+
+def rebuilt(name):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return {"version": VERSIONS[name]} | BUILDERS[name]()
+
+
+def as_text(tree):
+    def on_one_line(match):
+        return "[" + ", ".join(f"{number:7.4f}" for number in json.loads(match[0])) + "]"
+
+    return re.sub(r"\[[^]]*]", on_one_line, json.dumps(tree, indent=2)) + "\n"
 
 
 if __name__ == "__main__":
-    FILE.write_text(pooled_text(), "utf-8")
-    print(f"Wrote {FILE}")
+    for name in BUILDERS:  # In this order: the second is fitted around the first.
+        (FOLDER / name).write_text(as_text(rebuilt(name)), "utf-8")
+        print(f"Wrote {FOLDER / name}")

@@ -58,13 +58,13 @@ class ForecastRequest(NamedTuple):
         """Draw shocks from the density or from the residuals, and run them."""
         fitted, shape = self.fitted, (self.horizon, self.n_paths)
         check_size("horizon × n_paths", *shape)
-        if fitted.reads_columns and self.method == "simulation":
+        if fitted.reads_columns and fitted.iterates and self.method == "simulation":
             raise ValueError(
                 f"This {self.name} uses further columns of X, which the fitted density "
                 "cannot simulate. Use method='bootstrap'."
             )
         training = self.training()
-        if self.method != "bootstrap" and not fitted.reads_columns:
+        if self.method == "simulation" or (self.method == "auto" and not fitted.reads_columns):
             shocks, picks = _draws(fitted.shocks(), shape, self.seed), None
         else:
             residuals = self.residuals()

@@ -83,6 +83,11 @@ class VarianceFit(ForecastFit):
         return False
 
     @property
+    def iterates(self) -> bool:
+        """Whether `walk` runs the one-step filter. If not, it needs no column but the returns."""
+        return True
+
+    @property
     def mean_moves(self) -> bool:
         """Whether later means differ from the next row's, though the variances are exact."""
         return False
@@ -169,7 +174,8 @@ class VarianceFit(ForecastFit):
         """
         n_paths, n_columns = shocks.shape[1], training.rows.shape[1]
         further, scaled = training.rows[:, 1:], self.columns_measure_variance
-        if self.reads_columns and scaled:
+        draws_columns = self.reads_columns and self.iterates
+        if draws_columns and scaled:
             further = further / self.in_sample(training)[:, [VARIANCE]]
         walk = self.walk(state, n_paths, n_columns, dates)
         paths, rows = Paths(*np.empty((3, *shocks.shape))), np.full((n_paths, n_columns), np.nan)
@@ -179,6 +185,6 @@ class VarianceFit(ForecastFit):
             returns *= shocks[step] if self.shock_scale == 1 else self.shock_scale * shocks[step]
             returns += means
             rows[:, 0] = returns
-            if self.reads_columns and picks is not None:
+            if draws_columns and picks is not None:
                 rows[:, 1:] = further[picks[step]] * (variances[:, None] if scaled else 1)
         return paths

@@ -5,20 +5,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skfuzzyvol._checks import check_choice, check_number
-from skfuzzyvol._typing import Array, Dates
+from skfuzzyvol._checks import check_choice
+from skfuzzyvol._timeline import Rows, Start
 from skfuzzyvol.volatility._common.densities import DENSITIES
-from skfuzzyvol.volatility._common.fit import VarianceFit, Walk
+from skfuzzyvol.volatility._common.fit import VarianceFit
 from skfuzzyvol.volatility._common.halts import current
-from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._composed.average import AverageFit
 from skfuzzyvol.volatility._composed.calendar import DatedModel
 from skfuzzyvol.volatility._composed.calendar_fit import CalendarFit
-from skfuzzyvol.volatility._composed.members import Wrapper
+from skfuzzyvol.volatility._composed.direct import (
+    DirectFit,
+    input_names,
+    warn_of_negative_inputs,
+    without_inputs,
+)
+from skfuzzyvol.volatility._composed.explanation import named_factors
+from skfuzzyvol.volatility._composed.filled import Refilled, filled_training
 from skfuzzyvol.volatility._haar import words
 from skfuzzyvol.volatility._haar.estimation import root_ratio
 from skfuzzyvol.volatility._haar.fitted import HaarFit
+from skfuzzyvol.volatility._haar.horizons import bundled_horizons
 from skfuzzyvol.volatility._haar.model import HaarTSKVariance
 from skfuzzyvol.volatility._haar.panel import LEAST_ROWS
 from skfuzzyvol.volatility._takagi_sugeno.model import TSFuzzyGARCH
@@ -29,68 +36,31 @@ _ROWS_FOR_GARCH = 250
 _GARCH_WEIGHTS = (0.4, 0.3)
 
 
-class Refilled(Wrapper):
-    """Hands on column 0, and any measure with the squared return in its gaps.
-
-    A regressor's last value would stand through a gap, and some files lack ranges for years.
-    """
-
-    ratio: float  # of the measure to the squared return, or 0 to hand on no measure
-
-    def check(self) -> None:
-        super().check()
-        check_number("ratio", self.ratio, 0)
-
-    def handed(self, training: Training) -> Training:
-        return _refilled_training(training, self.ratio)
-
-    def check_parts(self, state: Any, template: Any) -> None:
-        self.inner.check_state(state, template)
-
-    def start(self, n_columns: int) -> Any:
-        return self.inner.start(1 + bool(self.ratio))
-
-    def filter(self, state: Any, observed: Array, dates: Dates | None) -> tuple[Array, Any]:
-        return self.inner.filter(state, _refilled(observed, self.ratio), None)
-
-    def walk(self, state: Any, n_paths: int, n_columns: int, dates: Dates | None) -> Walk:
-        inner = self.inner.walk(state, n_paths, 1 + bool(self.ratio), None)
-        moments = next(inner)
-        while True:
-            moments = inner.send(_refilled((yield moments), self.ratio))
-
-    def params(self, state: Any) -> dict[str, float]:
-        return self.inner.params(state)
-
-    def standard_errors(self, training: Training, kind: str) -> dict[str, float]:
-        return self.inner.standard_errors(self.handed(training), kind)
-
-    def report(self, state: Any, training: Training) -> Report:
-        return self.inner.report(state, self.handed(training))
-
-
-def _refilled(rows: Array, ratio: float) -> Array:
-    kept = rows[:, : 1 + bool(ratio)].copy()
-    if ratio:
-        kept[:, -1] = np.where(kept[:, -1] > 0, kept[:, -1], ratio * kept[:, 0] ** 2)
-    return kept
-
-
-def _refilled_training(training: Training, ratio: float) -> Training:
-    rows = _refilled(training.rows, ratio)
-    return training._replace(rows=rows, names=training.names[: rows.shape[1]])
-
-
 class AutoFuzzyVolatility(DatedModel):
     """The most accurate model here, with nothing to tune. It works from 60 rows up.
 
-    It starts from `HaarTSKVariance.pretrained`. From 250 rows it averages that with a zero-mean
-    `TSFuzzyGARCH`, which weighs 0.4, or 0.3 with a measure as its regressor. If the rows have
-    dates, `CalendarVolatility` goes around both. **Its results may improve from release to
-    release**: save the fitted model, or assemble those parts, to keep them as they are.
+    The variance of step k is ``f[k] · h · exp(Σ_j w_j · a_j[k] · x)``, where
+
+    - h averages `HaarTSKVariance.pretrained` and, from 250 rows, a zero-mean `TSFuzzyGARCH`, which
+      weighs 0.4, or 0.3 with a measure as its regressor;
+    - f is the factor of `CalendarVolatility`, if the rows have dates;
+    - w are the weights of the pooled rules, a their conclusions for that step, and x their inputs.
+      Step 1 reads only the optional inputs here, since h has read the rest.
+
+    So every step has a closed form. Simulated paths multiply it by an NGARCH factor of mean 1.
+    **Its results may improve from release to release**: save the fitted model to keep them.
 
     Column 0 of `X` holds returns in any unit. An optional column 1 measures each row's variance,
-    as the range from `BarReturns` does, with NaN where it is not known.
+    as the range from `BarReturns` does, with NaN where it is not known. Any of these may follow,
+    by name, each in any unit and with NaN or 0 where it is not known:
+
+    ``implied``
+        The instrument's implied volatility at the row's close.
+    ``market_implied``
+        That of its market, such as the VIX. It is used a row late, unless the training rows show
+        that the two close together.
+    ``volume``
+        The row's volume.
 
     Parameters
     ----------
@@ -107,6 +77,9 @@ class AutoFuzzyVolatility(DatedModel):
         The last date that the pooled rules have seen. Earlier rows are not out of sample.
     weights_ : Series
         The weight of each model in the average.
+    inputs_ : list of str
+        The optional inputs in use. `params_` has each one's ``lag`` in rows, and the ``gain`` by
+        which its pooled effect is multiplied for this series.
 
     Examples
     --------
@@ -131,33 +104,83 @@ class AutoFuzzyVolatility(DatedModel):
     @property
     def weights_(self) -> pd.Series:
         """The weight of each model in the average."""
-        average = self._average()
+        average = self._rules()[0].inner
         return pd.Series(average.weights, average.names, name="weight", copy=True)
+
+    @property
+    def inputs_(self) -> list[str]:
+        """The names of the optional inputs in use."""
+        return [each.name for each in self._rules()[0].inputs]
+
+    def explain(self) -> pd.Series:
+        """Split the next row's variance exactly into named factors.
+
+        Returns
+        -------
+        Series
+            Their product is the variance. The first, ``usual level``, is a variance: the geometric
+            mean of the forecasts in training. The others are 1 on a typical row:
+
+            - ``recent weeks``: the size of moves over weeks and months;
+            - ``latest moves``: that of the last few rows, relative to those weeks;
+            - ``trend``: the direction of recent returns, which holds the leverage effect;
+            - ``fuzzy GARCH``: what averaging with `TSFuzzyGARCH` changes;
+            - one for each optional input, and one for each part of the calendar.
+
+        Examples
+        --------
+        >>> from skfuzzyvol import AutoFuzzyVolatility, LogReturns
+        >>> from skfuzzyvol.datasets import load_wti
+        >>> model = AutoFuzzyVolatility().fit(LogReturns().fit_transform(load_wti()))
+        >>> round(float(model.explain().prod() / model.forecast()["variance"].iloc[0]), 9)
+        1.0
+        """
+        factors = named_factors(*self._rules(), self._fitted.handed(self._training()))
+        factors["calendar"] = self.next_factor_
+        return pd.Series(factors, name="factor")
+
+    def memberships(self, X: Any, *, start: Start = "auto", as_frame: bool = False) -> Any:
+        """Return each pooled rule's weight in each row, like `HaarTSKVariance.memberships`."""
+        rows, results = self._run(X, start)
+        weights = results[:, -len(self._rules()[0].haar.rules.centers) :].copy()
+        return pd.DataFrame(weights, rows.index, self.rule_table().index) if as_frame else weights
+
+    def membership_curves(self, feature: int | str = 0) -> pd.DataFrame:
+        """Return each rule's weight along a premise, like `HaarTSKVariance.membership_curves`."""
+        return words.membership_curves(self._rules()[0].haar.rules, feature)
 
     def rule_table(self) -> pd.DataFrame:
         """Return the pooled rules, as adapted, like `HaarTSKVariance.rule_table`.
 
-        Their volatilities leave out the calendar's factor.
+        Each optional input adds a column. The volatilities leave out the calendar's factor.
         """
-        haar = self._average().members[0]
-        assert isinstance(haar, HaarFit)
-        state = current(self._history.state)[0][0]
-        return haar.rule_table(state, self._fitted.handed(self._training()))
+        fit, state = self._rules()
+        training = self._fitted.handed(self._training())
+        features = [today[0] for today in fit.run(state, training.rows[:0])[1]]
+        return words.with_inputs(fit.haar.rule_table(state[0][0], training), fit.inputs, features)
 
     def rules(self) -> list[str]:
         """Return the rules of `rule_table` as IF-THEN sentences."""
         return words.sentences(self.rule_table())
 
-    def _average(self) -> AverageFit:
+    def _rules(self) -> tuple[DirectFit, tuple]:
+        """Return the fit inside the calendar, and its latest state."""
         self._check_fitted()
-        assert isinstance(self._fitted.inner, AverageFit)
-        return self._fitted.inner
+        inner, state = self._fitted.inner, current(self._history.state)[0]
+        if isinstance(inner, DirectFit):
+            return inner, state
+        assert isinstance(inner, AverageFit)  # Release 0.2 saved the average alone.
+        return DirectFit(inner=inner, coefficients=np.empty(0)), (state,)
 
     def _check_kind(self, fitted: Any) -> None:
         super()._check_kind(fitted)
-        inner = fitted.inner
+        inner = fitted.inner.inner if isinstance(fitted.inner, DirectFit) else fitted.inner
         if not (isinstance(inner, AverageFit) and isinstance(inner.members[0], HaarFit)):
             raise ValueError("the fit is not that of an AutoFuzzyVolatility")
+
+    def _check_rows(self, rows: Rows) -> None:
+        super()._check_rows(rows)
+        warn_of_negative_inputs(rows, input_names(rows.names or ()))
 
     def _member(self) -> HaarTSKVariance:
         return HaarTSKVariance.pretrained()
@@ -167,7 +190,12 @@ class AutoFuzzyVolatility(DatedModel):
         check_choice("distribution", self.distribution, DENSITIES)
 
     def _estimate(self, training: Training) -> CalendarFit:
-        return self._with_calendar(training, self._averaged).shaped(training, self.distribution)
+        fit = self._with_calendar(training, self._direct, len(input_names(training.names)))
+        return fit.shaped(training, self.distribution)
+
+    def _direct(self, training: Training) -> DirectFit:
+        average = self._averaged(without_inputs(training))
+        return DirectFit.of(average, training, bundled_horizons(average.reads_columns))
 
     def _averaged(self, training: Training) -> AverageFit:
         haar = self._member()._rules_for(training, type(self).__name__)
@@ -180,5 +208,5 @@ class AutoFuzzyVolatility(DatedModel):
 def _garch(training: Training, haar: HaarFit) -> VarianceFit:
     ratio = root_ratio(training.rows) ** -2 if haar.reads_columns else 0.0
     model = TSFuzzyGARCH(mean="zero", exogenous=haar.reads_columns)
-    fit = model._estimate(_refilled_training(training, ratio))
+    fit = model._estimate(filled_training(training, ratio))
     return Refilled(inner=fit, ratio=ratio, n_iter=fit.n_iter, converged=fit.converged)

@@ -75,12 +75,14 @@ class AverageFit(ComposedFit):
         return tuple(member.start(n_columns) for member in self.members)
 
     def filter(self, state: tuple, observed: Array, dates: Dates | None) -> tuple[Array, tuple]:
-        total, after = np.zeros((len(observed) + 1, MEMBERSHIPS)), []
+        """Return the average's moments, with any memberships of the first member."""
+        moments, after, found = np.zeros((len(observed) + 1, MEMBERSHIPS)), [], []
         for member, weight, own in zip(self.members, self.weights, state, strict=True):
             results, own = member.filter(own, observed, dates if member.reads_dates else None)
-            total += weight * results[:, :MEMBERSHIPS]
+            moments += weight * results[:, :MEMBERSHIPS]
             after.append(own)
-        return total, tuple(after)
+            found.append(results)
+        return np.column_stack([moments, found[0][:, MEMBERSHIPS:]]), tuple(after)
 
     def walk(self, state: tuple, n_paths: int, n_columns: int, dates: Dates | None) -> Walk:
         walks = [

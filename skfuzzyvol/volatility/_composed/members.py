@@ -43,6 +43,10 @@ class ComposedFit(ShapedFit):
         return any(fit.columns_measure_variance for fit, _ in self.held())
 
     @property
+    def iterates(self) -> bool:
+        return any(fit.iterates for fit, _ in self.held())
+
+    @property
     def mean_moves(self) -> bool:
         return any(fit.mean_moves for fit, _ in self.held())
 

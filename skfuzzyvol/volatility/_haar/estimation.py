@@ -14,7 +14,8 @@ from skfuzzyvol.volatility._haar.kernels import MOVES, N_INPUTS, ONE, PREMISES, 
 
 # The first rows set the start of the averages, so they are not forecast honestly.
 START_ROWS = 20
-# A miss beyond this factor counts by its logarithm, so that one crash does not set the rules.
+# The loss is a robust QLIKE: where r²/h exceeds this, it grows logarithmically, so that one crash
+# does not set the rules.
 LARGEST_MISS = 50.0
 NOISE = 5.0
 _SAMPLED_ROWS = 600
@@ -94,7 +95,7 @@ def misses(design: Design, weights: Array, coefficients: Array) -> Array:
 
 
 def loss(design: Design, weights: Array, coefficients: Array, cap: float) -> tuple[float, Array]:
-    """Return the total QLIKE, softened beyond a miss of `cap`, and its gradient."""
+    """Return the total QLIKE, logarithmic where target / forecast > `cap`, and its gradient."""
     logs = np.einsum("ij,ij->i", design.inputs @ coefficients.T, weights)
     miss = design.ratios * np.exp(-np.maximum(logs, -200.0))
     capped = np.minimum(miss, cap)
@@ -103,7 +104,7 @@ def loss(design: Design, weights: Array, coefficients: Array, cap: float) -> tup
 
 
 def noise_of(ratios: Array) -> float:
-    """Return the squared spread of targets around their forecasts: near 5 for squared returns."""
+    """Return the squared coefficient of variation of target / forecast: near 5 for r²/h."""
     capped = np.minimum(
         ratios / np.minimum(ratios, LARGEST_MISS * ratios.mean()).mean(), LARGEST_MISS
     )
@@ -119,7 +120,7 @@ def regressors(inputs: Array, weights: Array) -> Array:
 
 
 def information(design: Design, centers: Array, widths: Array) -> Array:
-    """Estimate the loss's curvature from a sample of rows. It only steers the search."""
+    """Estimate the Fisher information from a sample of rows. It only preconditions L-BFGS."""
     sample = design.sample()
     spread = regressors(sample, kernels.run_weights(sample, centers, widths))
     return spread.T @ spread * (len(design.inputs) / len(sample))
@@ -127,8 +128,8 @@ def information(design: Design, centers: Array, widths: Array) -> Array:
 
 def penalty(n_rules: int, apart: float, together: Array) -> Array:
     """Return the prior's precision: `together` on the rules' mean, `apart` on their differences."""
-    block = together / n_rules**2 - apart / n_rules * np.eye(N_INPUTS)
-    return np.tile(block, (n_rules, n_rules)) + apart * np.eye(n_rules * N_INPUTS)
+    block = together / n_rules**2 - apart / n_rules * np.eye(len(together))
+    return np.tile(block, (n_rules, n_rules)) + apart * np.eye(n_rules * len(together))
 
 
 def loose_prior(n_rules: int, has_target: bool = False) -> Array:
@@ -156,7 +157,7 @@ def minimise(
 ) -> tuple[Array, int, bool]:
     """Minimise the loss plus a normal prior's penalty, by L-BFGS in whitened coordinates.
 
-    Returns the coefficients, the iterations, and whether no slope is left above `tol`.
+    Returns the coefficients, the iterations, and whether the gradient is within `tol`.
     """
     curvature = curvature + precision
     curvature.flat[:: len(curvature) + 1] += 1e-9 * curvature.max()

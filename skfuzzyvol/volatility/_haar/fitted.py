@@ -86,11 +86,15 @@ class HaarFit(ShapedFit):
             for name, value in zip(INPUTS, row, strict=True)
         } | self.shape_params()
 
+    def inputs(self, rows: Array, state: Array | None = None) -> tuple[Array, Array]:
+        """Return the rules' inputs and the scale S, before each row and after the last."""
+        state = self.start(0) if state is None else state.copy()
+        return kernels.run_inputs(state, self._columns(rows), self.in_returns)
+
     def rule_table(self, state: Array, training: Training) -> pd.DataFrame:
         """Describe the rules, as they fired in training and as they stand in `state`."""
-        rows = self._columns(training.rows)
-        inputs, scales = kernels.run_inputs(self.start(0), rows, self.in_returns)
-        inputs[-1:], scales[-1:] = kernels.run_inputs(state.copy(), rows[:0], self.in_returns)
+        inputs, scales = self.inputs(training.rows)
+        inputs[-1:], scales[-1:] = self.inputs(training.rows[:0], state)
         return words.rule_table(self.rules, inputs, scales, state[kernels.LEVERAGE])
 
     def standard_errors(self, training: Training, kind: str) -> dict[str, float]:

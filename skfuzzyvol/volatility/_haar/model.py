@@ -15,13 +15,12 @@ from skfuzzyvol.volatility._common.densities import DENSITIES
 from skfuzzyvol.volatility._common.fit import MEMBERSHIPS
 from skfuzzyvol.volatility._common.halts import current
 from skfuzzyvol.volatility._common.training import Training
-from skfuzzyvol.volatility._haar import kernels, words
+from skfuzzyvol.volatility._haar import words
 from skfuzzyvol.volatility._haar.estimation import PLAIN_RULE, START_ROWS, has_measure
 from skfuzzyvol.volatility._haar.fitted import HaarFit, unfitted
 from skfuzzyvol.volatility._haar.panel import LEAST_ROWS, Panel
 from skfuzzyvol.volatility._haar.rule_base import (
     MAX_RULES,
-    PREMISE_NAMES,
     HaarRules,
     PooledRules,
     bundled,
@@ -182,19 +181,7 @@ class HaarTSKVariance(VarianceModel):
         `feature` is 0 or "size_2", 1 or "size_256", 2 or "trend_10".
         """
         self._check_fitted()
-        check_choice("feature", feature, (0, 1, 2, *PREMISE_NAMES))
-        at = PREMISE_NAMES.index(feature) if isinstance(feature, str) else feature
-        centers, widths, _ = self._fitted.rules.arrays
-        reach = 2 * widths[at]
-        grid = np.linspace(centers[:, at].min() - reach, centers[:, at].max() + reach, 401)
-        inputs = np.zeros((len(grid), kernels.N_INPUTS))
-        inputs[:, kernels.PREMISES] = centers.mean(axis=0)
-        inputs[:, kernels.PREMISES[at]] = grid
-        return pd.DataFrame(
-            kernels.run_weights(inputs, centers, widths),
-            pd.Index(grid, name=PREMISE_NAMES[at]),
-            [f"rule {rule + 1}" for rule in range(len(centers))],
-        )
+        return words.membership_curves(self._fitted.rules, feature)
 
     def rule_table(self) -> pd.DataFrame:
         """Return the rules in plain figures, one to a row.

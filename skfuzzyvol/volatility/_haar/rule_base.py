@@ -20,7 +20,8 @@ INPUTS = (
     *("last_move", "moves_4", "tails", "zeros", "constant"),
 )
 PREMISE_NAMES = [INPUTS[at] for at in PREMISES]
-_KINDS = {"returns alone": False, "returns and a measure": True}
+# By whether the rules read a measure of variance.
+BASE_NAMES = ("returns alone", "returns and a measure")
 
 
 class HaarRules(Record):
@@ -50,6 +51,7 @@ class PooledRules(Record):
     n_series: int
     n_rows: int
     trained_until: str | None
+    version: int | None = None  # of the rules that come with the package
 
     def check(self) -> None:
         if [base.reads_measure for base in self.bases] not in ([False], [False, True]):
@@ -62,26 +64,6 @@ class PooledRules(Record):
 
     def __repr__(self) -> str:
         return str(self)
-
-    def to_text(self) -> str:
-        """Write JSON with one line for each input, and on it one number for each rule."""
-
-        def table(names: list[str] | tuple[str, ...], numbers: Array) -> dict[str, str]:
-            rows = (", ".join(f"{number:7.4f}" for number in row) for row in np.atleast_2d(numbers))
-            return {name: f"@[{row}]@" for name, row in zip(names, rows, strict=True)}
-
-        tree: dict[str, object] = {
-            "trained_until": self.trained_until,
-            "n_series": self.n_series,
-            "n_rows": self.n_rows,
-        }
-        for kind, base in zip(_KINDS, self.bases, strict=False):
-            tree[kind] = {
-                "widths": dict(zip(PREMISE_NAMES, base.widths.round(4).tolist(), strict=True)),
-                "centers": table(PREMISE_NAMES, base.centers.T),
-                "coefficients": table(INPUTS, base.coefficients.T),
-            }
-        return json.dumps(tree, indent=2).replace('"@', "").replace('@"', "") + "\n"
 
 
 def last_date(text: str | None) -> pd.Timestamp | None:
@@ -100,7 +82,7 @@ def bundled() -> PooledRules:
             coefficients=np.column_stack([tree[kind]["coefficients"][name] for name in INPUTS]),
             reads_measure=reads_measure,
         )
-        for kind, reads_measure in _KINDS.items()
+        for reads_measure, kind in zip((False, True), BASE_NAMES, strict=True)
     )
-    facts = {name: tree[name] for name in ("n_series", "n_rows", "trained_until")}
+    facts = {name: tree[name] for name in ("version", "n_series", "n_rows", "trained_until")}
     return PooledRules(bases=bases, **facts)

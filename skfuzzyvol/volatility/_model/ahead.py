@@ -16,7 +16,7 @@ from skfuzzyvol.volatility._common.ahead import (
     ForecastRequest,
     with_dates,
 )
-from skfuzzyvol.volatility._common.fit import Paths
+from skfuzzyvol.volatility._common.fit import Paths, VarianceFit
 from skfuzzyvol.volatility._common.halts import current
 from skfuzzyvol.volatility._common.risk import read_levels
 from skfuzzyvol.volatility._model.risk import RiskModel
@@ -135,7 +135,9 @@ class AheadModel(RiskModel):
         dates = self._dates_ahead(2)
         shocks = np.linspace(-4, 4, 401) * self._training().rows[:, 0].std()
         rows = np.full((len(shocks), self.n_features_in_), np.nan)
-        walk = self._fitted.walk(current(self._history.state), *rows.shape, dates)
+        fitted = self._fitted
+        stepper = type(fitted) if fitted.iterates else VarianceFit  # whose walk filters each path
+        walk = stepper.walk(fitted, current(self._history.state), len(rows), rows.shape[1], dates)
         rows[:, 0] = next(walk)[0] + shocks
         return pd.Series(walk.send(rows)[1], pd.Index(shocks, name="shock"), name="variance")
 
