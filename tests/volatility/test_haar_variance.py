@@ -10,7 +10,7 @@ from scipy import optimize
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
-from benchmarks.pretrain import FILE, pooled_text
+from benchmarks.pretrain import BUILDERS, FOLDER, rebuilt
 from skfuzzyvol import GJRGARCH, HaarTSKVariance
 from skfuzzyvol.exceptions import DataWarning
 from skfuzzyvol.io import load_model, save_model
@@ -186,10 +186,10 @@ def test_a_bad_panel_is_named():
 
 
 @pytest.mark.slow
-def test_the_script_rebuilds_the_shipped_rules(data):
-    def numbers(text):
-        return pd.json_normalize(json.loads(text)).iloc[0]
-
-    rebuilt, shipped = numbers(pooled_text()), numbers(FILE.read_text())
-    assert rebuilt.pop("trained_until") == shipped.pop("trained_until") == "2015-12-31"
-    assert_allclose(np.hstack(list(rebuilt)), np.hstack(list(shipped)), atol=0.005)
+@pytest.mark.parametrize("name", BUILDERS)
+def test_the_script_rebuilds_the_shipped_rules(data, name):
+    fresh, shipped = rebuilt(name), json.loads((FOLDER / name).read_text())
+    assert fresh.pop("series") == shipped.pop("series")
+    assert fresh.pop("trained_until") == shipped.pop("trained_until") == "2015-12-31"
+    fresh, shipped = (np.hstack(list(pd.json_normalize(it).iloc[0])) for it in (fresh, shipped))
+    assert_allclose(fresh, shipped, atol=0.005)

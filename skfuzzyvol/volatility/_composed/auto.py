@@ -136,7 +136,7 @@ class AutoFuzzyVolatility(DatedModel):
         1.0
         """
         factors = named_factors(*self._rules(), self._fitted.handed(self._training()))
-        factors["calendar"] = self.next_factor_
+        factors |= self._fitted.named_factors(current(self._history.state), self._dates_ahead(1))
         return pd.Series(factors, name="factor")
 
     def memberships(self, X: Any, *, start: Start = "auto", as_frame: bool = False) -> Any:
