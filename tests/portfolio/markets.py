@@ -37,6 +37,12 @@ def market(n=600, k=3, alpha=0.05, beta=0.9, rho=0.5, seed=0, gaps=False):
     return pd.DataFrame(returns, pd.bdate_range("2000-01-03", periods=n), names)
 
 
+def prices_of(returns):
+    """Closes on the weekdays from 2020 on, after all that the pooled rules have seen."""
+    days = pd.bdate_range("2020-01-06", periods=len(returns))
+    return 100 * np.exp(returns.cumsum() / 100).set_axis(days)
+
+
 def residuals_and_variances(estimator, X):
     tables = [estimator.fit(X[name]).predict_frame(X[name]) for name in X]
     means, variances = (np.column_stack([t[of] for t in tables]) for of in ("mean", "variance"))
