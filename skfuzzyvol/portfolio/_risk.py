@@ -144,8 +144,8 @@ def _from_prices(
     amounts = read_amounts(name, given, fit.assets)
     fit.warn_of(amounts != 0)
     held = amounts * (100 if name == "weights" else 1)
-    exposure, growth = many_steps(origin, held, [level], n_paths, seed)
-    points = tail_points(fit, held, [level])[0, :, -1:] * growth[0]
+    exposure, factors = many_steps(origin, held, [level], n_paths, seed)
+    points = tail_points(fit, held, [level])[0, :, -1:] * factors[0]
     parts = [exposure.mean_gains(), held * exposure.slopes / 100, *map(exposure.losses, points)]
     forecast = pd.DataFrame(np.sum(parts, axis=2).T + 0.0, steps, _MEASURES)
     if fit.is_dated:

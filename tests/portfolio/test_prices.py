@@ -32,8 +32,8 @@ def quick():
 
 
 def test_matrices_are_those_of_a_plain_loop():
-    prices = prices_of(market(n=330, k=4, gaps=True)).dropna(how="all")
-    model = quick().fit(prices[:300])
+    prices = prices_of(market(n=400, k=4, gaps=True)).dropna(how="all")
+    model = quick().fit(prices[:370])
     found, fit = model.predict(prices), model.update(prices)._fitted
     target, v = model.target_.to_numpy(), fit.comovement.weights
     ridge = np.diag(0.15 * 3 / 14 / np.linalg.inv(target).diagonal())
@@ -44,7 +44,7 @@ def test_matrices_are_those_of_a_plain_loop():
         r = normalised(
             r + (fit.correlations.factor_variances[t] / (v @ r @ v) - 1) * np.outer(b, b)
         )
-        if t > 60:
+        if t > 70:
             assert_allclose(normalised(found[t]), r)
         seen, lost = ~np.isnan(row), np.isnan(row)
         if seen.any():
@@ -117,7 +117,7 @@ def test_contributions_add_up_and_are_the_slopes_of_the_volatility(model):
     held = np.array([500.0, -200, 300])
     forecast, parts = portfolio_risk(model, positions=held, horizon=5)
     assert_allclose(parts.sum()[1:], forecast.loc[5, parts.columns[1:]].tolist())
-    products = held * (model.covariance(5).to_numpy() @ held)
+    products = held * (model.covariance(5, n_paths=10_000).to_numpy() @ held)
     assert_allclose(parts["volatility"], products / np.sqrt(products.sum()) / 100)
 
 

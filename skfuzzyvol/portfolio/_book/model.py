@@ -157,7 +157,8 @@ class PriceCovariance(Estimator):
         Parameters
         ----------
         X : DataFrame or dict
-            As in `fit`. It may repeat known rows, follow them, or both.
+            As in `fit`. It may repeat known rows, follow them, or both. Unlike `update`, it
+            never fits a short instrument again.
 
         Returns
         -------

@@ -10,7 +10,7 @@ from skfuzzyvol._checks import check_size
 from skfuzzyvol._timeline import Place, Rows, Schedule
 from skfuzzyvol._timeline.calendar import weekdays
 from skfuzzyvol._timeline.schedule import FREQUENCIES
-from skfuzzyvol._typing import Array, Dates
+from skfuzzyvol._typing import Array, Dates, Integers
 from skfuzzyvol.portfolio._book.instruments import Instrument
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE
 from skfuzzyvol.volatility._common.halts import LONGEST_LULL
@@ -114,17 +114,9 @@ class Panel(NamedTuple):
                 continue
             places = keys.searchsorted(clock.periods(own[at]))
             listed[places[0] + 1 :, at] = True
-            # The margin also forecasts the days on which it was due but turned out to be shut.
-            is_missed = listed[:-1, at] & (shares[:, at] > 0)
-            is_missed[places] = False
-            rows = np.append(places, np.flatnonzero(is_missed))
-            stamps = np.append(own[at], dates[is_missed])
-            values = np.full((len(rows), each.inputs.shape[1]), np.nan)
-            values[: len(places)], order = each.inputs.to_numpy(), stamps.argsort(kind="stable")
-            run = Rows(values[order], dates=stamps[order])
-            results = each.margin.estimator_._results(run, Place(0))
-            returns[places, at] = values[: len(places), 0]
-            means[rows[order], at], variances[rows[order], at] = results[:, [MEAN, VARIANCE]].T
+            rows, results = own_results(each, clock, dates, shares[:, at] * listed[:-1, at])
+            returns[places, at] = each.inputs.iloc[:, 0]
+            means[rows, at], variances[rows, at] = results[:, MEAN], results[:, VARIANCE]
         has_price = ~np.isnan(returns).all(axis=1, keepdims=True)
         elapsed = np.cumsum(shares * (listed[:-1] & has_price), axis=0)
         idle = elapsed - np.maximum.accumulate(np.where(np.abs(returns) > 0, elapsed, 0))
@@ -135,3 +127,19 @@ class Panel(NamedTuple):
         """Return the standardised shocks, with NaN for gaps and for the zeros of a halt."""
         is_trade = (self.active[:-1] | (self.returns != 0)) & (self.variances > 0)
         return (self.returns - self.means) / np.sqrt(np.where(is_trade, self.variances, np.nan))
+
+
+def own_results(
+    instrument: Instrument, clock: Clock, dates: Dates, shares: Array
+) -> tuple[Integers, Array]:
+    """Run a margin over its prices, and over the rows on which it was due but had none."""
+    assert instrument.margin is not None
+    own, inputs = instrument.prices.index.values, instrument.inputs.to_numpy()
+    places, is_missed = clock.periods(dates).searchsorted(clock.periods(own)), shares > 0
+    is_missed[places] = False
+    stamps = np.append(own, dates[is_missed])
+    values = np.full((len(stamps), inputs.shape[1]), np.nan)
+    values[: len(own)], order = inputs, stamps.argsort(kind="stable")
+    run = Rows(values[order], dates=stamps[order])
+    rows = np.append(places, np.flatnonzero(is_missed))[order]
+    return rows, instrument.margin.estimator_._results(run, Place(0))

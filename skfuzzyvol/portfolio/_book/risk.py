@@ -10,13 +10,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skfuzzyvol._typing import Array, Seed
+from skfuzzyvol._typing import Array, Integers, Seed
 from skfuzzyvol.model_selection._warnings import recorded_warnings
 from skfuzzyvol.portfolio._book.fit import BookFit, Origin
-from skfuzzyvol.volatility._common.tails import fitted_tail, tracked_scales
+from skfuzzyvol.portfolio._book.panel import own_results
+from skfuzzyvol.volatility._common.risk import JumpTails
+from skfuzzyvol.volatility._common.tails import (
+    USUAL_PRIOR,
+    fitted_tail,
+    tracked_level,
+    tracked_logs,
+)
 
-# A holding's own paths are simulated if they would have at least this say in the tail.
-_LEAST_WEIGHT = 0.03
+# A holding with less say in the tail than this has none, which spares simulating its paths.
+_LEAST_WEIGHT = 0.04
 
 
 class Exposure(NamedTuple):
@@ -37,6 +44,16 @@ class Exposure(NamedTuple):
         """Each asset's expected return for a gain of one standard deviation."""
         spread = 100 * self.volatility[:, None]
         return self.covariances / np.where(spread > 0, spread, np.inf)
+
+    def concentrations(self) -> Array:
+        """Return each asset's say in the shape of the tail.
+
+        It is the square of its share of the variance, as in the kurtosis of a sum.
+        """
+        own = self.held**2 * self.variances
+        total = np.maximum(self.covariances @ self.held, own.sum(axis=1))[:, None]
+        weights = (own / np.where(total > 0, total, np.inf)) ** 2
+        return np.maximum(weights - _LEAST_WEIGHT, 0) / (1 - _LEAST_WEIGHT)
 
     def mean_gains(self) -> Array:
         """Return each asset's expected gain."""
@@ -63,67 +80,89 @@ def tail_points(fit: BookFit, held: Array, levels: Sequence[float]) -> Array:
     if not len(training := training[~np.isnan(training)]):
         return np.zeros((len(levels), 2, len(z) + 1))
     shocks[~((x != 0) & (panel.returns != 0)).any(axis=1)] = np.nan  # Nothing traded.
-    return np.array(
-        [
-            np.outer(fitted_tail(training, at, 1.0), tracked_scales(shocks, training, at, 1.0))
-            for at in levels
-        ]
-    )
+    priors = [getattr(_variance_fit(fit, at), "tail_prior", None) for at in np.flatnonzero(held)]
+    prior, points = next(filter(None, priors), USUAL_PRIOR), []
+    for level in levels:
+        steering = tracked_level(level)
+        logs = tracked_logs(shocks, fitted_tail(training, steering, 1.0, prior)[0], steering)
+        points.append(np.outer(fitted_tail(training, level, 1.0, prior), np.exp(logs)))
+    return np.array(points)
 
 
-def one_step(fit: BookFit, held: Array, rows: Array) -> Exposure:
-    """Return the exposure in each of these rows of the panel, from the rows before it."""
+def one_step(
+    fit: BookFit, held: Array, levels: Sequence[float], rows: Integers
+) -> tuple[Exposure, Array]:
+    """Return the exposure in each of these rows of the panel, and factors on its `tail_points`."""
     panel = fit.panel
     variances = panel.variances * panel.shares
     spreads = np.sqrt(variances)
     covariances = spreads * fit.correlations.products(spreads * held)
-    return Exposure(held, (panel.means * panel.shares)[rows], variances[rows], covariances[rows])
+    exposure = Exposure(
+        held, (panel.means * panel.shares)[rows], variances[rows], covariances[rows]
+    )
+    weights, factors = exposure.concentrations(), np.ones((len(levels), 2, len(rows)))
+    for at in np.flatnonzero(weights.any(axis=0)).tolist():
+        own, results = own_results(
+            fit.instruments[at], panel.clock, panel.dates, panel.shares[:, at]
+        )
+        results = results[own.searchsorted(rows).clip(0, len(own) - 1)]
+        factors += weights[:, at] * (_jump_widths(_variance_fit(fit, at), results, levels) - 1)
+    return exposure, factors
 
 
 def many_steps(
     origin: Origin, held: Array, levels: Sequence[float], n_paths: int, seed: Seed
 ) -> tuple[Exposure, Array]:
-    """Return the exposure up to each step, and the factors on step 1's `tail_points` for it."""
+    """Return the exposure up to each step, and factors on the origin's `tail_points` for it.
+
+    The factors blend how the tails of the main holdings and of the common factor change with the
+    horizon. The factor weighs the share of the variance that it explains.
+    """
     means, variances = origin.moments(held != 0, n_paths, seed)
     covariances = np.cumsum([matrix @ held for matrix in origin.covariances(variances)], axis=0)
     exposure = Exposure(held, means.cumsum(axis=0), variances.cumsum(axis=0), covariances)
-    growth = np.ones((len(levels), 2, len(means)))
-    if len(means) > 1 and exposure.volatility[-1] > 0:
-        growth += _tail_change(origin, exposure, levels, n_paths=n_paths, random_state=seed)
-    return exposure, growth
-
-
-def _tail_change(origin: Origin, exposure: Exposure, levels: Sequence[float], **draws: Any) -> Any:
-    """Blend how the tails of the main holdings and of the factor change with the horizon.
-
-    A holding weighs the square of its share of the variance, as it does in the kurtosis of a sum.
-    The factor weighs the share of the rest that it explains.
-    """
-    held, shares, variance = exposure.held, origin.shares, (100 * exposure.volatility[-1]) ** 2
-    x = held * np.sqrt(exposure.variances[-1])
-    weights, change = (x**2 / max(variance, x @ x)) ** 2, 0.0
-    options = {"level": list(levels), "method": "calibrated", **draws}
-    for at in np.flatnonzero(weights > _LEAST_WEIGHT).tolist():
-        side = "lower" if held[at] > 0 else "upper"
-        table = origin.own_forecast(at, shares[:, at], tail=side, **options)
-        own_rows = np.ceil(shares[:, at].cumsum() - 1e-9).astype(int).clip(1, len(table))
-        change += weights[at] * _relative_tail(table, levels, side)[..., own_rows - 1]
-    if origin.factor is not None and weights.max() < 1:
-        v, matrix = origin.fit.comovement.weights, origin.matrix
-        correlation = x @ matrix @ v / np.sqrt((v @ matrix @ v) * (x @ matrix @ x))
-        side = "lower" if correlation > 0 else "upper"
+    weights, factors = exposure.concentrations(), np.ones((len(levels), 2, len(means)))
+    options = {"level": levels, "method": "calibrated", "n_paths": n_paths, "random_state": seed}
+    for at in np.flatnonzero(weights.any(axis=0)).tolist():
+        shares, model = origin.shares[:, at], origin.models[at]
+        ratios = _jump_widths(model._fitted, model._next(origin.dates[shares > 0])[None], levels)
+        if len(means) > 1:
+            side = "lower" if held[at] > 0 else "upper"
+            table = origin.own_forecast(at, shares, tail=side, **options)
+            own_rows = np.ceil(shares.cumsum() - 1e-9).astype(int).clip(1, len(table))
+            ratios = ratios * _relative_tail(table, levels, side)[..., own_rows - 1]
+        factors += weights[:, at] * (ratios - 1)
+    rest = 1 - weights.sum(axis=1)
+    if origin.factor is not None and len(means) > 1 and rest.max() > 1e-9:
+        x, v = held * np.sqrt(exposure.variances), origin.fit.comovement.weights
+        with_each = x @ origin.matrix
+        with_factor, variance = with_each @ v, np.vecdot(with_each, x) * (v @ origin.matrix @ v)
+        side = "lower" if with_factor[-1] > 0 else "upper"
         with recorded_warnings():
-            table = origin.factor.forecast(len(shares), tail=side, **options)
-        change += (1 - weights.sum()) * correlation**2 * _relative_tail(table, levels, side)
-    return change
+            table = origin.factor.forecast(len(means), tail=side, **options)
+        explained = with_factor**2 / np.where(variance > 0, variance, np.inf)
+        factors += rest * explained * (_relative_tail(table, levels, side) - 1)
+    return exposure, factors
+
+
+def _variance_fit(fit: BookFit, column: Any) -> Any:
+    margin = fit.instruments[column].margin
+    return margin and margin.estimator_._fitted
+
+
+def _jump_widths(fitted: Any, results: Array, levels: Sequence[float]) -> Array:
+    """Return a margin's factors on its tail, for rows that may hold an announcement."""
+    if isinstance(fitted, JumpTails):
+        return np.array([fitted.tail_widths(results, level) for level in levels])
+    return np.ones((len(levels), 2, len(results)))
 
 
 def _relative_tail(table: Any, levels: Sequence[float], side: str) -> Array:
-    """Return a forecast's risk figures in standard deviations, over those of step 1, less 1."""
+    """Return a forecast's risk figures in standard deviations, over those of step 1."""
     names = [f"{name}_{at:g}" for at in levels for name in ("value_at_risk", "expected_shortfall")]
     drift = table["mean"].to_numpy().cumsum() * (1 if side == "lower" else -1)
     figures = np.array([table[name].to_numpy() for name in names]) + drift
     points = figures / np.sqrt(table["cumulative_variance"].to_numpy())
     # Near the median a quantile is about 0, and its ratio would be noise.
     first = points[:, :1]
-    return ((points - first) / np.maximum(first, 0.5)).reshape(len(levels), 2, -1)
+    return (1 + (points - first) / np.maximum(first, 0.5)).reshape(len(levels), 2, -1)

@@ -77,13 +77,14 @@ class BookWalk:
             own = which == at
             points[..., own] = tail_points(fit, amounts, plan.levels)[..., rows[own]]
             if plan.horizon == 1:
-                figures[own] = _figures(one_step(fit, amounts, rows[own]), points[..., own])
+                exposure, factors = one_step(fit, amounts, plan.levels, rows[own])
+                figures[own] = _figures(exposure, points[..., own] * factors)
         if plan.horizon > 1:
             for at, origin in enumerate(_origins(before, fit, rows, plan.horizon, held.any(0))):
-                exposure, growth = many_steps(
+                exposure, factors = many_steps(
                     origin, held[at], plan.levels, plan.n_paths, plan.seed
                 )
-                figures[at] = _figures(exposure, points[..., [at]] * growth)[-1]
+                figures[at] = _figures(exposure, points[..., [at]] * factors)[-1]
         is_counted = panel.active[rows] | [each.is_constant for each in before.instruments]
         has_price = np.flatnonzero(
             ~np.isnan(panel.returns).all(axis=1) | np.isin(range(len(panel.dates)), rows)
