@@ -10,7 +10,7 @@ from skfuzzyvol._timeline import read_rows
 from skfuzzyvol._timeline.labels import date_level, dates_of
 from skfuzzyvol._timeline.rows import index_by_date_column, to_pandas
 
-_FIELDS = {"high", "low", "close"}
+_INPUTS = {"volume", "implied", "market_implied"}
 
 
 class Instruments:
@@ -45,13 +45,20 @@ def split_instruments(table: Any) -> Instruments:
     if keys := _instrument_columns(frame):
         return _long(frame.drop(columns=keys), [frame[key].to_numpy() for key in keys])
     read_rows(pd.Series(0.0, frame.index), "returns_frame")  # The columns share their dates.
-    if {str(name).lower() for name in frame.columns} >= _FIELDS:
+    if _are_fields(frame.columns):
         return Instruments({0: frame})
     for level in range(2 if frame.columns.nlevels == 2 else 0):
-        if {str(name).lower() for name in frame.columns.unique(level)} >= _FIELDS:
+        if _are_fields(frame.columns.unique(level)):
             names = frame.columns.unique(1 - level)
             return Instruments({name: frame.xs(name, axis=1, level=1 - level) for name in names})
     return Instruments(frame)
+
+
+def _are_fields(labels: pd.Index) -> bool:
+    """Tell whether columns are one instrument's bars, or its closes or returns with inputs."""
+    names = {str(name).lower() for name in labels}
+    has_inputs = names & {"close", "return"} and names & {*_INPUTS, "range"}
+    return bool(has_inputs) or names >= {"high", "low", "close"}
 
 
 def _indexed_by_dates(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,24 +1,26 @@
 """One forecast for each of many series."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone, is_regressor
+from sklearn.base import BaseEstimator, clone, is_regressor
 
 from skfuzzyvol._checks import check_integer, check_size
 from skfuzzyvol._timeline import Forecaster
 from skfuzzyvol._timeline.calendar import on_clock, zone_of
 from skfuzzyvol._timeline.labels import dates_of
 from skfuzzyvol._typing import Array
+from skfuzzyvol._warn import warn
 from skfuzzyvol.metrics._steps import is_frozen, last_step, planned_model
 from skfuzzyvol.model_selection._batches import run_batches
 from skfuzzyvol.model_selection._instruments import Instruments, split_instruments
 from skfuzzyvol.model_selection._refits import risk_columns
 from skfuzzyvol.model_selection._warnings import distinct, recorded_warnings
 from skfuzzyvol.volatility._common.risk import read_levels
+from skfuzzyvol.volatility._composed.announcements import by_ticker, has_tickers
 
 _SERIES_PER_BATCH = 50
 # Markets have their own holidays, so a series may end this many dates early.
@@ -35,6 +37,7 @@ def forecast_panel(
     *,
     level: float | Sequence[float] | None = None,
     method: str = "auto",
+    earnings: Any = None,
 ) -> pd.DataFrame:
     """Fit a model to each instrument and forecast it.
 
@@ -49,7 +52,8 @@ def forecast_panel(
         One series per column, oldest row first, with NaN where a series was not observed. Or a
         long table, in which a column or a level of the index names the instrument. Or each
         instrument's bars, as ``read_panel(..., bars=True)`` gives them or under two levels of
-        columns. It holds prices if `estimator` takes prices, as `PriceVolatility` does.
+        columns. It holds prices if `estimator` takes prices, as `PriceVolatility` does. Columns
+        beside the bars, such as ``volume`` and ``implied``, reach the estimator with them.
     horizon : int, default=1
         The number of steps.
     n_jobs : int, optional
@@ -58,6 +62,10 @@ def forecast_panel(
         Show a progress bar on standard error.
     level, method : optional
         As in the model's `forecast`. A level adds the value at risk and the expected shortfall.
+    earnings : dict or DataFrame, optional
+        Earnings dates by instrument: a dict of lists, or a table with the columns ``ticker``,
+        ``date`` and perhaps ``timing``. Each list goes to the estimator's parameter `earnings`,
+        and an instrument that has none is forecast without.
 
     Returns
     -------
@@ -80,6 +88,7 @@ def forecast_panel(
     1   flat      False
     """
     check_integer("horizon", horizon, 1)
+    estimator, parameter, earnings = _without_earnings(estimator, earnings)
     model = planned_model(estimator, "forecast")
     if is_frozen(estimator):
         raise ValueError(
@@ -90,13 +99,15 @@ def forecast_panel(
     if not len(instruments):
         raise ValueError("returns_frame has no columns.")
     check_size("horizon × the number of series", horizon, len(instruments))
+    settings = _settings(parameter, earnings, instruments.names)
     asked: dict[str, Any] = {} if method == "auto" else {"method": method}
     names = ["mean", "variance", "volatility", "cumulative_variance"]
     if level is not None:
         listed = risk_columns(tuple(read_levels(level)))
         asked["level"] = level
         names += listed if np.ndim(level) else ["value_at_risk", "expected_shortfall"]
-    job = _Job(estimator, horizon, asked, names[:1] if is_regressor(model) else names)
+    names = names[:1] if is_regressor(model) else names
+    job = _Job(estimator, horizon, asked, names, settings)
     batches = run_batches(
         lambda span: partial(job.run, instruments[span]),
         len(instruments),
@@ -108,20 +119,54 @@ def forecast_panel(
     return _with_staleness(pd.concat(batches, ignore_index=True), instruments)
 
 
+def _without_earnings(estimator: Any, earnings: Any) -> tuple[Any, str, Any]:
+    """Find the parameter that takes earnings dates, and move any table by ticker out of it."""
+    parameters = estimator.get_params() if isinstance(estimator, BaseEstimator) else {}
+    name = min(
+        (key for key in parameters if key.split("__")[-1] == "earnings"), key=len, default=""
+    )
+    if name and has_tickers(own := parameters[name]):
+        return (
+            clone(estimator).set_params(**{name: None}),
+            name,
+            own if earnings is None else earnings,
+        )
+    return estimator, name, earnings
+
+
+def _settings(parameter: str, earnings: Any, names: pd.Index) -> dict[Hashable, dict[str, Any]]:
+    """Return the parameters that differ by instrument."""
+    if earnings is None:
+        return {}
+    if not parameter:
+        raise ValueError("earnings needs an estimator that takes them, such as PriceVolatility().")
+    lists = by_ticker(earnings)
+    settings = {name: {parameter: lists[name]} for name in names if name in lists}
+    if lists and not settings:
+        warn(
+            f"earnings names none of the instruments, so it is not used. It has {list(lists)[:3]}, "
+            f"and the data have {names[:3].tolist()}."
+        )
+    return settings
+
+
 class _Job(NamedTuple):
     estimator: Any
     horizon: int
     asked: dict[str, Any]
     names: list[str]
+    settings: Mapping[Hashable, dict[str, Any]]
 
     def run(self, instruments: Instruments) -> pd.DataFrame:
         forecasts = np.full((len(instruments), self.horizon, len(self.names)), np.nan)
         outcomes, errors = [], []
         with recorded_warnings() as caught:
-            for position, (_, data) in enumerate(instruments.data.items()):
+            for position, (name, data) in enumerate(instruments.data.items()):
                 converged, error = False, None
                 try:
-                    forecasts[position], converged = self._forecast(data)
+                    forecasts[position], converged = self._forecast(
+                        data, **self.settings.get(name, {})
+                    )
                 except _FAILURES as failure:
                     error = str(failure)
                     errors.append(error)
@@ -143,10 +188,11 @@ class _Job(NamedTuple):
         ]
         return pd.concat(parts, axis=1).astype({"converged": bool})
 
-    def _forecast(self, data: pd.Series | pd.DataFrame) -> tuple[Array, bool]:
+    def _forecast(self, data: pd.Series | pd.DataFrame, **settings: Any) -> tuple[Array, bool]:
         # scikit-learn's own steps want a table, which is slower to read.
         X = data if isinstance(self.estimator, Forecaster) else pd.DataFrame(data)
-        model = last_step(clone(self.estimator).fit(X))[0]
+        estimator = clone(self.estimator)
+        model = last_step((estimator.set_params(**settings) if settings else estimator).fit(X))[0]
         forecast = model.forecast(self.horizon, **self.asked)
         return forecast.to_numpy(), bool(getattr(model, "converged_", True))
 

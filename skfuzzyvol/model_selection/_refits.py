@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import Pipeline
 
 from skfuzzyvol._timeline import Forecaster, Rows, read_rows
+from skfuzzyvol._timeline.calendar import on_clock
 from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
 from skfuzzyvol.metrics._scorers import observed_values
@@ -188,12 +189,28 @@ class Walk:
         for done, row in zip([0, *wanted], wanted, strict=False):
             if row > done:
                 _take_in(model, rows, y, slice(done, row))
-            if isinstance(model, VarianceModel) and type(model).forecast is VarianceModel.forecast:
+            dated = _dates_from(model, rows, row, self.horizon)
+            if not dated and getattr(type(model), "forecast", None) is VarianceModel.forecast:
+                assert isinstance(model, VarianceModel)
                 figures = model._over_horizon(self.horizon, **asked)
             else:
-                steps = forecast(self.horizon, **asked)
+                steps = forecast(self.horizon, **asked, **dated)
                 figures = [steps[name].iat[-1] for name in (column, *risk_columns(self.levels))]
             table[row, 0], table[row, 4:] = figures[0], figures[1:]
+
+
+def _dates_from(model: Forecaster, rows: Rows, row: int, horizon: int) -> dict[str, Any]:
+    """Return `dates=` for a forecast from `row`, if its date is not the one that the model expects.
+
+    Later dates follow by the schedule, since the data's own would tell of closures to come.
+    """
+    expected, history = model._dates_ahead(1), model._history
+    if expected is None or rows.dates is None or history.schedule is None:
+        return {}
+    date = on_clock(rows.dates[row : row + 1], history.zone)
+    if date[0] == expected[0]:
+        return {}
+    return {"dates": np.append(date, history.schedule.ahead(date[0], horizon))}
 
 
 def risk_columns(levels: tuple[float, ...]) -> list[str]:

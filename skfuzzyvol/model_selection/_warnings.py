@@ -16,6 +16,11 @@ from skfuzzyvol.exceptions import DataWarning
 _lock = threading.Lock()
 _records: dict[int, list[list[Warning]]] = {}  # By thread, innermost last.
 _diversion = ExitStack()
+# A message may begin with an instrument's name. Its first words then tell the kind of fault.
+_NAME, _ROW = re.compile(r"(\S+: )?"), re.compile(r"\brows? [\d,]+|[^a-zA-Z]")
+_KIND_LETTERS, _MOST_OF_A_KIND = 28, 5
+_SPAN = re.compile(r"\b(from|between) (rows? )?\d", re.IGNORECASE)
+_EVENT = re.compile(r"\d{4}-\d\d-\d\d|[-+]\d[\d.]* in row")
 
 
 @contextmanager
@@ -38,22 +43,25 @@ def recorded_warnings() -> Iterator[list[Warning]]:
 
 
 def distinct(found: list[Warning]) -> list[Warning]:
-    """Keep one warning for each fault, though refits see it in other rows and figures."""
+    """Keep one warning for each fault, though refits see it in other rows and figures.
+
+    A fault of a span of rows, such as bad ranges, is told once. Single events, such as splits, are
+    told apart by their dates, and a warning gives way to one that names its events and more.
+    """
     kinds: dict[str, dict[frozenset[str], Warning]] = {}
     for warning in found:
-        text = str(warning)
+        kind = text = str(warning)
+        events: list[str] = []
         if isinstance(warning, DataWarning):
-            kind = kinds.setdefault(re.sub(r"[\d.,]+", "", text)[:30], {})
-            kind.setdefault(
-                frozenset(re.findall(r"\d{4}-\d\d-\d\d|[-+]\d[\d.]* in row", text)), warning
-            )
-        else:
-            kinds[text] = {frozenset(): warning}
-    return [
-        warning
-        for kind in kinds.values()
-        for warning in [kind[own] for own in kind if not any(own < other for other in kind)][:5]
-    ]
+            name = _NAME.findall(text)[0]
+            kind = name + _ROW.sub("", text.removeprefix(name))[:_KIND_LETTERS]
+            events = [] if _SPAN.search(text[:80]) else _EVENT.findall(text)
+        kinds.setdefault(kind, {}).setdefault(frozenset(events), warning)
+    kept = []
+    for of_kind in kinds.values():
+        fullest = [events for events in of_kind if not any(events < other for other in of_kind)]
+        kept += [of_kind[events] for events in fullest[:_MOST_OF_A_KIND]]
+    return kept
 
 
 def _divert() -> None:

@@ -64,6 +64,14 @@ def read_earnings(given: Any, zone: str | None = None) -> Dates:
     return np.array(reports, "M8[us]")
 
 
+def has_tickers(earnings: Any) -> bool:
+    """Tell whether earnings dates are given by ticker."""
+    table = to_pandas(earnings)
+    if isinstance(table, pd.DataFrame):
+        return _column(table, _TICKER_COLUMNS) is not None
+    return isinstance(table, Mapping)
+
+
 def by_ticker(earnings: Any) -> dict[Hashable, Any]:
     """Split a table with a column ``ticker`` or ``symbol``. A dict is returned as it is."""
     if isinstance(earnings, Mapping):

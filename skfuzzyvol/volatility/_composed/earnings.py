@@ -131,7 +131,9 @@ class Earnings(Record):
             first = 0 if listed.given is None else np.searchsorted(dates, listed.given[0], "right")
             if first < end and len(listed.dates):
                 found.is_covered[first:end] = covered(listed.dates, dates[first:end])
-                rows, *values = _reactions(self.weights, listed.dates, days, days.places[first:end])
+                rows, *values = reactions_at(
+                    self.weights, listed.dates, days, days.places[first:end]
+                )
                 for column, own in zip(found, values, strict=False):
                     column[first + rows] = own
             end = min(int(first), end)
@@ -158,7 +160,7 @@ def covered(reports: Dates, dates: Dates) -> Array:
     return (np.minimum(since, until) <= _HALF_QUARTER) | (since + until <= _LONGEST_GAP)
 
 
-def _reactions(
+def reactions_at(
     weights: EarningsWeights, stamps: Dates, days: Days, places: Integers
 ) -> tuple[Array, ...]:
     """Return which of `places` follow a report, and their factors, chances and jumps."""

@@ -153,7 +153,7 @@ class Seasons(Record):
         }
         if not self.is_daily:
             return Features(classes), Recent(date=date, sizes=recent.sizes)
-        days = Days(recent.sizes, before[0], dates, self._sizes(rows))
+        days = Days(recent.sizes, before[0], dates, self.sizes(rows))
         if self.revision > 1:
             classes |= effects.classes_in_week(days, before, self.open_days)
         reactions = self.earnings.reactions(days) if self.earnings else None
@@ -226,7 +226,8 @@ class Seasons(Record):
             is_known = is_known | own
         return is_known
 
-    def _sizes(self, rows: Array) -> Array:
+    def sizes(self, rows: Array) -> Array:
+        """Return the size of each row: its range on the scale of a return, or else its return."""
         moves = np.abs(rows[:, 0])
         if not self.root_ratio:
             return moves
