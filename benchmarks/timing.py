@@ -3,9 +3,9 @@
 import statistics
 import time
 
-from skfuzzyvol._engine.jit import PATIENCE
+from skfuzzyvol._engine.compile.policy import POLICY
 
-PATIENCE.lasts = False  # The turn that warms a call up must compile it.
+POLICY.may_interpret = False  # The turn that warms a call up must compile it.
 
 
 def median_seconds(calls, repeats=15, burst=1):

@@ -2,8 +2,9 @@
 
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
 from skfuzzyvol.volatility._equation.model import RecursiveModel
-from skfuzzyvol.volatility._equation.sample import Sample
-from skfuzzyvol.volatility._equation.terms import Equation, Parameter, Source, Term, garch_terms
+from skfuzzyvol.volatility._equation.terms import Equation, Source, Term, garch_terms
+from skfuzzyvol.volatility._estimation.parameters import Parameter
+from skfuzzyvol.volatility._estimation.sample import Sample
 
 __all__ = [
     "Dynamics",

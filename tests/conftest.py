@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from benchmarks.data import data_folder
-from skfuzzyvol._engine.jit import PATIENCE
+from skfuzzyvol._engine.compile.policy import POLICY
 from skfuzzyvol.cli._compile import jobs
 from tests.engine.kernels import with_extra_signatures
 
@@ -21,7 +21,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-PATIENCE.lasts = False
+POLICY.may_interpret = False
 
 
 @pytest.fixture(scope="session")

@@ -18,7 +18,7 @@ _NEAREST, _TOTAL, _FACTOR, _RATIOS = range(4)
 
 
 def new_work(n_clusters: int) -> Array:
-    """Return the scratch of these kernels. Rows a power of two apart would evict each other."""
+    """Return the kernels' scratch. Rows a power of two apart would conflict in the cache."""
     return aligned((_RATIOS + 2 * n_clusters) * (BLOCK + 8)).reshape(-1, BLOCK + 8)
 
 
@@ -27,7 +27,7 @@ def _measure(columns: Array, start: int, size: int, centers: Array, work: Array)
     """Write a block's squared distances in place of the ratios, and each row's least."""
     nearest, n_first = work[_NEAREST], 2 - len(columns) % 2
     fill(nearest, np.inf)
-    # Two features a pass, since the stores are what costs. Of an odd number, the first is alone.
+    # Two features a pass, since stores dominate the cost. Of an odd number, the first is alone.
     for k in range(len(centers)):
         distance, left, right = work[_RATIOS + k], columns[0, start:], columns[n_first - 1, start:]
         a, b, share = centers[k, 0], centers[k, n_first - 1], n_first - 1.0

@@ -35,6 +35,18 @@ def density_terms(density: int, shape: Array, z: Array, terms: Array) -> None:
         _skew_t(1 / shape[0], shape[1] if density == SKEW_T else 0.0, z, terms)
 
 
+@kernel(inline=True)
+def scale_information(density: int) -> float:
+    """Return Fisher's information on ln σ: 2 for the normal, and 2ν / (ν + 3) for a t, at ν = 9."""
+    return 2.0 if density == NORMAL else 1.5
+
+
+@kernel(inline=True)
+def has_cusp(density: int) -> bool:
+    """Tell whether the curvature is a spike at zero. The squared slope has the same expectation."""
+    return density == GED
+
+
 @kernel(inner=True)
 def _skew_t(nu: float, skew: float, z: Array, terms: Array) -> None:
     """Hansen's skewed t, which is Student's t at skew 0."""

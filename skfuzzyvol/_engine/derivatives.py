@@ -1,4 +1,4 @@
-"""The gradient and Hessian of the loss, carried along the recursion.
+"""The gradient and Hessian of the loss, by forward-mode and reverse-mode differentiation.
 
 A parameter's *tangent* is the derivative of every dispersion by it. It obeys the same recursion as
 the dispersion. The *adjoint* runs that recursion backwards, and turns the second derivatives of the
@@ -10,15 +10,15 @@ import numpy as np
 from skfuzzyvol._engine.densities import (
     BY_TAIL,
     CURVATURE,
-    GED,
     N_TERMS,
-    NORMAL,
     SLOPE,
     density_terms,
+    has_cusp,
+    scale_information,
 )
 from skfuzzyvol._engine.interpreter import each
 from skfuzzyvol._engine.jit import kernel
-from skfuzzyvol._engine.loss import presample_of, recall, row_terms
+from skfuzzyvol._engine.loss import load_sources, presample_of, row_terms
 from skfuzzyvol._engine.problem import (
     ADJOINT,
     BY_S,
@@ -41,7 +41,7 @@ from skfuzzyvol._engine.problem import (
 )
 from skfuzzyvol._engine.recursion import DISPERSION, N_SOURCES, copy, fill, product
 from skfuzzyvol._engine.sums import add_dots, dot
-from skfuzzyvol._engine.tangents import outer_effects, spread, trace_back
+from skfuzzyvol._engine.tangents import fill_adjoint, outer_effects, propagate
 from skfuzzyvol._typing import Array
 
 _NUDGE = 1e-7
@@ -53,7 +53,7 @@ def derivatives(problem: Problem, x: Array, gradient: Array, hessian: Array, sco
 
     The gradient is exact. The Hessian only steers the solver: it leaves out the curvature of the
     weights and of the presample value, and differences the density's shape derivatives.
-    With `scoring` it is Fisher's expected Hessian, which is cheaper and steers better from afar.
+    With `scoring` it is Fisher's information, which is cheaper and better far from the optimum.
     """
     n, n_outer, pad = len(problem.returns), len(problem.mean_slopes), problem.pad
     kept, block, terms, weights = problem.kept, problem.block, problem.terms, problem.weights
@@ -64,13 +64,13 @@ def derivatives(problem: Problem, x: Array, gradient: Array, hessian: Array, sco
         fill(hessian[p], 0.0)
     fill(gradient, 0.0)
     if not scoring:
-        trace_back(kept[BY_S, :n], kept[FEEDBACK:], kept[ADJOINT])
+        fill_adjoint(kept[BY_S, :n], kept[FEEDBACK:], kept[ADJOINT])
 
     # Entries below and above the diagonal are added up at the end, so either may be used.
     for at in range(0, n, width):
         size = min(width, n - at)
         spare = block[SPARE, :size]
-        recall(kept, problem.power, presample, sources, pad, at, size, size)
+        load_sources(kept, problem.power, presample, sources, pad, at, size, size)
         row_terms(problem, x[count:], at, size, np.int64(0))
         if not problem.squared_error:
             _row_derivatives(problem, scoring, at, size)
@@ -84,7 +84,7 @@ def derivatives(problem: Problem, x: Array, gradient: Array, hessian: Array, sco
             product(tangents[n_outer + m, pad : pad + size], weights[terms[m, 0], at:], lagged)
         for j in range(n_outer):
             outer_effects(problem, j, x[n_outer:], hessian[j, n_outer:], scoring, at, size)
-        spread(tangents, kept[FEEDBACK:], at, pad, size)
+        propagate(tangents, kept[FEEDBACK:], at, pad, size)
 
         add_dots(gradient, kept[BY_S, at : at + size], tangents, pad, count)
         for p in range(count):
@@ -123,8 +123,7 @@ def _row_derivatives(problem: Problem, scoring: bool, at: int, size: int) -> Non
     z, slope, curvature = problem.kept[Z, at:], block[DENSITY + SLOPE], block[DENSITY + CURVATURE]
     per_dispersion, per_sigma = block[PER_DISPERSION], problem.kept[PER_SIGMA, at:]
     by_ss, by_u, by_su, by_uu = block[BY_SS], block[BY_U], block[BY_SU], block[BY_UU]
-    expected = k * (2.0 if problem.density == NORMAL else 1.5)  # 2ν / (ν + 3) for Student's t.
-    spiked = problem.density == GED
+    expected, spiked = k * scale_information(problem.density), has_cusp(problem.density)
     # Two loops, because the compiler does not vectorise one over so many arrays.
     for t in each(size):
         factor, surprise = importance[t] * k * per_dispersion[t], 1 - z[t] * slope[t]
@@ -134,7 +133,6 @@ def _row_derivatives(problem: Problem, scoring: bool, at: int, size: int) -> Non
         factor = importance[t] * per_sigma[t]
         by_u[t] = factor * slope[t]
         by_su[t] = factor * k * per_dispersion[t] * (slope[t] + z[t] * curvature[t])
-        # The GED's curvature is a spike at zero. The squared slope has the same expectation.
         by_uu[t] = factor * per_sigma[t] * (slope[t] * slope[t] if spiked else curvature[t])
 
 
@@ -167,7 +165,7 @@ def _shape_derivatives(
 
 
 def row_scores(problem: Problem, x: Array) -> Array:
-    """Return each row's share of the gradient at the `x` of `loss`, of shape (len(x), n)."""
+    """Return each row's score at the `x` of `loss`, of shape (len(x), n)."""
     n, count = len(problem.returns), len(problem.block) - TANGENTS
     pad, _, block = allocate(n, problem.pad, 0, count, block_rows=n)
     derivatives(problem._replace(block=block), x, np.empty(len(x)), np.empty((len(x),) * 2), True)

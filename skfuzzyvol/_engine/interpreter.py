@@ -9,15 +9,14 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
-from ctypes import CFUNCTYPE, c_double
+from functools import cached_property
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
-from numba import _helperlib
 
-# ``for t in each(n)`` is a loop whose turns are independent. As Python it has one turn, in which t
-# is a slice, so NumPy does the work. There `row[t]` is a view, and a branch cannot depend on it.
+# ``for t in each(n)`` is a loop whose iterations are independent. As Python it runs once, with t
+# a slice, so NumPy does the work. There `row[t]` is a view, and a branch cannot depend on it.
 each: Callable[[int], Iterable[Any]] = range
 
 
@@ -42,16 +41,13 @@ def _lenient(exact: Callable[[float], float], at_edges: np.ufunc) -> Callable[[f
     return function
 
 
-_STAND_INS = {
-    "each": lambda count: (slice(count),),
-    "math": SimpleNamespace(
-        **vars(math)
-        | {"exp": _lenient(math.exp, np.exp), "log": _lenient(math.log, np.log)}
-        # Python's own ln Γ rounds differently from the C library's.
-        | {"lgamma": CFUNCTYPE(c_double, c_double)(vars(_helperlib)["c_helpers"]["lgamma"])}
-        | {"sqrt": np.sqrt, "copysign": np.copysign}
-    ),
-}
+# What a kernel finds under the name `math`. `compile.probe` adds the compiler's own ln Γ.
+MATH = SimpleNamespace(
+    **vars(math)
+    | {"exp": _lenient(math.exp, np.exp), "log": _lenient(math.log, np.log)}
+    | {"sqrt": np.sqrt, "copysign": np.copysign}
+)
+_STAND_INS = {"each": lambda count: (slice(count),), "math": MATH}
 
 
 def translated(function: Any) -> Callable[..., Any]:
@@ -67,6 +63,21 @@ def translated(function: Any) -> Callable[..., Any]:
     names = {step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"}
     swapped = {name: stand_in(name, scope[name]) for name in names & scope.keys()}
     return FunctionType(code, scope | swapped | {"range": _timed_range})
+
+
+class Interpreted:
+    """A kernel that always runs as Python, under ``NUMBA_DISABLE_JIT=1``."""
+
+    def __init__(self, function: Any) -> None:
+        self.py_func = function
+
+    @cached_property
+    def interpreted(self) -> Callable[..., Any]:
+        """The function as Python, for other kernels."""
+        return translated(self.py_func)
+
+    def __call__(self, *args: Any) -> Any:
+        return call(self.interpreted, args, math.inf)
 
 
 def call(function: Callable[..., Any], args: tuple[Any, ...], seconds: float) -> Any:

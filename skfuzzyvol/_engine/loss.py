@@ -51,11 +51,11 @@ def loss(problem: Problem, x: Array) -> float:
     coefficients, feedback, one = x[n_outer:], kept[FEEDBACK:], np.int64(1)
     for at in range(0, n, block.shape[1] - pad):
         size = min(block.shape[1] - pad, n - at)
-        recall(kept, problem.power, presample, sources, pad, at, size, np.int64(0))
+        load_sources(kept, problem.power, presample, sources, pad, at, size, np.int64(0))
         add_terms(terms, coefficients, problem.weights, feedback, at, sources, pad, size, one)
         level, spare = kept[LEVEL, at : at + size], block[SPARE, :size]
         if len(feedback) == 1:
-            _leap(level, sources[DISPERSION, pad - 1 :], feedback[0, at:])
+            _feed_back_in_pairs(level, sources[DISPERSION, pad - 1 :], feedback[0, at:])
         else:
             feed_back(sources[DISPERSION], feedback, at, pad, size, one)
             copy(level, sources[DISPERSION, pad:])
@@ -74,11 +74,11 @@ def loss(problem: Problem, x: Array) -> float:
 
 
 @kernel(inner=True)
-def _leap(level: Array, direct: Array, factors: Array) -> None:
+def _feed_back_in_pairs(level: Array, direct: Array, factors: Array) -> None:
     """Feed back at order 1, from `direct`, which begins with the level before.
 
-    Two rows a turn halve the wait, but then the last bit depends on where a block begins. So
-    forecasts use `feed_back`.
+    Unrolling by two rows halves the latency of the dependency chain, but then the last bit depends
+    on where a block begins. So forecasts use `feed_back`.
     """
     last, size = direct[0], len(level)
     for pair in range(size // 2):
@@ -107,7 +107,7 @@ def _sum_of_logs(level: Array, counts: Array, mantissas: Array, exponents: Array
 
 @kernel(inner=True)
 def presample_of(given: float, shocks: Array, power: int) -> float:
-    """Return what stands for every size before the first row."""
+    """Return the value of |u|^power and of the dispersion before the first row."""
     if not math.isnan(given):
         return given
     total = 0.0
@@ -117,7 +117,7 @@ def presample_of(given: float, shocks: Array, power: int) -> float:
 
 
 @kernel(inner=True)
-def recall(
+def load_sources(
     kept: Array,
     power: int,
     presample: float,

@@ -50,7 +50,7 @@ SOURCE_SLOPES = SOURCES + N_SOURCES
 DENSITY = SOURCE_SLOPES + N_SOURCES
 NUDGED_DENSITY = DENSITY + N_TERMS
 _SINGLES = NUDGED_DENSITY + N_TERMS
-# BY_U and the rest are further derivatives of each row's loss. BY_SU has its sign turned.
+# BY_U and the rest are further derivatives of each row's loss. BY_SU is negated.
 PER_DISPERSION, SPARE, BY_U, BY_SS, BY_SU, BY_UU, TANGENTS = range(_SINGLES, _SINGLES + 7)
 
 BLOCK_ROWS = 512

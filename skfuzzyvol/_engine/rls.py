@@ -27,8 +27,8 @@ def learn(rls: Array, x: Array, error: float, noise: float, forgetting: float, g
     """
     size = rls.shape[1]
     for j in range(size):
-        # Forgetting stops at the prior. Without this limit, P grows without bound in every
-        # direction that the rows leave unexcited.
+        # The covariance is capped at its initial value. This prevents wind-up, in which P grows
+        # without bound in every direction that the rows leave unexcited.
         diagonal = min(rls[DIAGONAL, j] / forgetting, rls[LIMIT, j])
         along = x[j]
         for i in range(j):

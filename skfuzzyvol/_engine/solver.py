@@ -1,8 +1,8 @@
-"""Damped Newton descent."""
+"""Newton's method with Levenberg-Marquardt damping, after Fisher scoring far from the minimum."""
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,15 +19,32 @@ _MOST_DAMPING = 1e12
 _FAR_GAIN = 10.0
 
 
+class Minima(NamedTuple):
+    """The minima that other starts have reached. A run that joins one is abandoned."""
+
+    points: Array  # (k, len(x))
+    losses: Array  # (k,)
+    reach: Array  # (len(x),) how near a step must land in each parameter, to count as joining
+
+
+NO_MINIMA = Minima(np.empty((0, 0)), np.empty(0), np.empty(0))
+
+
 def solve(
-    problem: Problem, x: Array, limits: Limits, max_iter: int, tol: float, far: bool
+    problem: Problem,
+    x: Array,
+    limits: Limits,
+    max_iter: int,
+    tol: float,
+    far: bool,
+    known: Minima = NO_MINIMA,
 ) -> tuple[float, int, bool]:
     """Move the feasible `x` to a minimum. Return the loss, the iterations and whether it is one.
 
     `far` says that `x` is a rough guess, not an earlier estimate. It has converged when a lightly
-    damped step promises to gain less than `tol`.
+    damped step promises to gain less than `tol`. An abandoned run has an infinite loss.
     """
-    return _solve(problem, x, limits, int(max_iter), float(tol), far, *_work(limits))
+    return _solve(problem, x, limits, int(max_iter), float(tol), far, known, *_work(limits))
 
 
 def descend(
@@ -41,7 +58,7 @@ def descend(
     far: bool,
 ) -> tuple[float, int, bool]:
     """Do as `solve`, for a loss that is written in Python."""
-    settings = max_iter, tol, far
+    settings = max_iter, tol, far, NO_MINIMA
     return _descend.py_func(loss_at, derivatives_at, problem, x, limits, *settings, *_work(limits))
 
 
@@ -58,10 +75,13 @@ def _solve(
     max_iter: int,
     tol: float,
     far: bool,
+    known: Minima,
     work: Array,
     for_step: tuple[Array, Array],
 ) -> tuple[float, int, bool]:
-    return _descend(loss, derivatives, problem, x, limits, max_iter, tol, far, work, for_step)
+    return _descend(
+        loss, derivatives, problem, x, limits, max_iter, tol, far, known, work, for_step
+    )
 
 
 @kernel(inline=True)
@@ -74,6 +94,7 @@ def _descend(
     max_iter: int,
     tol: float,
     far: bool,
+    known: Minima,
     work: Array,
     for_step: tuple[Array, Array],
 ) -> tuple[float, int, bool]:
@@ -90,6 +111,8 @@ def _descend(
         while True:
             promised = constrained_step(gradient, hessian, damping, x, limits, trial, for_step)
             finished = abs(promised) <= resolution
+            if len(known.losses) and damping < 1 and _joins(known, trial, hessian, value, promised):
+                return math.inf, iteration, False
             gain, new_value = -math.inf, value
             # After a failure, only a clearly shorter step is worth a pass over the rows.
             if finished or promised < ceiling:
@@ -109,3 +132,21 @@ def _descend(
         if gain > 0.5 * promised:
             damping = max(damping / 10 if damping > 1e-4 else damping / 1e3, _LEAST_DAMPING)
     return value, max_iter, False
+
+
+@kernel(inner=True)
+def _joins(known: Minima, trial: Array, hessian: Array, value: float, promised: float) -> bool:
+    """Tell whether a step from above a known minimum lands beside it.
+
+    It must be near in each parameter, and in the Hessian's metric: within about 1.4 standard
+    errors, or within half the length of the step itself.
+    """
+    for k in range(len(known.losses)):
+        point, distance, is_near = known.points[k], 0.0, value >= known.losses[k] and promised >= 0
+        for p in range(len(trial)):
+            is_near = is_near and abs(trial[p] - point[p]) <= known.reach[p]
+            for q in range(len(trial) if is_near else 0):
+                distance += (trial[p] - point[p]) * hessian[p, q] * (trial[q] - point[q])
+        if is_near and abs(distance) < 2 + 0.5 * promised:
+            return True
+    return False

@@ -27,7 +27,7 @@ def log(x: Any) -> Any:
     mantissa, exponent = split(x)
     s = (mantissa - 1) / (mantissa + 1)
     q = s * s
-    r = q * q  # Two short series, which do not wait on each other.
+    r = q * q  # Two short series, which can run in parallel.
     odd = 1 / 3 + r * (1 / 7 + r * (1 / 11 + r * (1 / 15 + r * (1 / 19))))
     even = 1 / 5 + r * (1 / 9 + r * (1 / 13 + r * (1 / 17)))
     return exponent * math.log(2) + 2 * (s + s * (q * odd + r * even))
@@ -49,7 +49,7 @@ def digamma(x: float) -> float:
 def exp(x: Any) -> Any:
     """Return e to a power within ±700, without branches.
 
-    A recursion may wait on it in every row, so the series is summed as a tree.
+    It may lie on a recursion's critical path, so the series is summed by Estrin's scheme.
     """
     shifted = x * (1 / math.log(2)) + _ROUNDER
     twos = shifted - _ROUNDER

@@ -1,4 +1,4 @@
-"""One damped Newton step under bounds and linear constraints, by an active-set method.
+"""One Levenberg-Marquardt step under bounds and linear constraints, by an active-set method.
 
 Constraint k is a lower bound for k < size, then an upper bound, and then a row of the limits.
 """
@@ -24,11 +24,11 @@ class Limits(NamedTuple):
     caps: Array
 
 
-# Active constraints enter the Hessian as stiff springs. Unlike elimination, this copes with
-# redundant constraints, and with a Hessian that is positive definite only along the active ones.
-_STIFFNESS = 1e7
-_SCALE, _SLOPE, _STEP, _GOAL, _FACTOR = range(5)
-_SLACK, _ACTIVE, _FORCE = range(3)
+# Active constraints are imposed by an augmented Lagrangian with this penalty. Unlike elimination,
+# it copes with redundant constraints, and with a Hessian that is positive definite only along them.
+_PENALTY = 1e7
+_SCALE, _SLOPE, _STEP, _TARGET, _FACTOR = range(5)
+_SLACK, _ACTIVE, _MULTIPLIER = range(3)
 
 
 def step_work(limits: Limits) -> tuple[Array, Array]:
@@ -68,19 +68,21 @@ def constrained_step(
     The result is NaN if the damping is too small to make the model convex.
     """
     size, (vectors, states) = len(x), work
-    scale, slope, step, goal = vectors[_SCALE], vectors[_SLOPE], vectors[_STEP], vectors[_GOAL]
-    slack, active, force = states[_SLACK], states[_ACTIVE], states[_FORCE]
+    scale, slope, step, target = vectors[_SCALE], vectors[_SLOPE], vectors[_STEP], vectors[_TARGET]
+    slack, active, multiplier = states[_SLACK], states[_ACTIVE], states[_MULTIPLIER]
     factor, rows = vectors[_FACTOR : _FACTOR + size], vectors[_FACTOR + size :]
 
-    # Scaling to unit curvature makes the damping, and so the whole path, free of units.
+    # Jacobi scaling makes the damping, and so the whole path, free of units.
     for p in range(size):
         scale[p] = slope[p] = step[p] = 0.0
         slack[p] = slack[size + p] = math.inf
         if limits.lower[p] < limits.upper[p]:
-            stiffness = math.sqrt(abs(hessian[p, p]) + 1e-4 / (limits.unit[p] * limits.unit[p]))
-            scale[p], slope[p] = 1 / stiffness, gradient[p] / stiffness
-            slack[p] = (x[p] - limits.lower[p]) * stiffness
-            slack[size + p] = (limits.upper[p] - x[p]) * stiffness
+            root_curvature = math.sqrt(
+                abs(hessian[p, p]) + 1e-4 / (limits.unit[p] * limits.unit[p])
+            )
+            scale[p], slope[p] = 1 / root_curvature, gradient[p] / root_curvature
+            slack[p] = (x[p] - limits.lower[p]) * root_curvature
+            slack[size + p] = (limits.upper[p] - x[p]) * root_curvature
     for k in range(len(rows)):
         row = rows[k]
         for p in range(size):
@@ -99,25 +101,25 @@ def constrained_step(
             factor[p, p] += damping if scale[p] else 1.0
         if not _factorise(factor, rows, active):
             return math.nan
-        _solve_on_active(factor, slope, rows, states, goal)
+        _solve_on_active(factor, slope, rows, states, target)
         reach, blocker = 1.0, -1
         for k in range(len(slack)):
             if not active[k]:
-                now, then = _along(k, rows, step), _along(k, rows, goal)
+                now, then = _along(k, rows, step), _along(k, rows, target)
                 if then > slack[k] + 1e-12 and then > now and slack[k] - now < reach * (then - now):
                     reach, blocker = max((slack[k] - now) / (then - now), 0.0), k
         for p in range(size):
-            step[p] += reach * (goal[p] - step[p])
+            step[p] += reach * (target[p] - step[p])
         if blocker >= 0:
             active[blocker] = 1.0
             continue
-        loosest = 0
+        worst = 0
         for k in range(len(slack)):
-            if force[k] < force[loosest]:
-                loosest = k
-        if force[loosest] > -1e-8:
+            if multiplier[k] < multiplier[worst]:
+                worst = k
+        if multiplier[worst] > -1e-8:
             break
-        active[loosest] = 0.0
+        active[worst] = 0.0
 
     for p in range(size):
         trial[p] = min(max(x[p] + step[p] * scale[p], limits.lower[p]), limits.upper[p])
@@ -141,14 +143,14 @@ def _along(k: int, rows: Array, step: Array) -> float:
 
 @kernel(inner=True)
 def _factorise(factor: Array, rows: Array, active: Array) -> bool:
-    """Add the springs, and take Cholesky's factor in place, with its diagonal inverted."""
+    """Add the penalties, and take the Cholesky factor in place, with its diagonal inverted."""
     size = len(factor)
     for k in range(len(rows)):
         for p in range(size if active[2 * size + k] else 0):
             for q in range(p + 1):
-                factor[p, q] += _STIFFNESS * rows[k, p] * rows[k, q]
-    for q in range(size):  # By columns, whose entries do not wait on each other.
-        factor[q, q] += _STIFFNESS * (active[q] + active[size + q])
+                factor[p, q] += _PENALTY * rows[k, p] * rows[k, q]
+    for q in range(size):  # By columns, whose entries are independent.
+        factor[q, q] += _PENALTY * (active[q] + active[size + q])
         pivot = factor[q]
         for p in range(q, size):
             row = factor[p]
@@ -162,29 +164,36 @@ def _factorise(factor: Array, rows: Array, active: Array) -> bool:
 
 
 @kernel(inner=True)
-def _solve_on_active(factor: Array, slope: Array, rows: Array, states: Array, goal: Array) -> None:
-    """Minimise with the active constraints as equalities, and find the force on each."""
-    size, slack, active, force = len(slope), states[_SLACK], states[_ACTIVE], states[_FORCE]
-    fill(force, 0.0)
-    for _ in range(2):  # The second round takes up the stretch of the springs.
+def _solve_on_active(
+    factor: Array, slope: Array, rows: Array, states: Array, target: Array
+) -> None:
+    """Minimise with the active constraints as equalities, and find their Lagrange multipliers."""
+    size, slack, active, multiplier = (
+        len(slope),
+        states[_SLACK],
+        states[_ACTIVE],
+        states[_MULTIPLIER],
+    )
+    fill(multiplier, 0.0)
+    for _ in range(2):  # Two rounds of the method of multipliers.
         for p in range(size):
-            goal[p] = -slope[p]
+            target[p] = -slope[p]
         for k in range(len(slack)):
             if active[k]:
-                pull = _STIFFNESS * slack[k] - force[k]
+                shift = _PENALTY * slack[k] - multiplier[k]
                 if k < 2 * size:
-                    goal[k % size] += -pull if k < size else pull
+                    target[k % size] += -shift if k < size else shift
                 for p in range(0 if k < 2 * size else size):
-                    goal[p] += rows[k - 2 * size, p] * pull
+                    target[p] += rows[k - 2 * size, p] * shift
         for p in range(size):
-            rest = goal[p]
+            rest = target[p]
             for i in range(p):
-                rest -= factor[p, i] * goal[i]
-            goal[p] = rest * factor[p, p]
+                rest -= factor[p, i] * target[i]
+            target[p] = rest * factor[p, p]
         for p in range(size - 1, -1, -1):
-            goal[p] = solved = goal[p] * factor[p, p]
+            target[p] = solved = target[p] * factor[p, p]
             for i in range(p):
-                goal[i] -= factor[p, i] * solved
+                target[i] -= factor[p, i] * solved
         for k in range(len(slack)):
             if active[k]:
-                force[k] += _STIFFNESS * (_along(k, rows, goal) - slack[k])
+                multiplier[k] += _PENALTY * (_along(k, rows, target) - slack[k])

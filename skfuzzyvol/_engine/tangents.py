@@ -31,11 +31,11 @@ from skfuzzyvol._typing import Array
 
 
 @kernel(inner=True)
-def trace_back(by_s: Array, feedback: Array, adjoint: Array) -> None:
+def fill_adjoint(by_s: Array, feedback: Array, adjoint: Array) -> None:
     """Find the derivative of the whole loss by each dispersion, through all the later ones."""
     n = len(by_s)
     if len(feedback) == 1:
-        # Two rows a turn, so that the chain waits on one multiply-add instead of two.
+        # Unrolled by two rows, which halves the latency of the dependency chain.
         factors, carried = feedback[0], 0.0
         for pair in range(n // 2):
             late, early = np.uint64(n - 1 - 2 * pair), np.uint64(n - 2 - 2 * pair)
@@ -92,16 +92,16 @@ def outer_effects(
 
 
 @kernel(inner=True)
-def spread(tangents: Array, feedback: Array, at: int, pad: int, size: int) -> None:
+def propagate(tangents: Array, feedback: Array, at: int, pad: int, size: int) -> None:
     """Carry each direct effect into the later dispersions of the block that starts at `at`."""
     if len(feedback) == 1:
-        _chain(tangents, feedback[0, at:], pad, size)
+        _propagate_order_1(tangents, feedback[0, at:], pad, size)
         return
     for p in range(len(tangents)):
         feed_back(tangents[p], feedback, at, pad, size, np.int64(1))
 
 
-def _chain_in_numpy(tangents: Array, factors: Array, pad: int, size: int) -> None:
+def _propagate_in_numpy(tangents: Array, factors: Array, pad: int, size: int) -> None:
     rows = tangents[:, pad - 1 : pad + size].T.copy()
     repeated = factors[:size, None].repeat(len(tangents), axis=1)
     for factor, (before, row) in zip(repeated, pairwise(rows), strict=True):
@@ -109,9 +109,9 @@ def _chain_in_numpy(tangents: Array, factors: Array, pad: int, size: int) -> Non
     tangents[:, pad : pad + size] = rows[1:].T
 
 
-@kernel(inner=True, in_numpy=_chain_in_numpy)
-def _chain(tangents: Array, factors: Array, pad: int, size: int) -> None:
-    # A chain waits on its previous step, so five at once take little longer than one. Where fewer
+@kernel(inner=True, in_numpy=_propagate_in_numpy)
+def _propagate_order_1(tangents: Array, factors: Array, pad: int, size: int) -> None:
+    # Each recursion is bound by latency, so five interleaved take little longer than one. If fewer
     # are left, the last one stands in for the rest and is written the same value again.
     last = len(tangents) - 1
     for p in range(0, len(tangents), 5):

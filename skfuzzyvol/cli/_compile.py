@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import skfuzzyvol as sfv
-from skfuzzyvol._engine.jit import PATIENCE
+from skfuzzyvol._engine.compile.policy import POLICY
 from skfuzzyvol._engine.loss import loss
 from skfuzzyvol.cli._terminal import status, write_output
 from skfuzzyvol.datasets import simulate_garch
@@ -20,7 +20,7 @@ def run(options: Namespace) -> None:
     """Compile what is not compiled yet."""
     if loss.stats.cache_path is None:
         raise OSError("No folder for the machine code can be written. Set NUMBA_CACHE_DIR to one.")
-    PATIENCE.lasts = False
+    POLICY.may_interpret = False
     listed = list(jobs())
     for done, (name, job) in enumerate(listed, 1):
         with status(f"Compiling {done} of {len(listed)}: {name}"), warnings.catch_warnings():

@@ -2,11 +2,17 @@
 
 import gc
 
-from skfuzzyvol._engine.jit import Kernel
+from numba.core.registry import CPUDispatcher
+
+
+def _is_kernel(thing):
+    return issubclass(type(thing), CPUDispatcher) and thing.py_func.__module__.startswith(
+        "skfuzzyvol"
+    )
 
 
 def signatures():
-    kernels = [each for each in gc.get_objects() if issubclass(type(each), Kernel)]
+    kernels = [each for each in gc.get_objects() if _is_kernel(each)]
     return {
         (kernel.py_func.__module__, kernel.py_func.__qualname__): kernel.signatures
         for kernel in kernels

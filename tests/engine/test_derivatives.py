@@ -16,7 +16,7 @@ from skfuzzyvol._engine.step import Limits, constrained_step, step_work
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol.datasets import simulate_garch
 from skfuzzyvol.volatility._common.training import Training
-from skfuzzyvol.volatility._equation.fitting.estimation import Minimiser
+from skfuzzyvol.volatility._equation.fitting.minimiser import Minimiser
 from tests.common.estimators import over
 
 TRUTH = simulate_garch(601, mu=0.2, omega=0.4, gamma=0.12, beta=0.85, nu=7)
@@ -45,7 +45,7 @@ def objective_of(estimator, target=None):
     rows = Rows(ROWS if estimator.exogenous else ROWS[:, :1])
     objective = estimator._objective(Training.of(rows, target))
     jitter = np.random.default_rng(0).uniform(0.9, 1.0, len(objective.names))
-    x = objective.starts[0] * jitter + 0.003 * objective.limits.unit
+    x = objective.start(0) * jitter + 0.003 * objective.limits.unit
     return objective, np.clip(x, objective.limits.lower, objective.limits.upper)
 
 

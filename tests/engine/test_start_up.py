@@ -10,11 +10,15 @@ import tempfile
 import numpy as np
 import pandas as pd
 import pytest
-from numba import config
+from numba import _helperlib, config
+from numba.core import caching
+from numba.core.dispatcher import _DispatcherBase
+from numba.core.registry import CPUDispatcher
 from sklearn.base import clone
 
 import skfuzzyvol as sfv
 from skfuzzyvol._engine import jit
+from skfuzzyvol._engine.compile import dispatcher, fallback, policy, probe
 from tests.common.estimators import series_for
 from tests.examples import ROOT
 
@@ -29,6 +33,7 @@ EXACT = [
 ]
 # These fuse or regroup their arithmetic, and run as Python only when numba is switched off.
 ROUNDED = [sfv.EGARCH(), sfv.ComponentGARCH(), sfv.TSFuzzyGARCH(2, centers="cmeans")]
+FALLBACK = [sfv.TSFuzzyGARCH(distribution="t"), sfv.EWMA(None)]
 
 
 def results_of(estimator, n_rows):
@@ -117,7 +122,7 @@ def new_kernel(tmp_path, monkeypatch):
         "        for at in range(len(values)):\n"
         "            values[at] += 1\n"
     )
-    monkeypatch.setattr(jit, "PATIENCE", jit.Patience())
+    monkeypatch.setattr(dispatcher, "POLICY", policy.CompilePolicy())
     monkeypatch.setattr(config, "CACHE_DIR", "")
     return lambda name="twice_the_first": runpy.run_path(str(source), run_name=__name__)[name]
 
@@ -148,15 +153,15 @@ def test_many_small_jobs_are_compiled(new_kernel):
     function.allowance = 0.02
     while not function.signatures:
         assert function(np.ones(1)) == 2
-    assert jit.PATIENCE.seconds > 0.01
+    assert dispatcher.POLICY.seconds > 0.01
 
 
 @pytest.mark.parametrize("is_one_off", [False, True])
 def test_a_second_fit_of_one_class_compiles_unless_the_process_is_to_exit(new_kernel, is_one_off):
-    function, jit.PATIENCE.is_one_off = new_kernel(), is_one_off
+    function, dispatcher.POLICY.is_one_off = new_kernel(), is_one_off
     for kind in sfv.GARCH, sfv.TGARCH, sfv.GARCH:
         assert not function.signatures
-        jit.PATIENCE.note_fit(kind)
+        dispatcher.POLICY.note_fit(kind)
         function(np.ones(1))
     assert bool(function.signatures) != is_one_off
 
@@ -172,3 +177,78 @@ def test_a_read_only_install_uses_the_code_that_was_compiled_before(new_kernel, 
     later = new_kernel()
     assert later(np.ones(1)) == 2
     assert later.stats.cache_hits and later.stats.cache_path is None
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("content", [b"", b"\x80\x05no pickle"], ids=["empty", "garbled"])
+def test_a_damaged_cache_counts_as_none_and_is_replaced(new_kernel, tmp_path, suffix, content):
+    new_kernel()(np.ones(1_000_000))
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(content)
+    second, third = new_kernel(), new_kernel()
+    assert second(np.ones(1)) == 2 and not second.stats.cache_hits
+    assert third(np.ones(1)) == 2 and third.stats.cache_hits
+
+
+@pytest.mark.parametrize("build", [dispatcher.build, fallback.build], ids=["hooks", "fallback"])
+def test_without_a_home_no_folder_is_called_tilde(new_kernel, tmp_path, monkeypatch, build):
+    (tmp_path / "__pycache__").touch()  # So that numba turns to the home folder.
+    monkeypatch.setattr(jit, "_build", build)
+    monkeypatch.setattr(os.path, "expanduser", lambda path: path)  # As it does without a home.
+    for variable in "XDG_CACHE_HOME", "NUMBA_CACHE_DIR":
+        monkeypatch.delenv(variable, raising=False)
+    monkeypatch.chdir(tmp_path)
+    assert new_kernel()(np.ones(1_000_000)) == 2
+    assert not (tmp_path / "~").exists()
+
+
+def test_the_fallback_caches_and_survives_a_damaged_cache(new_kernel, tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "_build", fallback.build)
+    new_kernel()(np.ones(1))
+    next(tmp_path.rglob("*.nbi")).write_bytes(b"")
+    fallback._remove_damaged_files.cache_clear()  # As in a new process.
+    second, third = new_kernel(), new_kernel()
+    assert second(np.ones(1)) == 2 and not second.stats.cache_hits
+    assert third(np.ones(1)) == 2 and third.stats.cache_hits
+
+
+def test_this_numba_has_the_hooks():
+    assert probe.choose_builder() is dispatcher.build
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda patch: patch.delitem(_helperlib.c_helpers, "lgamma"),
+        lambda patch: patch.setitem(_helperlib.c_helpers, "lgamma", _helperlib.c_helpers["gamma"]),
+        lambda patch: patch.delattr(caching.CacheImpl, "_locator_classes"),
+        lambda patch: patch.delattr(caching.CacheImpl, "filename_base"),
+        lambda patch: patch.setattr(caching.Cache, "load_overload", lambda self, signature: None),
+        lambda patch: patch.delattr(_DispatcherBase, "_compile_for_args"),
+        lambda patch: patch.setattr(CPUDispatcher.targetdescr, "options", object),
+    ],
+)
+def test_a_hook_that_is_gone_or_misbehaves_selects_the_fallback(change, monkeypatch):
+    package = sys.modules[probe.__package__]
+    for name in "dispatcher", "store":  # The probe must import them afresh.
+        monkeypatch.delitem(sys.modules, f"{package.__name__}.{name}")
+        monkeypatch.delattr(package, name)
+    change(monkeypatch)
+    assert probe.choose_builder() is fallback.build
+
+
+@pytest.mark.slow
+def test_the_fallback_gives_the_same_digits(tmp_path):
+    code = """
+import pickle, sys
+from numba import _helperlib
+lgamma = _helperlib.c_helpers.pop("lgamma")
+from skfuzzyvol._engine import jit
+_helperlib.c_helpers["lgamma"] = lgamma
+assert jit._build.__module__.endswith("fallback")
+from tests.engine.test_start_up import FALLBACK, results_of
+pickle.dump([results_of(estimator, 300) for estimator in FALLBACK], sys.stdout.buffer)
+"""
+    public = pickle.loads(in_new_process(code, NUMBA_CACHE_DIR=str(tmp_path)))
+    for estimator, theirs in zip(FALLBACK, public, strict=True):
+        np.testing.assert_array_equal(results_of(estimator, 300), theirs)

@@ -33,6 +33,8 @@ REFITTED = {
 # New fits of the automatic model, the calendar, the pooled rules and whatever is built on them may
 # improve between releases. Their saved files still keep their answers.
 FREE_TO_IMPROVE = r"(auto|prices|calendar|pretrained)(_.*)?|dcc_auto"
+# Answers of a saved file that were wrong: a missing row took the next observed row's calendar.
+LEAKED = {"dcc_auto": ("predict", "restarted", "streamed")}
 
 SHRUNK = (
     r"ar_spline(_orders|_y)?|fuzzy_gjr(_orders|_y)?|pipeline|ts_fuzzy(?!_published|_one_rule).*"
@@ -97,7 +99,7 @@ def assert_answers(model, path, rtol, rounded=ROUNDED, corrected=()):
 @every_fixture
 def test_a_file_of_any_release_gives_the_answers_that_it_gave_then(path):
     # Another processor may round the last bits differently.
-    assert_answers(load_model(path), path, rtol=1e-9)
+    assert_answers(load_model(path), path, 1e-9, corrected=LEAKED.get(path.stem, ()))
 
 
 @pytest.mark.parametrize("name", [n for n in CASES if not re.fullmatch(FREE_TO_IMPROVE, n)])

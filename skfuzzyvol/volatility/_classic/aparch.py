@@ -6,20 +6,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from skfuzzyvol._checks import check_flag
-from skfuzzyvol._engine.densities import GED
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import Density
 from skfuzzyvol.volatility._common.training import Training
-from skfuzzyvol.volatility._equation.dynamics import check_orders
-from skfuzzyvol.volatility._equation.sample import Sample
-from skfuzzyvol.volatility._equation.terms import Parameter, Values
-from skfuzzyvol.volatility._stepwise.dynamics import (
-    BELOW_ONE,
-    StepDynamics,
-    lags,
-    on_lags,
-    summed,
-)
+from skfuzzyvol.volatility._estimation.optimum import Optimum, best_of
+from skfuzzyvol.volatility._estimation.parameters import BELOW_ONE, Cap, Parameter, Values
+from skfuzzyvol.volatility._estimation.sample import Options, Sample, check_orders
+from skfuzzyvol.volatility._stepwise.dynamics import Descend, StepDynamics, lags, on_lags, summed
 from skfuzzyvol.volatility._stepwise.fitted import StepFit
 from skfuzzyvol.volatility._stepwise.functions import (
     Cursor,
@@ -30,7 +23,6 @@ from skfuzzyvol.volatility._stepwise.functions import (
     value,
 )
 from skfuzzyvol.volatility._stepwise.model import StepwiseModel
-from skfuzzyvol.volatility._stepwise.space import Cap
 
 # Series 0 is σ^δ. Series i is the shock's term at lag i, which has a γ of its own.
 _POWERED = 0
@@ -95,8 +87,8 @@ class Power(StepDynamics):
 
     def persistence(self, values: Values, density: Density) -> float:
         delta = values["delta"]
-        if density.shape and density.code != GED and delta >= density.shape[0]:
-            return math.inf  # A t has no moment of that order.
+        if delta >= density.tail_index:
+            return math.inf
         # E[|z|^δ; side] by the trapezoid rule in ln |z|, in which the tails fall fast.
         logs, width = np.linspace(-20, 40, 3001, retstep=True)
         with np.errstate(all="ignore"):
@@ -117,8 +109,15 @@ class Power(StepDynamics):
         n_gammas = self.arch_order * self.asymmetric
         return self.arch_order, n_gammas, self.garch_order, 1e-13 * math.sqrt(typical)
 
-    def has_cusps(self, values: Values) -> bool:
-        return values["delta"] <= 1
+    def refined(self, best: Optimum, descend: Descend, sample: Sample, options: Options) -> Optimum:
+        """At δ ≤ 1 the likelihood has a cusp wherever μ equals a return, so try the nearest."""
+        if best.values["delta"] > 1 or options.mean == "zero" or "mu" in options.fixed:
+            return best
+        returns = sample.rows[:, 0]
+        cusp = {"mu": float(returns[np.abs(returns - best.values["mu"]).argmin()])}
+        # The path among cusps depends on rounding, which a tight tolerance keeps out of the result.
+        on_cusp = descend(best.values, cusp, 1e-5)
+        return best_of([on_cusp._replace(n_iter=best.n_iter + on_cusp.n_iter), best])
 
     def rescaled(self, values: Values, factor: float) -> dict[str, float]:
         return {"omega": values["omega"] * factor ** (values["delta"] / 2)}

@@ -9,16 +9,9 @@ from skfuzzyvol._checks import check_flag
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import Density
 from skfuzzyvol.volatility._common.training import Training
-from skfuzzyvol.volatility._equation.dynamics import check_orders
-from skfuzzyvol.volatility._equation.sample import Sample
-from skfuzzyvol.volatility._equation.terms import Parameter, Values
-from skfuzzyvol.volatility._stepwise.dynamics import (
-    BELOW_ONE,
-    StepDynamics,
-    lags,
-    on_lags,
-    summed,
-)
+from skfuzzyvol.volatility._estimation.parameters import BELOW_ONE, Cap, Parameter, Values
+from skfuzzyvol.volatility._estimation.sample import Sample, check_orders
+from skfuzzyvol.volatility._stepwise.dynamics import StepDynamics, lags, on_lags, summed
 from skfuzzyvol.volatility._stepwise.fitted import StepFit
 from skfuzzyvol.volatility._stepwise.functions import (
     Cursor,
@@ -29,7 +22,6 @@ from skfuzzyvol.volatility._stepwise.functions import (
     value,
 )
 from skfuzzyvol.volatility._stepwise.model import StepwiseModel
-from skfuzzyvol.volatility._stepwise.space import Cap
 
 # The last series is 1 before a row that repeats the latest variance.
 _LOG_H, _SIZE, _Z, _REPEATS = range(4)

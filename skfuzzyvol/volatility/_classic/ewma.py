@@ -9,8 +9,8 @@ from skfuzzyvol._checks import check_number
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import Density
 from skfuzzyvol.volatility._common.training import Training
-from skfuzzyvol.volatility._equation.sample import Options, Sample
-from skfuzzyvol.volatility._equation.terms import Parameter, Values
+from skfuzzyvol.volatility._estimation.parameters import Parameter, Values
+from skfuzzyvol.volatility._estimation.sample import Options, Sample
 from skfuzzyvol.volatility._stepwise.dynamics import StepDynamics
 from skfuzzyvol.volatility._stepwise.fitted import StepFit
 from skfuzzyvol.volatility._stepwise.functions import Cursor, Number, exp, log

@@ -10,17 +10,12 @@ from skfuzzyvol._checks import check_integer
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import Density
 from skfuzzyvol.volatility._common.training import Training
-from skfuzzyvol.volatility._equation.sample import Sample
-from skfuzzyvol.volatility._equation.terms import Parameter, Values
+from skfuzzyvol.volatility._estimation.parameters import BELOW_ONE, Cap, Parameter, Values
+from skfuzzyvol.volatility._estimation.sample import Sample
 from skfuzzyvol.volatility._stepwise.convolution import Convolution
-from skfuzzyvol.volatility._stepwise.dynamics import (
-    BELOW_ONE,
-    StepDynamics,
-    positive,
-)
+from skfuzzyvol.volatility._stepwise.dynamics import StepDynamics, positive
 from skfuzzyvol.volatility._stepwise.fitted import StepFit
 from skfuzzyvol.volatility._stepwise.model import StepwiseModel
-from skfuzzyvol.volatility._stepwise.space import Cap
 
 
 class Fractional(StepDynamics):
@@ -45,7 +40,9 @@ class Fractional(StepDynamics):
         ]
 
     def caps(self, sample: Sample, stationary: bool, held: Values) -> list[Cap]:
-        return [({"phi": 2.0, "d": 1.0}, 1.0), ({"beta": 1.0, "phi": -1.0, "d": -1.0}, 0.0)]
+        known = {parameter.name for parameter in self.parameters(sample)}
+        caps = ({"phi": 2.0, "d": 1.0}, 1.0), ({"beta": 1.0, "phi": -1.0, "d": -1.0}, 0.0)
+        return [({n: f for n, f in sums.items() if n in known}, cap) for sums, cap in caps]
 
     def presample(self, values: Values, variance: float, shocks: Array | None) -> Sequence[float]:
         return (variance,)

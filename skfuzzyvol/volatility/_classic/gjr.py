@@ -1,11 +1,10 @@
 """The GJR-GARCH of Glosten, Jagannathan and Runkle."""
 
-from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
-from skfuzzyvol.volatility._equation.fitted import EquationFit, Lags
+from skfuzzyvol.volatility._equation.fitted import EquationFit
 from skfuzzyvol.volatility._equation.model import RecursiveModel
-from skfuzzyvol.volatility._equation.sample import Sample
 from skfuzzyvol.volatility._equation.terms import Equation, garch_terms
+from skfuzzyvol.volatility._estimation.sample import Sample
 
 
 class Asymmetric(Dynamics):
@@ -15,8 +14,9 @@ class Asymmetric(Dynamics):
         regime = garch_terms(sample, self.arch_order, self.garch_order, asymmetric=True)
         return Equation(regime.terms, [regime.loads()], regime.floors)
 
-    def _expected_variances(self, fit: EquationFit, state: Lags, horizon: int) -> Array | None:
-        return fit.linear_variances(state, horizon)
+    @property
+    def _is_linear(self) -> bool:
+        return True
 
 
 class GJRGARCH(RecursiveModel):

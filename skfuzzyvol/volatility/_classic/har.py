@@ -10,16 +10,10 @@ from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_nu
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import Density
 from skfuzzyvol.volatility._common.training import Training
-from skfuzzyvol.volatility._equation.sample import Options, Sample
-from skfuzzyvol.volatility._equation.terms import Parameter, Values
-from skfuzzyvol.volatility._stepwise.dynamics import (
-    BELOW_ONE,
-    OFFSET,
-    Pass,
-    StepDynamics,
-    positive,
-    summed,
-)
+from skfuzzyvol.volatility._estimation.likelihood import FilterRun, LikelihoodTerm
+from skfuzzyvol.volatility._estimation.parameters import BELOW_ONE, Cap, Parameter, Values
+from skfuzzyvol.volatility._estimation.sample import Options, Sample
+from skfuzzyvol.volatility._stepwise.dynamics import OFFSET, StepDynamics, positive, summed
 from skfuzzyvol.volatility._stepwise.fitted import StepFit
 from skfuzzyvol.volatility._stepwise.functions import (
     Cursor,
@@ -28,9 +22,7 @@ from skfuzzyvol.volatility._stepwise.functions import (
     exp,
     log,
 )
-from skfuzzyvol.volatility._stepwise.likelihood import Part
 from skfuzzyvol.volatility._stepwise.model import StepwiseModel
-from skfuzzyvol.volatility._stepwise.space import Cap
 
 _MAX_LAG = 1000
 
@@ -129,7 +121,7 @@ class Heterogeneous(StepDynamics):
     def burn_in(self, n_rows: int) -> int:
         return self.depth if n_rows >= 4 * self.depth else 0
 
-    def parts(self, usual: Part, run: Pass, sample: Sample) -> list[Part]:
+    def terms(self, usual: LikelihoodTerm, run: FilterRun, sample: Sample) -> list[LikelihoodTerm]:
         if not self.lognormal:
             return [usual]
         target = run.shocks**2 + OFFSET * sample.typical if sample.target is None else sample.target
@@ -137,7 +129,7 @@ class Heterogeneous(StepDynamics):
         spread, by_spread = run.values["var_u"], run.by("var_u")
         errors = np.log(np.where(target > 0, target, 1.0)) - run.log_variances + 0.5 * spread
         slopes = 0.5 * by_spread - run.log_slopes
-        return [Part(errors, math.log(spread), slopes, by_spread / spread, counts)]
+        return [LikelihoodTerm(errors, math.log(spread), slopes, by_spread / spread, counts)]
 
 
 class HAR(StepwiseModel):

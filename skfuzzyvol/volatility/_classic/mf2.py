@@ -8,13 +8,12 @@ from skfuzzyvol._checks import check_flag, check_integer
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import Density
 from skfuzzyvol.volatility._common.training import Training
-from skfuzzyvol.volatility._equation.sample import Sample
-from skfuzzyvol.volatility._equation.terms import Parameter, Values
-from skfuzzyvol.volatility._stepwise.dynamics import BELOW_ONE, StepDynamics, positive
+from skfuzzyvol.volatility._estimation.parameters import BELOW_ONE, Cap, Parameter, Values
+from skfuzzyvol.volatility._estimation.sample import Sample
+from skfuzzyvol.volatility._stepwise.dynamics import StepDynamics, positive
 from skfuzzyvol.volatility._stepwise.fitted import StepFit
 from skfuzzyvol.volatility._stepwise.functions import Cursor, Number, log, value
 from skfuzzyvol.volatility._stepwise.model import StepwiseModel
-from skfuzzyvol.volatility._stepwise.space import Cap
 
 # The news is u²/τ, and the error u²/g. The last series counts the rows of the published start.
 _SHORT, _LONG, _NEWS, _BAD_NEWS, _ERROR, _ERROR_SUM, _AGE = range(7)

@@ -8,13 +8,13 @@ import numpy as np
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import Density
 from skfuzzyvol.volatility._common.training import Training
-from skfuzzyvol.volatility._equation.dynamics import check_orders
-from skfuzzyvol.volatility._equation.sample import Sample
-from skfuzzyvol.volatility._equation.terms import Parameter, Values
+from skfuzzyvol.volatility._estimation.likelihood import FilterRun, LikelihoodTerm
+from skfuzzyvol.volatility._estimation.optimum import Optimum
+from skfuzzyvol.volatility._estimation.parameters import BELOW_ONE, Cap, Parameter, Values
+from skfuzzyvol.volatility._estimation.sample import Options, Sample, check_orders
 from skfuzzyvol.volatility._stepwise.dynamics import (
-    BELOW_ONE,
     OFFSET,
-    Pass,
+    Descend,
     StepDynamics,
     lags,
     on_lags,
@@ -28,9 +28,7 @@ from skfuzzyvol.volatility._stepwise.functions import (
     exp,
     log,
 )
-from skfuzzyvol.volatility._stepwise.likelihood import Part
 from skfuzzyvol.volatility._stepwise.model import StepwiseModel
-from skfuzzyvol.volatility._stepwise.space import Cap
 
 _LOG_H, _LOG_X = range(2)
 _HIGHEST_LEVEL = 4.0
@@ -94,7 +92,7 @@ class Measured(StepDynamics):
         return variance + measurement * self.exogenous
 
     def caps(self, sample: Sample, stationary: bool, held: Values) -> list[Cap]:
-        # The persistence is linear in the rest once φ is held, which `to_hold` sees to.
+        # The persistence is linear in the rest once φ is held, which `refined` sees to.
         phi = held.get("phi", 0.0) if self.exogenous else 1.0
         total = on_lags("beta", self.garch_order) | on_lags("gamma", self.arch_order, phi)
         caps: list[Cap] = [(total, BELOW_ONE)]
@@ -105,9 +103,11 @@ class Measured(StepDynamics):
             caps.append(({"omega": 1.0} | on_lags("beta", self.garch_order, top) | gammas, top))
         return caps * stationary
 
-    def to_hold(self, values: Values) -> Values:
-        explodes = self.exogenous and self.persistence(values, Density()) > BELOW_ONE
-        return {"phi": values["phi"]} if explodes else {}
+    def refined(self, best: Optimum, descend: Descend, sample: Sample, options: Options) -> Optimum:
+        explodes = self.exogenous and self.persistence(best.values, Density()) > BELOW_ONE
+        if explodes and options.stationary:
+            return descend(best.values, {"phi": best.values["phi"]})
+        return best
 
     def presample(self, values: Values, variance: float, shocks: Array | None) -> Sequence[float]:
         log_h = math.log(variance)
@@ -137,7 +137,7 @@ class Measured(StepDynamics):
     def is_bounded(self) -> bool:
         return True
 
-    def parts(self, usual: Part, run: Pass, sample: Sample) -> list[Part]:
+    def terms(self, usual: LikelihoodTerm, run: FilterRun, sample: Sample) -> list[LikelihoodTerm]:
         if not self.exogenous:
             return [usual]
         values, log_h, known = run.values, run.log_variances, sample.rows[:, 1] > 0
@@ -151,7 +151,7 @@ class Measured(StepDynamics):
         slopes -= (by_z * per_sigma)[:, None] * run.shock_slopes
         slopes -= np.array(list(terms.values())).T @ np.array(list(map(run.by, terms)))
         spread = math.log(values["var_u"]), run.by("var_u") / values["var_u"]
-        return [usual, Part(errors, spread[0], slopes, spread[1], known * 1.0)]
+        return [usual, LikelihoodTerm(errors, spread[0], slopes, spread[1], known * 1.0)]
 
     def trusts(self, values: Values) -> bool:
         return 0.8 < self.persistence(values, Density()) < 0.999

@@ -1,11 +1,11 @@
 """Zakoian's threshold GARCH."""
 
-from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
-from skfuzzyvol.volatility._equation.fitted import EquationFit, Lags
+from skfuzzyvol.volatility._equation.fitted import EquationFit
 from skfuzzyvol.volatility._equation.model import RecursiveModel
-from skfuzzyvol.volatility._equation.sample import Sample
 from skfuzzyvol.volatility._equation.terms import MEAN_SIZE, Equation, garch_terms
+from skfuzzyvol.volatility._estimation.parameters import Values
+from skfuzzyvol.volatility._estimation.sample import Sample
 
 
 class Threshold(Dynamics):
@@ -15,13 +15,12 @@ class Threshold(Dynamics):
         regime = garch_terms(sample, self.arch_order, self.garch_order, asymmetric=True)
         return Equation(regime.terms, [regime.loads(MEAN_SIZE[1]), regime.loads()], regime.floors)
 
-    def _expected_variances(self, fit: EquationFit, state: Lags, horizon: int) -> Array | None:
+    def _sign_regimes(self, params: Values) -> list[list[float]] | None:
         if self.arch_order > 1 or self.garch_order > 1:
             return None
         names = ("omega", "alpha[1]", "gamma[1]", "beta[1]")
-        omega, alpha, gamma, beta = (fit.estimates.get(name, 0.0) for name in names)
-        regimes = [(omega, alpha + gamma, beta), (omega, alpha, beta)]
-        return fit.two_regime_variances(regimes, state, horizon)
+        omega, alpha, gamma, beta = (params.get(name, 0.0) for name in names)
+        return [[omega, alpha + gamma, beta], [omega, alpha, beta]]
 
 
 class TGARCH(RecursiveModel):

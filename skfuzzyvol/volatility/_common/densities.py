@@ -23,6 +23,13 @@ class Density:
     code: ClassVar[int] = densities.NORMAL
     # Name, start, lower bound and upper bound of each shape parameter.
     parameters: ClassVar[tuple[tuple[str, float, float, float], ...]] = ()
+    # Whether the log density's curvature is infinite at zero, so that differences find spikes.
+    has_cusp: ClassVar[bool] = False
+
+    @property
+    def tail_index(self) -> float:
+        """The order from which the moments are infinite."""
+        return math.inf
 
     def log_pdf(self, z: Array) -> Array:
         """Return the log density at each element of the 1-D array `z`."""
@@ -55,6 +62,10 @@ class StudentT(Density):
     code = densities.STUDENT_T
     parameters = (("nu", 8.0, 2.05, 500.0),)
 
+    @property
+    def tail_index(self) -> float:
+        return self.shape[0]
+
     def quantile(self, level: float) -> float:
         nu = self.shape[0]
         return float(special.stdtrit(nu, level)) * math.sqrt((nu - 2) / nu)
@@ -76,6 +87,10 @@ class SkewT(Density):
 
     code = densities.SKEW_T
     parameters = (("eta", 8.0, 2.05, 300.0), ("lambda", 0.0, -0.995, 0.995))
+
+    @property
+    def tail_index(self) -> float:
+        return self.shape[0]
 
     def mirrored(self) -> Density:
         return SkewT((self.shape[0], -self.shape[1]))
@@ -114,6 +129,7 @@ class GED(Density):
 
     code = densities.GED
     parameters = (("nu", 1.5, 1.01, 50.0),)
+    has_cusp = True
 
     def _scale(self) -> float:
         return math.sqrt(math.gamma(1 / self.shape[0]) / math.gamma(3 / self.shape[0]))

@@ -1,23 +1,18 @@
 """What tells one model from another: its equation, and the weights of the equation's terms."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Collection
 
 import numpy as np
 
-from skfuzzyvol._checks import check_choice, check_integer
+from skfuzzyvol._checks import check_choice
 from skfuzzyvol._record import Record
 from skfuzzyvol._typing import Array, Dates
-from skfuzzyvol.volatility._equation.sample import Sample
-from skfuzzyvol.volatility._equation.terms import Carry, Equation, Values
+from skfuzzyvol.volatility._equation.terms import Carry, Equation
+from skfuzzyvol.volatility._estimation.parameters import Values
+from skfuzzyvol.volatility._estimation.sample import Sample, check_orders
 
-if TYPE_CHECKING:
-    from skfuzzyvol.volatility._equation.fitted import EquationFit, Lags
-    from skfuzzyvol.volatility._equation.fitting.estimation import Minimiser, Point
-
-MAX_ORDER = 100
+# Writes out the fitted terms that stand on some rows of the weights.
+InWords = Callable[[Collection[int]], str]
 
 
 class Dynamics(Record):
@@ -103,26 +98,22 @@ class Dynamics(Record):
         """Do as `weights` for a simulation, which needs only those of the row after `rows`."""
         return self.weights(params, rows, carry, dates)
 
-    def _minimise(self, minimiser: Minimiser, warm: Values | None) -> Point:
-        """Find the estimates. `warm` holds those of the previous fit, under `warm_start`."""
-        objective = minimiser.objective
-        start = None if warm is None else objective.vector(warm, objective.starts[0])
-        return minimiser.jointly(minimiser.from_starts(start))
+    @property
+    def _is_linear(self) -> bool:
+        """Whether this is an equation in h without weights, whose forecasts have a closed form."""
+        return False
 
-    def _expected_variances(self, fit: EquationFit, state: Lags, horizon: int) -> Array | None:
-        """Return the variance of each step, where a closed form is known."""
+    def _sign_regimes(self, params: Values) -> list[list[float]] | None:
+        """Return (ω, α, β) after a fall and after a rise, if they are the whole equation.
+
+        Forecasts then have a closed form too.
+        """
         return None
 
     def _persistence(self, parts: Values) -> float:
-        """Return the persistence, given each term's part in the equation's first limit."""
+        """Return the persistence, given each term's part in the equation's first constraint."""
         return sum(parts.values())
 
-    def _rules(self, fit: EquationFit, names: tuple[str, ...]) -> list[str]:
-        """Return the fitted rules as sentences."""
+    def _rules(self, params: Values, names: tuple[str, ...], in_words: InWords) -> list[str]:
+        """Return the fitted rules as sentences, given the names of the columns."""
         return []
-
-
-def check_orders(arch_order: int, garch_order: int) -> None:
-    """Refuse numbers of lags that are out of range."""
-    check_integer("arch_order", arch_order, 1, MAX_ORDER)
-    check_integer("garch_order", garch_order, 0, MAX_ORDER)

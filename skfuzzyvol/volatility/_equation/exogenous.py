@@ -8,8 +8,9 @@ from skfuzzyvol._engine.recursion import CONSTANT
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._timeline.rows import carry_forward
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._equation.sample import Sample
-from skfuzzyvol.volatility._equation.terms import Carry, Equation, Parameter, Term
+from skfuzzyvol.volatility._equation.terms import Carry, Equation, Term
+from skfuzzyvol.volatility._estimation.parameters import Parameter
+from skfuzzyvol.volatility._estimation.sample import Sample
 
 
 def check_regressors(rows: Rows) -> None:

@@ -1,8 +1,9 @@
 """A fitted equation, which runs over observed rows or along simulated paths."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
-from typing import Any, Generic, Self, TypeVar
+from functools import partial
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -22,18 +23,20 @@ from skfuzzyvol._engine.recursion import (
 from skfuzzyvol._record import Record, rebuilt
 from skfuzzyvol._timeline import History, Rows
 from skfuzzyvol._typing import Array, Dates
-from skfuzzyvol.volatility._common.densities import DENSITIES, Density
-from skfuzzyvol.volatility._common.fit import MEAN, MEMBERSHIPS, VARIANCE, VarianceFit, Walk
+from skfuzzyvol.volatility._common.fit import MEAN, MEMBERSHIPS, VARIANCE, Walk
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._equation.closed_forms import linear_variances, two_regime_variances
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
 from skfuzzyvol.volatility._equation.exogenous import check_regressors, with_regressors
+from skfuzzyvol.volatility._equation.fitting.autoregression import with_ar
 from skfuzzyvol.volatility._equation.fitting.inference import estimates_table, shrunk_away
 from skfuzzyvol.volatility._equation.fitting.objective import Objective
 from skfuzzyvol.volatility._equation.recursion import Recursion
-from skfuzzyvol.volatility._equation.sample import Options, sample_of
 from skfuzzyvol.volatility._equation.terms import MEAN_SIZE, Carry
+from skfuzzyvol.volatility._estimation.fit import ParametricFit, Specification
+from skfuzzyvol.volatility._estimation.likelihood import LikelihoodTerm
+from skfuzzyvol.volatility._estimation.sample import sample_of
 
 D = TypeVar("D", bound=Dynamics, covariant=True)
 
@@ -48,12 +51,10 @@ class Lags(Record):
         check_numbers("sources", self.sources, (N_SOURCES, None), 0)
 
 
-class EquationFit(VarianceFit, Generic[D]):
+class EquationFit(ParametricFit, Generic[D]):
     """The dynamics, the options and the estimates of one fit."""
 
     dynamics: D
-    options: Options
-    estimates: dict[str, float]
     presample: float  # the dispersion before the first row
     recursion: Recursion = rebuilt()
 
@@ -67,20 +68,29 @@ class EquationFit(VarianceFit, Generic[D]):
         objective = self.objective(Training.of(rows, history.target))
         if list(self.estimates) != list(objective.parameters):
             raise ValueError(f"the estimates must be {list(objective.parameters)}")
-        for name, value in self.estimates.items():
-            objective.check_value(f"estimates[{name!r}]", name, value)
+        objective.check_values("estimates", self.estimates)
         return replace(self, recursion=objective.recursion(self.estimates))
 
     def objective(self, training: Training) -> Objective:
         """Return the loss that this fit minimised."""
         return Objective(self.dynamics, self.options, sample_of(training, self.options))
 
-    def params(self, state: Any) -> dict[str, float]:
-        return dict(self.estimates)
-
-    def density(self) -> Density:
-        density = DENSITIES[self.options.distribution]
-        return density(tuple(self.estimates[entry[0]] for entry in density.parameters))
+    def specification(self, training: Training) -> Specification:
+        objective = self.objective(training)
+        equation = objective.equation
+        return Specification(
+            parameters=list(objective.parameters.values()),
+            caps=objective.space.caps,
+            is_likelihood=objective.is_likelihood,
+            at=lambda values: replace(
+                self, estimates=values, recursion=objective.recursion(values)
+            ),
+            terms=lambda run: [LikelihoodTerm(*run[2:])],
+            searched=[each.name for each in (*equation.smooth, *equation.stepped)],
+            shrinkage=equation.shrinkage,
+            jumps=equation.follows_mean == "in steps" or bool(equation.stepped),
+            with_ar=partial(with_ar, objective, self.estimates, self.presample),
+        )
 
     @property
     def reads_dates(self) -> bool:
@@ -164,23 +174,15 @@ class EquationFit(VarianceFit, Generic[D]):
     def expected_variances(self, state: Lags, horizon: int, dates: Dates | None) -> Array | None:
         if self.options.exogenous:
             return None
-        return self.dynamics._expected_variances(self, state, horizon)
-
-    def linear_variances(self, state: Lags, horizon: int) -> Array:
-        """Forecast an equation in the variance whose weights are all ones."""
-        terms, coefficients = self.recursion.terms, self.recursion.coefficients
-        return linear_variances(
-            terms, coefficients, state.sources, self.density(), self.shock_scale, horizon
-        )
-
-    def two_regime_variances(
-        self, regimes: Sequence[Sequence[float]], state: Lags, horizon: int
-    ) -> Array:
-        """Forecast an equation of order 1, given (ω, α, β) after a fall and after a rise."""
-        power, nothing = self.dynamics.power, np.empty((0, self.recursion.n_columns))
+        recursion, power, shocks = self.recursion, self.dynamics.power, self.density()
+        if self.dynamics._is_linear:
+            terms = recursion.terms, recursion.coefficients
+            return linear_variances(*terms, state.sources, shocks, self.shock_scale, horizon)
+        if (regimes := self.dynamics._sign_regimes(self.estimates)) is None:
+            return None
         scaled = np.array(regimes) * [1, self.shock_scale**power, 1]
-        first = self.filter(state, nothing, None)[0][0, VARIANCE]
-        return two_regime_variances(scaled, power, self.density(), first, horizon)
+        first = self.filter(state, np.empty((0, recursion.n_columns)), None)[0][0, VARIANCE]
+        return two_regime_variances(scaled, power, shocks, first, horizon)
 
     def persistence(self) -> float:
         """Return the persistence, with a negative shock's true share under a skewed density."""
@@ -191,7 +193,7 @@ class EquationFit(VarianceFit, Generic[D]):
     def decay(self) -> float:
         """Return the factor by which a forecast nears its limit with each late step.
 
-        It is the rate r at which the terms, each grown by 1 / r per lag, just carry it forward.
+        It is the largest root r of the characteristic equation Σ part · r^(1 - lag) = r.
         """
         recursion, parts = self.recursion, self._parts()
         if self.dynamics.power == 1:  # The loads assume a normal shock's mean size.
@@ -229,12 +231,12 @@ class EquationFit(VarianceFit, Generic[D]):
                 parts.append(f"{self.estimates[name]:.3g}·{factor}".removesuffix("·"))
         return f"{symbol}[t] = " + " + ".join(parts).replace("+ -", "- ")
 
-    def table(self, training: Training, kind: str) -> pd.DataFrame:
-        """Return the estimate, the standard error and a note for each parameter."""
-        return estimates_table(self.objective(training), self.estimates, kind)
+    def rules(self, names: tuple[str, ...]) -> list[str]:
+        """Return the fitted rules as sentences, given the names of the columns."""
+        return self.dynamics._rules(self.estimates, names, self.in_words)
 
-    def standard_errors(self, training: Training, kind: str) -> dict[str, float]:
-        return dict(self.table(training, kind)["std_error"])
+    def table(self, training: Training, kind: str) -> pd.DataFrame:
+        return estimates_table(self.objective(training), self.estimates, kind)
 
     def report(self, state: Lags, training: Training) -> Report:
         objective = self.objective(training)
@@ -248,5 +250,5 @@ class EquationFit(VarianceFit, Generic[D]):
             persistence=float(self.persistence()),
             decay=float(self.decay()),
             converged=self.converged,
-            rules=self.dynamics._rules(self, training.names),
+            rules=self.rules(training.names),
         )

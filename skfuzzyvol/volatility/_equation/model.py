@@ -2,29 +2,22 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
-import numpy as np
-
-from skfuzzyvol._checks import check_flag, check_integer, check_number
-from skfuzzyvol._record import Record
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._warn import warn
-from skfuzzyvol.volatility._common.shaped import fit_shape
 from skfuzzyvol.volatility._common.training import Training
-from skfuzzyvol.volatility._equation.dynamics import Dynamics, check_orders
+from skfuzzyvol.volatility._equation.dynamics import Dynamics
 from skfuzzyvol.volatility._equation.exogenous import check_regressors
 from skfuzzyvol.volatility._equation.fitted import EquationFit
-from skfuzzyvol.volatility._equation.fitting.estimation import Minimiser, Point
+from skfuzzyvol.volatility._equation.fitting.minimiser import Minimiser
 from skfuzzyvol.volatility._equation.fitting.objective import Objective
-from skfuzzyvol.volatility._equation.sample import Options, Sample, sample_of
-from skfuzzyvol.volatility._mean.equation import check_mean
-from skfuzzyvol.volatility._mean.estimation import with_mean
-from skfuzzyvol.volatility._mean.fitted import variance_fit
-from skfuzzyvol.volatility._model import VarianceModel
+from skfuzzyvol.volatility._estimation.optimum import Optimum
+from skfuzzyvol.volatility._estimation.parameters import Values
+from skfuzzyvol.volatility._estimation.sample import Sample, check_orders, sample_of
+from skfuzzyvol.volatility._mean.model import ParametricModel
 
 
-class RecursiveModel(VarianceModel):
+class RecursiveModel(ParametricModel):
     """A variance model that is a weighted sum of GARCH terms. A subclass writes `make_dynamics`.
 
     It then has the parameters, the attributes and the methods of `GARCH`.
@@ -85,12 +78,9 @@ class RecursiveModel(VarianceModel):
         """Return the dynamics to fit: the arguments, and any constants taken from `sample`."""
         raise NotImplementedError
 
-    def _options(self) -> Options:
-        return Options.of(self)
-
     def _check_parameters(self) -> None:
         check_orders(self.arch_order, self.garch_order)
-        check_settings(self)
+        super()._check_parameters()
 
     def _check_rows(self, rows: Rows) -> None:
         if self.exogenous:
@@ -103,26 +93,25 @@ class RecursiveModel(VarianceModel):
         dynamics.check()
         return Objective(dynamics, options, sample)
 
-    def _check_kind(self, fitted: Record) -> None:
-        super()._check_kind(variance_fit(fitted))
+    def _minimise(self, minimiser: Minimiser, warm: Values | None) -> Optimum:
+        """Find the estimates. A family with a search of its own overrides this."""
+        return minimiser.minimise(warm)
 
-    def _estimate(self, training: Training) -> EquationFit[Dynamics]:
-        if self.ar_order or self.ma_order or self.in_mean:
-            return with_mean(self, training)
+    def _estimate_variance(self, training: Training) -> EquationFit[Dynamics]:
         objective = self._objective(training)
         dynamics, minimiser = objective.dynamics, Minimiser(objective, self.max_iter, self.tol)
         if not (self.exogenous or dynamics.reads_columns):
             self._warn_unused_columns(training.rows, "With exogenous=True they are regressors.")
-        warm = self._fitted.estimates if self.warm_start and self.__sklearn_is_fitted__() else None
-        point = dynamics._minimise(minimiser, warm)
-        if warm is not None and not point.converged:
-            point = dynamics._minimise(minimiser, None)
-        if point.loss == math.inf:
+        warm = self._warm_values()
+        found = self._minimise(minimiser, warm)
+        if warm is not None and not found.converged:
+            found = self._minimise(minimiser, None)
+        if found.loss == math.inf:
             raise ValueError(
                 f"{type(self).__name__} found no parameters that give X a finite, positive "
                 "variance. Check `fixed` and the other settings."
             )
-        fit = _fit_at(objective.unrestricted().at(point.steps), point)
+        fit = _fit_at(objective.unrestricted().at(found.values), found, training)
         skewed = self.stationary and self.distribution == "skewt"
         if skewed and (persistence := fit.persistence()) > 1.0001:
             warn(
@@ -133,37 +122,20 @@ class RecursiveModel(VarianceModel):
         return fit
 
 
-def check_settings(model: Any) -> None:
-    """Refuse bad values of the arguments that every likelihood-based model has."""
-    model._options().check()
-    check_mean(model.ar_order, model.ma_order, model.in_mean)
-    check_flag("warm_start", model.warm_start)
-    check_integer("max_iter", model.max_iter, 1)
-    check_number("tol", model.tol, 0)
-
-
-def _fit_at(objective: Objective, point: Point) -> EquationFit[Dynamics]:
-    """Complete the estimates with what the loss did not involve, and freeze them."""
-    values, scale = objective.values(point.x), 1.0
-    log_likelihood = objective.penalty(point.x) - point.loss
-    if not objective.fits_shape:
-        shocks, spread = objective.shocks_and_volatilities(point.x)
-        if objective.sample.target is not None:
-            scale = float(np.sqrt(np.mean((shocks / spread) ** 2)))
-        z = shocks / spread / scale
-        shape = fit_shape(objective.density, objective.options.fixed, z, objective.returns)
-        densities = objective.density(tuple(shape.values())).log_pdf(z)
-        log_likelihood = float((densities - np.log(scale * spread)).sum())
-        values |= shape
+def _fit_at(objective: Objective, found: Optimum, training: Training) -> EquationFit[Dynamics]:
+    """Freeze the estimates, with the density's shape at its start if the loss left it out."""
+    values = {entry[0]: entry[1] for entry in objective.density.parameters} | found.values
     estimates = {name: values[name] for name in objective.parameters}
-    return EquationFit(
+    fit = EquationFit(
         dynamics=objective.dynamics,
         options=objective.options,
         estimates=estimates,
-        presample=objective.presample(point.x),
+        presample=objective.presample(found.x),
         recursion=objective.recursion(estimates),
-        shock_scale=scale,
-        log_likelihood=log_likelihood,
-        n_iter=int(point.n_iter),
-        converged=bool(point.converged),
+        log_likelihood=objective.penalty(found.x) - found.loss,
+        n_iter=int(found.n_iter),
+        converged=bool(found.converged),
     )
+    if objective.fits_shape:
+        return fit
+    return fit.completed(training, has_shape=False, has_target=training.target is not None)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from skfuzzyvol._typing import Array, Integers
-from skfuzzyvol.volatility._equation.terms import Values
+from skfuzzyvol.volatility._estimation.parameters import Values
 
 
 class Recursion(NamedTuple):

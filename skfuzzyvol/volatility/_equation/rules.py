@@ -14,6 +14,8 @@ from skfuzzyvol.volatility._common.fit import MEAN, MEMBERSHIPS
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
 from skfuzzyvol.volatility._equation.fitted import EquationFit
 from skfuzzyvol.volatility._equation.model import RecursiveModel
+from skfuzzyvol.volatility._estimation.parameters import Values
+from skfuzzyvol.volatility._mean.fitted import variance_fit
 
 # The move whose effect the table gives, in volatilities.
 _MOVE = 2.0
@@ -27,21 +29,27 @@ _LEGEND = [
 class RuleDynamics(Dynamics):
     """Dynamics in which rule k stands on row k of the weights."""
 
-    def _named_rules(self, fit: EquationFit, names: tuple[str, ...]) -> list[tuple[str, str]]:
+    def _named_rules(self, params: Values, names: tuple[str, ...]) -> list[tuple[str, str]]:
         """Return each rule's name and condition, given the names of the columns."""
         raise NotImplementedError
 
-    def _legend(self, fit: EquationFit) -> list[str]:
+    def _legend(self, params: Values) -> list[str]:
         """Explain the words of the conditions, and any term that all rules have."""
         return []
 
-    def _shared_response(self, fit: EquationFit) -> float:
+    def _shared_response(self, params: Values) -> float:
         """Return how much of the last shock's size reaches the equation through the weights."""
         return 0.0
 
     def _meets(self, weights: Array, shocks: Array) -> Array:
         """Tell whether each rule ever acts after a large fall, and after a large rise."""
         return np.ones((2, self.n_rules), dtype=bool)
+
+
+def rule_fit(model: RecursiveModel) -> EquationFit[RuleDynamics]:
+    """Return the fitted equation of a model with rules."""
+    model._check_fitted()
+    return cast(EquationFit[RuleDynamics], variance_fit(model._fitted))
 
 
 def weights_of(model: RecursiveModel, X: Any, start: Start, as_frame: bool) -> Any:
@@ -55,8 +63,8 @@ def weights_of(model: RecursiveModel, X: Any, start: Start, as_frame: bool) -> A
 
 def table_of(model: RecursiveModel) -> pd.DataFrame:
     """Return its `rule_table`."""
-    training, fit = model._training(), cast(EquationFit[RuleDynamics], model._fitted)
-    dynamics, results = fit.dynamics, fit.in_sample(training)
+    training, fit = model._training(), rule_fit(model)
+    dynamics, results = fit.dynamics, model._fitted.in_sample(training)
     weights, shocks = results[:, MEMBERSHIPS:], training.rows[:, 0] - results[:, MEAN]
     fall, rise, memory = np.array([_meaning(fit, k + 1) for k in range(dynamics.n_rules)]).T
     fall, rise = np.where(dynamics._meets(weights, shocks), [fall, rise], np.nan)
@@ -67,20 +75,20 @@ def table_of(model: RecursiveModel) -> pd.DataFrame:
         "rise": rise,
         "memory": memory,
     }
-    return rule_table(named_rules(model), figures, [*_LEGEND, *dynamics._legend(fit)])
+    return rule_table(named_rules(model), figures, [*_LEGEND, *dynamics._legend(fit.estimates)])
 
 
 def named_rules(model: RecursiveModel) -> list[tuple[str, str]]:
     """Return the name and the condition of each of its rules."""
-    dynamics = cast(RuleDynamics, model._fitted.dynamics)
-    return dynamics._named_rules(model._fitted, tuple(fitted_names(model)))
+    fit = rule_fit(model)
+    return fit.dynamics._named_rules(fit.estimates, tuple(fitted_names(model)))
 
 
 def _meaning(fit: EquationFit[RuleDynamics], rule: int) -> tuple[float, float, float]:
     """Return a rule's responses to a fall and to a rise, and its memory."""
     dynamics, (rows, sources, lags) = fit.dynamics, fit.recursion.terms.T
     own = np.where((rows == rule) | (rows == 0), fit.recursion.coefficients, 0.0)
-    rise = own[(sources == SHOCK) & (lags == 1)].sum() + dynamics._shared_response(fit)
+    rise = own[(sources == SHOCK) & (lags == 1)].sum() + dynamics._shared_response(fit.estimates)
     fall = rise + own[(sources == NEGATIVE_SHOCK) & (lags == 1)].sum()
     added = (_MOVE * fit.shock_scale) ** dynamics.power * np.maximum([fall, rise], 0)
     fall, rise = 100 * ((1 + added) ** (1 / dynamics.power) - 1)

@@ -10,21 +10,19 @@ import numpy as np
 
 from skfuzzyvol._engine.recursion import CONSTANT, DISPERSION, NEGATIVE_SHOCK, SHOCK
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._equation.sample import Sample
+from skfuzzyvol.volatility._estimation.parameters import Combination, Parameter
+from skfuzzyvol.volatility._estimation.sample import Sample
 
-# A linear combination of parameters, by name.
-Combination: TypeAlias = Mapping[str, float]
-# Parameters, by name.
-Values: TypeAlias = Mapping[str, float]
 # What the weights carry from one row to the next.
 Carry: TypeAlias = Mapping[str, Array]
 
 # The solver's starting points, as total weights on shocks, on lagged dispersions and on the typical
 # one. A long sample uses the first alone, unless that ends somewhere doubtful. The last is a
-# variance that only decays, a corner where calm samples can have their highest peak.
+# variance that only decays, a corner where calm samples can have their global maximum.
 ALPHA_STARTS = np.array([0.08, 0.25, 0.02, 0.02, 0.0])
 BETA_STARTS = np.array([0.91, 0.30, 0.975, 0.70, 0.999])
 OMEGA_STARTS = np.array([0.01, 0.45, 0.005, 0.28, 0.0])
+N_STARTS = len(ALPHA_STARTS)
 # E|z|^power of a normal shock, by power.
 MEAN_SIZE = {1: math.sqrt(2 / math.pi), 2: 1.0}
 
@@ -36,27 +34,6 @@ class Source(IntEnum):
     SHOCK = SHOCK
     NEGATIVE_SHOCK = NEGATIVE_SHOCK
     DISPERSION = DISPERSION  #: The variance, or at power 1 the volatility.
-
-
-class Parameter(NamedTuple):
-    """A number to estimate.
-
-    Attributes
-    ----------
-    name : str
-        Its name in ``params_``.
-    start : float or ndarray of shape (5,)
-        One starting value, or one for each of the solver's starts.
-    lower, upper : float, optional
-    unit : float, default=1.0
-        Its typical size.
-    """
-
-    name: str
-    start: float | Array
-    lower: float = -math.inf
-    upper: float = math.inf
-    unit: float = 1.0
 
 
 class Term(NamedTuple):
@@ -80,7 +57,7 @@ class Term(NamedTuple):
 
 @dataclass
 class Equation:
-    """A variance equation with its restrictions, which are linear in the parameters.
+    """A variance equation with its constraints, which are linear in the parameters.
 
     Attributes
     ----------

@@ -9,7 +9,7 @@ from scipy import signal
 from skfuzzyvol._checks import check_choice, check_integer, check_number
 from skfuzzyvol._record import Record
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._equation.terms import Parameter, Values
+from skfuzzyvol.volatility._estimation.parameters import Parameter, Values
 
 MAX_ORDER = 100
 # A premium on the variance makes a shock, which makes more variance. Holding it to this share of

@@ -158,7 +158,7 @@ class MultirateGARCH(VarianceModel):
     def published(cls, **overrides: Any) -> Self:
         """Return the paper's estimator, with the orders of its example: μ = 4 and n = 3.
 
-        The mean is that of equation (2). Pass ``conditioning="within"`` for equation (23).
+        The mean is that of equation (2). FilterRun ``conditioning="within"`` for equation (23).
         """
         paper: dict[str, Any] = {
             "arch_order": 4,
@@ -335,6 +335,6 @@ def _warn_of_unsigned_fast_values(values: Array) -> None:
     if np.count_nonzero(values[:, 0] < 0) >= _TELLING_FALLS and not (values[:, 1:] < 0).any():
         warn(
             "The further columns of X are never negative, but MultirateGARCH reads them as fast "
-            "returns and squares them. Pass a realized variance as y, or fast returns as "
+            "returns and squares them. FilterRun a realized variance as y, or fast returns as "
             "stack_periods lays them out."
         )

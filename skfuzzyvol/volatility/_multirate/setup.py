@@ -9,7 +9,7 @@ from skfuzzyvol._engine.rls import new_filter
 from skfuzzyvol._record import Record
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import DENSITIES
-from skfuzzyvol.volatility._equation.dynamics import MAX_ORDER, check_orders
+from skfuzzyvol.volatility._estimation.sample import MAX_ORDER, check_orders
 from skfuzzyvol.volatility._multirate import state as at
 from skfuzzyvol.volatility._multirate.state import Settings, State
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from skfuzzyvol.volatility._equation import model
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
-from skfuzzyvol.volatility._equation.sample import Sample
+from skfuzzyvol.volatility._estimation.sample import Sample
 
 
 class _Methods(Dynamics):

@@ -9,22 +9,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 from skfuzzyvol._checks import check_choice, check_integer, check_number
 from skfuzzyvol._engine.recursion import CONSTANT, DISPERSION
 from skfuzzyvol._typing import Array, Dates
-from skfuzzyvol.volatility._classic.garch import Symmetric
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
-from skfuzzyvol.volatility._equation.fitting.estimation import Minimiser, Point, best_of
-from skfuzzyvol.volatility._equation.sample import Sample
 from skfuzzyvol.volatility._equation.terms import (
     ALPHA_STARTS,
     BETA_STARTS,
     Carry,
     Equation,
-    Parameter,
     Term,
-    Values,
     intercept,
     lagged,
     total,
 )
+from skfuzzyvol.volatility._estimation.parameters import Parameter, Values
+from skfuzzyvol.volatility._estimation.sample import Sample
 from skfuzzyvol.volatility._spline.basis import control_points, end_value_filter, news_basis
 
 # How much S(u) / u² is expected to differ between neighbouring knots, at shrinkage=1.
@@ -119,22 +116,6 @@ class Spline(Dynamics):
             splines, after = ends.clip(min=0.0)[None], {"squares": squares[n:].copy()}
         lags = [splines[:, order - lag :][:, : n + 1] for lag in range(1, order + 1)]
         return np.concatenate([np.ones((1, n + 1, n_paths)), *lags]), after
-
-    def _minimise(self, minimiser: Minimiser, warm: Values | None) -> Point:
-        if self.spline == "time":
-            return super()._minimise(minimiser, warm)
-        objective = minimiser.objective
-        garch = minimiser.estimates_of(
-            Symmetric(arch_order=self.arch_order, garch_order=self.garch_order)
-        )
-        parabola = {
-            f"node_{k}[{lag}]": garch[f"alpha[{lag}]"] * knot**2
-            for k, knot in enumerate(self.knots)
-            for lag in range(1, self.arch_order + 1)
-        }
-        start = minimiser.feasible(objective.vector(garch | parabola, objective.starts[0]))
-        fit = minimiser.with_outer_held(start)
-        return best_of([fit, minimiser.jointly(fit)])
 
 
 def check_settings(spline: str, n_knots: int, window: int, arch_order: int) -> None:

@@ -5,9 +5,14 @@ from numbers import Real
 from typing import Any, Self
 
 from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._classic.garch import Symmetric
 from skfuzzyvol.volatility._equation.fitted import EquationFit
+from skfuzzyvol.volatility._equation.fitting.minimiser import Minimiser
 from skfuzzyvol.volatility._equation.model import RecursiveModel
-from skfuzzyvol.volatility._equation.sample import Sample
+from skfuzzyvol.volatility._estimation.optimum import Optimum, best_of
+from skfuzzyvol.volatility._estimation.parameters import Values
+from skfuzzyvol.volatility._estimation.sample import Sample
+from skfuzzyvol.volatility._mean.fitted import variance_fit
 from skfuzzyvol.volatility._spline.dynamics import Spline, check_settings
 
 # The outer knots of the news curve, in standard deviations.
@@ -124,10 +129,14 @@ class ARSplineGARCH(RecursiveModel):
     @property
     def knots_(self) -> Array:
         """The knots of the news curve."""
-        self._check_fitted()
-        if self._fitted.dynamics.spline != "news":
+        if self._equation_fit.dynamics.spline != "news":
             raise AttributeError("knots_ exists only under spline='news'.")
-        return self._fitted.dynamics.knots
+        return self._equation_fit.dynamics.knots
+
+    @property
+    def _equation_fit(self) -> EquationFit[Spline]:
+        self._check_fitted()
+        return variance_fit(self._fitted)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -149,3 +158,21 @@ class ARSplineGARCH(RecursiveModel):
             first_variance=sample.first_variance,
             limits_betas=self.spline == "time" and not self.stationary and is_free,
         )
+
+    def _minimise(self, minimiser: Minimiser, warm: Values | None) -> Optimum:
+        """Start a news curve from the parabola of a fitted GARCH."""
+        if self.spline == "time":
+            return minimiser.minimise(warm)
+        objective = minimiser.objective
+        assert isinstance(objective.dynamics, Spline)
+        garch = minimiser.estimates_of(
+            Symmetric(arch_order=self.arch_order, garch_order=self.garch_order)
+        )
+        parabola = {
+            f"node_{k}[{lag}]": garch[f"alpha[{lag}]"] * knot**2
+            for k, knot in enumerate(objective.dynamics.knots)
+            for lag in range(1, self.arch_order + 1)
+        }
+        start = minimiser.feasible(objective.vector(garch | parabola))
+        fit = minimiser.with_outer_held(start)
+        return best_of([fit, minimiser.jointly(fit)])

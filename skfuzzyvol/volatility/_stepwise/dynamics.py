@@ -2,38 +2,28 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from skfuzzyvol._record import Record
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import Density
-from skfuzzyvol.volatility._equation.sample import Sample
-from skfuzzyvol.volatility._equation.terms import Parameter, Values
-from skfuzzyvol.volatility._stepwise.likelihood import Part
+from skfuzzyvol.volatility._estimation.likelihood import FilterRun, LikelihoodTerm
+from skfuzzyvol.volatility._estimation.optimum import Optimum
+from skfuzzyvol.volatility._estimation.parameters import Cap, Parameter, Values
+from skfuzzyvol.volatility._estimation.sample import Options, Sample
 from skfuzzyvol.volatility._stepwise.runner import Compiled, Runner
-from skfuzzyvol.volatility._stepwise.space import Cap
 
-BELOW_ONE = 1 - 1e-8
 # Where a squared shock stands for a realized variance, this share of the usual variance is added
 # before a logarithm is taken, since a shock can be zero.
 OFFSET = 0.02
 
 
-class Pass(NamedTuple):
-    """One run over the training rows. `shocks` and `log_variances` have slopes by `names`."""
+class Descend(Protocol):
+    """Minimises again from `start`, with some parameters `held` and the tolerance scaled."""
 
-    values: Values
-    names: list[str]
-    shocks: Array
-    log_variances: Array
-    shock_slopes: Array
-    log_slopes: Array
-
-    def by(self, name: str) -> Array:
-        """Return the slopes of one parameter itself."""
-        return np.array([name == other for other in self.names], dtype=float)
+    def __call__(self, start: Values, held: Values, tightness: float = 1.0) -> Optimum: ...
 
 
 class StepDynamics(Record):
@@ -57,7 +47,7 @@ class StepDynamics(Record):
         raise NotImplementedError
 
     def caps(self, sample: Sample, stationary: bool, held: Values) -> list[Cap]:
-        """Return the linear restrictions."""
+        """Return the linear constraints."""
         return []
 
     def presample(self, values: Values, variance: float, shocks: Array | None) -> Sequence[float]:
@@ -88,7 +78,7 @@ class StepDynamics(Record):
 
     @property
     def coupled(self) -> tuple[str, ...]:
-        """Name the parameters whose change with the unit depends on other parameters."""
+        """Name the parameters whose `rescaled` value depends on other parameters."""
         return ()
 
     @property
@@ -113,7 +103,7 @@ class StepDynamics(Record):
         """Return how many of the first rows only start the recursion, and stay out of the loss."""
         return 0
 
-    def parts(self, usual: Part, run: Pass, sample: Sample) -> list[Part]:
+    def terms(self, usual: LikelihoodTerm, run: FilterRun, sample: Sample) -> list[LikelihoodTerm]:
         """Return the equations of the loss, given the one that the options ask for."""
         return [usual]
 
@@ -122,20 +112,16 @@ class StepDynamics(Record):
         return False
 
     def nested(self) -> list[Values]:
-        """Return the values at which this is a simpler model. A search starts from its fit too."""
+        """Return the values that reduce this to a nested model, whose fit is a further start."""
         return []
 
     def corners(self, sample: Sample) -> list[Values]:
         """Return further starts for the simpler models, on few rows or after an outlier."""
         return []
 
-    def has_cusps(self, values: Values) -> bool:
-        """Tell whether the likelihood has a sharp peak wherever the mean equals a return."""
-        return False
-
-    def to_hold(self, values: Values) -> Values:
-        """Return what to hold so that `caps` can make these estimates stationary, if need be."""
-        return {}
+    def refined(self, best: Optimum, descend: Descend, sample: Sample, options: Options) -> Optimum:
+        """Finish a search, for a model that descents alone do not settle."""
+        return best
 
 
 def lags(name: str, order: int, starts: Any, lower: float, upper: float) -> list[Parameter]:
@@ -147,7 +133,7 @@ def lags(name: str, order: int, starts: Any, lower: float, upper: float) -> list
 
 
 def on_lags(name: str, order: int, factor: float = 1.0) -> dict[str, float]:
-    """Return `factor` times the sum of name[1] to name[order], as a restriction states it."""
+    """Return `factor` times the sum of name[1] to name[order], as a constraint states it."""
     return {f"{name}[{lag}]": factor for lag in range(1, order + 1)}
 
 

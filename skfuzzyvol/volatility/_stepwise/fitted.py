@@ -12,17 +12,16 @@ from skfuzzyvol._record import Record, rebuilt
 from skfuzzyvol._timeline import History, Rows
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol._warn import warn
-from skfuzzyvol.volatility._common.densities import DENSITIES, Density
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, Paths, VarianceFit, Walk
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
-from skfuzzyvol.volatility._equation.sample import Options
-from skfuzzyvol.volatility._equation.terms import Values
+from skfuzzyvol.volatility._estimation.fit import ParametricFit, Specification
+from skfuzzyvol.volatility._estimation.inference import check_kind
+from skfuzzyvol.volatility._estimation.likelihood import LikelihoodTerm
+from skfuzzyvol.volatility._estimation.parameters import Values, check_values
 from skfuzzyvol.volatility._stepwise.dynamics import StepDynamics
 from skfuzzyvol.volatility._stepwise.functions import REACH
-from skfuzzyvol.volatility._stepwise.inference import check_kind, estimates_table
 from skfuzzyvol.volatility._stepwise.objective import StepObjective, inputs_of
-from skfuzzyvol.volatility._stepwise.space import check_values
 
 D = TypeVar("D", bound=StepDynamics, covariant=True)
 
@@ -36,12 +35,10 @@ class Tape(Record):
         check_numbers("lags", self.lags, (None, None))
 
 
-class StepFit(VarianceFit, Generic[D]):
+class StepFit(ParametricFit, Generic[D]):
     """The dynamics, the options and the estimates of one fit."""
 
     dynamics: D
-    options: Options
-    estimates: dict[str, float]
     typical: float  # the usual variance
     gain: float  # the factor on a shock where it enters the recursion
     presample: Array
@@ -64,7 +61,7 @@ class StepFit(VarianceFit, Generic[D]):
             typical=objective.sample.typical,
             gain=objective.gain,
             presample=objective.presample(estimates),
-            vector=np.array([0.0, *(estimates[each.name] for each in objective.own)]),
+            vector=objective.vector(estimates),
             **outcome,
         )
 
@@ -87,12 +84,21 @@ class StepFit(VarianceFit, Generic[D]):
         """Return the loss that this fit minimised."""
         return StepObjective(self.dynamics, self.options, training)
 
-    def params(self, state: Any) -> dict[str, float]:
-        return dict(self.estimates)
+    def specification(self, training: Training) -> Specification:
+        objective, dynamics = self.objective(training), self.dynamics
+        sample, counts = objective.sample, objective.counts
 
-    def density(self) -> Density:
-        density = DENSITIES[self.options.distribution]
-        return density(tuple(self.estimates[entry[0]] for entry in density.parameters))
+        def at(values: dict[str, float]) -> Self:
+            vector, presample = objective.vector(values), objective.presample(values)
+            return replace(self, estimates=values, vector=vector, presample=presample)
+
+        return Specification(
+            parameters=objective.parameters,
+            caps=dynamics.caps(sample, self.options.stationary, self.estimates),
+            is_likelihood=objective.is_likelihood,
+            at=at,
+            terms=lambda run: dynamics.terms(LikelihoodTerm(*run[2:], counts), run, sample),
+        )
 
     @property
     def reads_columns(self) -> bool:
@@ -176,17 +182,13 @@ class StepFit(VarianceFit, Generic[D]):
         return self.dynamics.persistence(self.estimates, self.density())
 
     def table(self, training: Training, kind: str) -> pd.DataFrame:
-        """Return the estimate, the standard error and a note for each parameter."""
         objective = self.objective(training)
         check_kind(kind, objective.is_likelihood)
         notes = {} if objective.is_likelihood else dict.fromkeys(objective.means, "sample mean")
         if not objective.fits_shape:
             notes |= {each.name: "fitted to the residuals" for each in objective.shape}
         notes |= dict.fromkeys(self.options.fixed, "fixed")
-        return estimates_table(objective.likelihood(), self.estimates, kind, notes)
-
-    def standard_errors(self, training: Training, kind: str) -> dict[str, float]:
-        return dict(self.table(training, kind)["std_error"])
+        return objective.likelihood().table(self.estimates, kind, notes)
 
     def report(self, state: Tape, training: Training) -> Report:
         table, persistence = self.table(training, "robust"), self.persistence()

@@ -1,69 +1,35 @@
 """The base of the models whose variance follows a step function."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from skfuzzyvol._record import Record
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
-from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE
-from skfuzzyvol.volatility._common.shaped import fit_shape
 from skfuzzyvol.volatility._common.training import Training
-from skfuzzyvol.volatility._equation.model import check_settings
-from skfuzzyvol.volatility._equation.sample import Options
-from skfuzzyvol.volatility._mean.estimation import with_mean
-from skfuzzyvol.volatility._mean.fitted import variance_fit
-from skfuzzyvol.volatility._model import VarianceModel
+from skfuzzyvol.volatility._estimation.parameters import check_values
+from skfuzzyvol.volatility._mean.model import ParametricModel
 from skfuzzyvol.volatility._stepwise.dynamics import StepDynamics
 from skfuzzyvol.volatility._stepwise.fitted import StepFit, check_measure
 from skfuzzyvol.volatility._stepwise.objective import StepObjective
-from skfuzzyvol.volatility._stepwise.space import check_values
 
 
-class StepwiseModel(VarianceModel):
+class StepwiseModel(ParametricModel):
     """A subclass writes a constructor and `_dynamics`."""
 
     _fitted: StepFit[StepDynamics]
     _default_tail = "calibrated"
 
-    # What a model is taken to have been given, if its constructor lacks the argument.
-    mean: str
-    ar_order: int
-    ma_order: int
-    in_mean: bool | str
-    distribution: str
-    loss: str = "likelihood"
-    initial_variance: str | float
-    stationary: bool = True
-    exogenous: bool = False
-    fixed: Mapping[str, float] | None
-    warm_start: bool
-    max_iter: int
-    tol: float
-
     def _dynamics(self, training: Training) -> StepDynamics:
         raise NotImplementedError
-
-    def _options(self) -> Options:
-        return Options.of(self)
-
-    def _check_parameters(self) -> None:
-        check_settings(self)
 
     def _check_rows(self, rows: Rows) -> None:
         if self.exogenous:
             check_measure(rows)
 
-    def _check_kind(self, fitted: Record) -> None:
-        super()._check_kind(variance_fit(fitted))
-
-    def _estimate(self, training: Training) -> StepFit[StepDynamics]:
-        if self.ar_order or self.ma_order or self.in_mean:
-            return with_mean(self, training)
+    def _estimate_variance(self, training: Training) -> StepFit[StepDynamics]:
         if self.exogenous:
             _check_scale(training.rows)
         else:
@@ -72,8 +38,7 @@ class StepwiseModel(VarianceModel):
         dynamics.check()
         objective = StepObjective(dynamics, options, training)
         check_values("fixed", options.fixed, objective.parameters)
-        warm = self._fitted.estimates if self.warm_start and self.__sklearn_is_fitted__() else None
-        found = objective.estimate(warm, int(self.max_iter), float(self.tol))
+        found = objective.estimate(self._warm_values(), int(self.max_iter), float(self.tol))
         if found.loss == math.inf:
             raise ValueError(
                 f"{type(self).__name__} found no parameters with fixed={options.fixed} that keep "
@@ -82,7 +47,7 @@ class StepwiseModel(VarianceModel):
         fit = StepFit.at(objective, found.values, n_iter=found.n_iter, converged=found.converged)
         if objective.fits_shape and objective.counts is None and not options.exogenous:
             return replace(fit, log_likelihood=-found.loss)
-        return _completed(fit, objective)
+        return fit.completed(training, objective.fits_shape, objective.sample.target is not None)
 
 
 def _check_scale(rows: Array) -> None:
@@ -94,15 +59,3 @@ def _check_scale(rows: Array) -> None:
             "variance must be in the squared unit of the returns: multiply it by 10,000 if they "
             "are in percent and it is in fractions."
         )
-
-
-def _completed(fit: StepFit[StepDynamics], objective: StepObjective) -> StepFit[StepDynamics]:
-    """Add what a loss that is not the likelihood of all the returns did not involve."""
-    results, returns = fit.in_sample(objective.training), objective.training.rows[:, 0]
-    if not objective.fits_shape:
-        z, scale = (returns - results[:, MEAN]) / np.sqrt(results[:, VARIANCE]), 1.0
-        if objective.sample.target is not None:
-            scale = float(np.sqrt(np.mean(z**2)))
-        shape = fit_shape(type(fit.density()), fit.options.fixed, z / scale, returns)
-        fit = replace(fit, estimates=fit.estimates | shape, shock_scale=scale)
-    return replace(fit, log_likelihood=float(fit.log_likelihoods(returns, results).sum()))

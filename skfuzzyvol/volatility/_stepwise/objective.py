@@ -9,14 +9,14 @@ from skfuzzyvol._checks import check_size
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import DENSITIES, Density
 from skfuzzyvol.volatility._common.training import Training, zero_share
-from skfuzzyvol.volatility._equation.fitting.estimation import MANY_ROWS
-from skfuzzyvol.volatility._equation.sample import Options, sample_of
-from skfuzzyvol.volatility._equation.terms import Parameter, Values
-from skfuzzyvol.volatility._stepwise.dynamics import Pass, StepDynamics
-from skfuzzyvol.volatility._stepwise.likelihood import Likelihood, Optimum, Part, best_of
-from skfuzzyvol.volatility._stepwise.space import Space
+from skfuzzyvol.volatility._estimation.likelihood import FilterRun, Likelihood, LikelihoodTerm
+from skfuzzyvol.volatility._estimation.optimum import MANY_ROWS, Optimum, best_of
+from skfuzzyvol.volatility._estimation.parameters import Parameter, Values
+from skfuzzyvol.volatility._estimation.sample import Options, sample_of
+from skfuzzyvol.volatility._estimation.space import Space
+from skfuzzyvol.volatility._stepwise.dynamics import StepDynamics
 
-# One standardised shock of this size makes several peaks, as α explains or ignores it.
+# One standardised shock of this size makes several maxima, as α explains or ignores it.
 _OUTLIER = 12.0
 
 
@@ -34,12 +34,8 @@ class StepObjective:
         sample, n = sample_of(training, options), len(training.rows)
         if (target := dynamics.target(sample)) is not sample.target:
             sample = sample_of(training._replace(target=target), options)
-        self.dynamics, self.options, self.training, self.sample = (
-            dynamics,
-            options,
-            training,
-            sample,
-        )
+        self.dynamics, self.options = dynamics, options
+        self.training, self.sample = training, sample
         # Only the likelihood of the returns says anything about their mean and their density.
         self.is_likelihood = target is None and options.loss == "likelihood"
         # Shocks enter the recursion on the scale of what it forecasts.
@@ -68,7 +64,11 @@ class StepObjective:
             held, density = {each.name: float(each.start) for each in unused} | held, Density
         caps = self.dynamics.caps(self.sample, self.options.stationary, held)
         space = Space(self.parameters, caps, held, self.shape[0].name if self.shape else None)
-        return Likelihood(self.parts, space, density, self.means)
+        return Likelihood(self.terms, space, density, self.means)
+
+    def vector(self, values: Values) -> Array:
+        """Return the parameters as a `Runner` takes them."""
+        return np.array([0.0, *(values[each.name] for each in self.own)])
 
     def presample(self, values: Values) -> Array:
         """Return each series' value before the first row."""
@@ -77,7 +77,7 @@ class StepObjective:
         shocks = (self.sample.rows[:, 0] - values.get("mu", 0.0)) * self.gain
         return np.array(self.dynamics.presample(values, float(np.mean(shocks**2)), shocks))
 
-    def parts(self, values: Values, names: list[str]) -> list[Part]:
+    def terms(self, values: Values, names: list[str]) -> list[LikelihoodTerm]:
         """Run the training rows, and return the equations of the loss."""
         vector = np.zeros((1 + len(self.own), 1 + len(names)))
         for row, parameter in enumerate(self.own, 1):
@@ -89,19 +89,21 @@ class StepObjective:
         rows, mean = self.sample.rows, values.get("mu", 0.0)
         inputs = inputs_of(rows, mean, self.gain, self.options.exogenous)
         logs, slopes = self.runner.slopes(vector, self._presample_slopes(values, names), inputs)
-        run = Pass(values, names, inputs[0], logs, vector[0, 1:], slopes)
-        return self.dynamics.parts(self._usual_part(run), run, self.sample)
+        run = FilterRun(values, names, inputs[0], logs, vector[0, 1:], slopes)
+        return self.dynamics.terms(self._usual_term(run), run, self.sample)
 
-    def _usual_part(self, run: Pass) -> Part:
+    def _usual_term(self, run: FilterRun) -> LikelihoodTerm:
         if self.is_likelihood:
-            return Part(*run[2:], self.counts)
+            return LikelihoodTerm(*run[2:], self.counts)
         target, still = self.sample.target, np.zeros(len(run.names))
         target = run.shocks**2 if target is None else np.nan_to_num(target)
         if self.options.loss == "likelihood":  # Half of QLIKE.
-            return Part(np.sqrt(target), run.log_variances, still, run.log_slopes, self.counts)
+            return LikelihoodTerm(
+                np.sqrt(target), run.log_variances, still, run.log_slopes, self.counts
+            )
         variances, spread = np.exp(run.log_variances), math.log(2 * self.sample.typical**2)
         slopes = variances[:, None] * run.log_slopes
-        return Part(variances - target, spread, slopes, still, self.counts)
+        return LikelihoodTerm(variances - target, spread, slopes, still, self.counts)
 
     def _presample_slopes(self, values: Values, names: list[str]) -> Array:
         first = self.presample(values)
@@ -163,12 +165,8 @@ class StepObjective:
                 starts.append(best_of(simpler.minimise(x, max_iter, tol) for x in guesses).values)
             others = starts[0 if warm else 1 :]
             best = best_of([best, *(likelihood.minimise(start, max_iter, tol) for start in others)])
-        if "mu" in space.names and dynamics.has_cusps(best.values):
-            returns = self.sample.rows[:, 0]
-            cusp = {"mu": float(returns[np.abs(returns - best.values["mu"]).argmin()])}
-            # The path among cusps hangs on rounding, which a tight end keeps out of the result.
-            on_cusp = likelihood.holding(cusp).minimise(best.values, max_iter, 1e-5 * tol)
-            best = best_of([on_cusp._replace(n_iter=best.n_iter + on_cusp.n_iter), best])
-        if self.options.stationary and (held := dynamics.to_hold(best.values)):
-            return self.likelihood(held).minimise(best.values, max_iter, tol)
-        return best
+
+        def descend(start: Values, held: Values, tightness: float = 1.0) -> Optimum:
+            return self.likelihood(held).minimise(start, max_iter, tightness * tol)
+
+        return dynamics.refined(best, descend, self.sample, self.options)

@@ -1,8 +1,6 @@
 """The equation of the models in which a switch blends two regimes."""
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,26 +8,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 from skfuzzyvol._checks import check_choice, check_integer, check_number, check_size
 from skfuzzyvol._engine.recursion import DISPERSION, SHOCK
 from skfuzzyvol._typing import Array, Dates
-from skfuzzyvol._warn import warn
 from skfuzzyvol.switches import Crisp, Past, Smooth, SShape, Stepped, Switch
 from skfuzzyvol.switches._base import MAX_LOOKBACK
-from skfuzzyvol.volatility._equation.fitted import EquationFit, Lags
-from skfuzzyvol.volatility._equation.fitting.estimation import Minimiser, Point, best_of
-from skfuzzyvol.volatility._equation.fitting.search import search_smooth, search_stepped
+from skfuzzyvol.volatility._equation.dynamics import InWords
 from skfuzzyvol.volatility._equation.rules import RuleDynamics
-from skfuzzyvol.volatility._equation.sample import Sample
 from skfuzzyvol.volatility._equation.terms import (
     ALPHA_STARTS,
     BETA_STARTS,
     MEAN_SIZE,
     Carry,
-    Combination,
     Equation,
-    Parameter,
-    Values,
     intercept,
     lagged,
 )
+from skfuzzyvol.volatility._estimation.parameters import Combination, Parameter, Values
+from skfuzzyvol.volatility._estimation.sample import Sample
 from skfuzzyvol.volatility._switching.stress import checked_degree, shares_under_stress
 
 # The regimes' suffixes and rows of the weights: I[t], then 1 - I[t].
@@ -183,54 +176,26 @@ class Switching(RuleDynamics):
 
         return weigh
 
-    def _minimise(self, minimiser: Minimiser, warm: Values | None) -> Point:
-        objective = minimiser.objective
-        if not self.estimated:
-            return super()._minimise(minimiser, warm)
-        crisp = replace(self, switch=Crisp(), min_share=0.0, constants={}, estimated=())
-        estimates = minimiser.estimates_of(crisp, warm)
-        start = minimiser.feasible(objective.vector(estimates, objective.starts[0]))
-        points, settled = [], minimiser
-        if objective.equation.stepped:
-            points.append(search_stepped(minimiser, start))
-            start, settled = points[0].x, minimiser.on(objective.at(points[0].steps))
-        if objective.equation.smooth:
-            points.append(search_smooth(settled, start))
-        if isinstance(self.switch, SShape):
-            # The narrowest ramp that is 0 at a shock of zero is the crisp switch.
-            hair = 1e-12 * objective.sample.variance**0.5
-            ramp = objective.vector({"center": 2 * hair, "half_width": hair}, start)
-            points.append(settled.with_outer_held(ramp))
-        best = best_of(points)
-        if best.loss == math.inf and objective.equation.admits:
-            warn(
-                f"No setting of the switch gives each regime min_share={self.min_share} of the "
-                "rows, so the fit goes on without that limit.",
-                UserWarning,
-            )
-            return self._minimise(minimiser.on(objective.unrestricted()), warm)
-        return best
-
-    def _expected_variances(self, fit: EquationFit, state: Lags, horizon: int) -> Array | None:
+    def _sign_regimes(self, params: Values) -> list[list[float]] | None:
         if type(self.switch) is not Crisp or self.arch_order > 1 or self.garch_order > 1:
             return None
-        regimes, params = [], fit.estimates
+        regimes = []
         for suffix in reversed(_REGIMES):
             other = suffix if self._others is _REGIMES else ""
             beta = params[f"beta{other}[1]"] if self.garch_order else 0.0
             regimes.append([params[f"omega{other}"], params[f"alpha{suffix}[1]"], beta])
-        return fit.two_regime_variances(regimes, state, horizon)
+        return regimes
 
-    def _rules(self, fit: EquationFit, names: tuple[str, ...]) -> list[str]:
-        return self.switch.describe(self.switch_params(fit.estimates), self.names) + [
-            f"IF I[t] is {2 - row} THEN {fit.in_words({row})}" for row in _REGIMES.values()
+    def _rules(self, params: Values, names: tuple[str, ...], in_words: InWords) -> list[str]:
+        return self.switch.describe(self.switch_params(params), self.names) + [
+            f"IF I[t] is {2 - row} THEN {in_words({row})}" for row in _REGIMES.values()
         ]
 
-    def _named_rules(self, fit: EquationFit, names: tuple[str, ...]) -> list[tuple[str, str]]:
-        return self.switch._regimes(self.switch_params(fit.estimates))
+    def _named_rules(self, params: Values, names: tuple[str, ...]) -> list[tuple[str, str]]:
+        return self.switch._regimes(self.switch_params(params))
 
-    def _legend(self, fit: EquationFit) -> list[str]:
-        lines = self.switch._legend(self.switch_params(fit.estimates), self.names)
+    def _legend(self, params: Values) -> list[str]:
+        lines = self.switch._legend(self.switch_params(params), self.names)
         return ["A figure is missing where the regime never acts after such a move.", *lines]
 
     def _meets(self, weights: Array, shocks: Array) -> Array:

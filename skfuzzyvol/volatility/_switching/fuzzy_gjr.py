@@ -22,10 +22,15 @@ from skfuzzyvol.switches import (
     Switch,
 )
 from skfuzzyvol.volatility._equation.fitted import EquationFit
+from skfuzzyvol.volatility._equation.fitting.minimiser import Minimiser
 from skfuzzyvol.volatility._equation.model import RecursiveModel
-from skfuzzyvol.volatility._equation.rules import table_of, weights_of
-from skfuzzyvol.volatility._equation.sample import Sample
+from skfuzzyvol.volatility._equation.rules import rule_fit, table_of, weights_of
+from skfuzzyvol.volatility._estimation.optimum import Optimum
+from skfuzzyvol.volatility._estimation.parameters import Values
+from skfuzzyvol.volatility._estimation.sample import Sample
+from skfuzzyvol.volatility._mean.fitted import variance_fit
 from skfuzzyvol.volatility._switching.dynamics import Switching, check_settings, switch_entries
+from skfuzzyvol.volatility._switching.search import search_switch
 
 SWITCHES: dict[str, type[Switch]] = {
     "crisp": Crisp,
@@ -157,11 +162,10 @@ class FuzzyGJRGARCH(RecursiveModel):
     @property
     def rule_weights_(self) -> pd.DataFrame:
         """The weight of each rule, with conditions down and outcomes across."""
-        self._check_fitted()
-        dynamics = self._fitted.dynamics
+        dynamics = self._equation_fit.dynamics
         if not isinstance(dynamics.switch, Rules):
             raise AttributeError("rule_weights_ exists only under the switch 'rules'.")
-        params = dynamics.switch_params(self._fitted.estimates)
+        params = dynamics.switch_params(self._equation_fit.estimates)
         return dynamics.switch._table(params, dynamics.names)
 
     def memberships(self, X: Any, *, start: Start = "auto", as_frame: bool = False) -> Any:
@@ -180,8 +184,7 @@ class FuzzyGJRGARCH(RecursiveModel):
 
     def rules(self) -> list[str]:
         """Return the fitted switch and the two regimes in words."""
-        self._check_fitted()
-        return self._fitted.dynamics._rules(self._fitted, tuple(fitted_names(self)))
+        return rule_fit(self).rules(tuple(fitted_names(self)))
 
     def membership_curves(self, feature: int | str = 0) -> pd.DataFrame:
         """Return the sets of the switch "rules", or else the regimes' weights after equal returns.
@@ -189,8 +192,8 @@ class FuzzyGJRGARCH(RecursiveModel):
         The index holds the values of column 0, so `feature` is 0 or the index's name.
         """
         grid = np.linspace(-3, 3, 601) * self._training().rows[:, 0].std()
-        switch, names = self._fitted.dynamics.switch, self._fitted.dynamics.names
-        params = self._fitted.dynamics.switch_params(self._fitted.estimates)
+        switch, names = self._equation_fit.dynamics.switch, self._equation_fit.dynamics.names
+        params = self._equation_fit.dynamics.switch_params(self._equation_fit.estimates)
         index = pd.Index(grid, name="shock" if switch.reads_shocks else "return")
         check_choice("feature", feature, (0, index.name))
         if isinstance(switch, Rules):
@@ -224,11 +227,19 @@ class FuzzyGJRGARCH(RecursiveModel):
             estimated=estimated,
         )
 
+    def _minimise(self, minimiser: Minimiser, warm: Values | None) -> Optimum:
+        return search_switch(minimiser, warm)
+
     def _switch(self) -> Switch:
         if isinstance(self.switch, Switch):
             return copy.deepcopy(self.switch)
         check_choice("switch", self.switch, SWITCHES)
         return SWITCHES[self.switch]()
+
+    @property
+    def _equation_fit(self) -> EquationFit[Switching]:
+        self._check_fitted()
+        return variance_fit(self._fitted)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

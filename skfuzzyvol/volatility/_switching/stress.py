@@ -6,8 +6,8 @@ import numpy as np
 
 from skfuzzyvol._typing import Array
 from skfuzzyvol.switches import Past, Switch
-from skfuzzyvol.volatility._equation.sample import Sample
-from skfuzzyvol.volatility._equation.terms import Values
+from skfuzzyvol.volatility._estimation.parameters import Values
+from skfuzzyvol.volatility._estimation.sample import Sample
 
 
 def checked_degree(switch: Switch, degree: Array, shape: tuple[int, int], unseen: int) -> Array:

@@ -8,8 +8,8 @@ from skfuzzyvol._timeline import Start, fitted_names
 from skfuzzyvol.switches import Crisp
 from skfuzzyvol.volatility._equation.fitted import EquationFit
 from skfuzzyvol.volatility._equation.model import RecursiveModel
-from skfuzzyvol.volatility._equation.rules import table_of, weights_of
-from skfuzzyvol.volatility._equation.sample import Sample
+from skfuzzyvol.volatility._equation.rules import rule_fit, table_of, weights_of
+from skfuzzyvol.volatility._estimation.sample import Sample
 from skfuzzyvol.volatility._switching.dynamics import Switching
 
 
@@ -69,5 +69,4 @@ class VSGARCH(RecursiveModel):
 
     def rules(self) -> list[str]:
         """Return the switch and the two regimes in words."""
-        self._check_fitted()
-        return self._fitted.dynamics._rules(self._fitted, tuple(fitted_names(self)))
+        return rule_fit(self).rules(tuple(fitted_names(self)))

@@ -10,18 +10,11 @@ from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_nu
 from skfuzzyvol._engine.recursion import CONSTANT
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.fuzzy._sets import gaussian_weights, set_labels, trapezoidal_weights
-from skfuzzyvol.volatility._equation.fitted import EquationFit, Lags
+from skfuzzyvol.volatility._equation.dynamics import InWords
 from skfuzzyvol.volatility._equation.rules import RuleDynamics
-from skfuzzyvol.volatility._equation.sample import Sample
-from skfuzzyvol.volatility._equation.terms import (
-    MEAN_SIZE,
-    OMEGA_STARTS,
-    Carry,
-    Equation,
-    Parameter,
-    Term,
-    Values,
-)
+from skfuzzyvol.volatility._equation.terms import MEAN_SIZE, OMEGA_STARTS, Carry, Equation, Term
+from skfuzzyvol.volatility._estimation.parameters import Parameter, Values
+from skfuzzyvol.volatility._estimation.sample import Sample
 from skfuzzyvol.volatility._takagi_sugeno import inputs
 from skfuzzyvol.volatility._takagi_sugeno.rules import rule_base, set_parameters
 from skfuzzyvol.volatility._takagi_sugeno.sets import even_sets
@@ -180,9 +173,9 @@ class TakagiSugeno(RuleDynamics):
             return gaussian_weights(centers, variances, mean, window, out)
         return trapezoidal_weights(centers, variances, mean, out)
 
-    def _expected_variances(self, fit: EquationFit, state: Lags, horizon: int) -> Array | None:
-        is_linear = self.n_rules == 1 and self.power == 2 and self.slow_memory is None
-        return fit.linear_variances(state, horizon) if is_linear else None
+    @property
+    def _is_linear(self) -> bool:
+        return self.n_rules == 1 and self.power == 2 and self.slow_memory is None
 
     def _persistence(self, parts: Values) -> float:
         """With a slow average, return the slowest rate at which it and the rest decay together."""
@@ -193,16 +186,16 @@ class TakagiSugeno(RuleDynamics):
         transition = [[total - slow + slow * step, slow * (1 - step)], [step, 1 - step]]
         return float(np.linalg.eigvals(transition).real.max()) if slow else total
 
-    def _rules(self, fit: EquationFit, names: tuple[str, ...]) -> list[str]:
-        rules = self._named_rules(fit, names)
+    def _rules(self, params: Values, names: tuple[str, ...], in_words: InWords) -> list[str]:
+        rules = self._named_rules(params, names)
         if len(rules) == 1:
-            return [f"ALWAYS {fit.in_words({1})}"]
-        return [f"IF {text} THEN {fit.in_words({row})}" for row, (_, text) in enumerate(rules, 1)]
+            return [f"ALWAYS {in_words({1})}"]
+        return [f"IF {text} THEN {in_words({row})}" for row, (_, text) in enumerate(rules, 1)]
 
-    def _named_rules(self, fit: EquationFit, names: tuple[str, ...]) -> list[tuple[str, str]]:
+    def _named_rules(self, params: Values, names: tuple[str, ...]) -> list[tuple[str, str]]:
         if self.n_rules == 1:
             return [("always", "always")]
-        centers, variances = self.sets(fit.estimates)
+        centers, variances = self.sets(params)
         if self.reads_trend:
             noun, subject, words = "trend", "the trend is", ("down", "flat", "up")
         else:
@@ -220,20 +213,20 @@ class TakagiSugeno(RuleDynamics):
             rules += [(f"{name} {label}", f"{name} was {label}") for label in labels]
         return rules
 
-    def _legend(self, fit: EquationFit) -> list[str]:
+    def _legend(self, params: Values) -> list[str]:
         lines = []
         if self.reads_trend and self.n_rules > 1:
             lines += [f"trend: the average of about {self.memory} returns, in typical moves."]
-        if fit.estimates.get("slow", 0.0) >= 5e-4:
+        if params.get("slow", 0.0) >= 5e-4:
             size = "move" if self.power == 1 else "squared move"
             lines += [
-                f"Every rule also adds {fit.estimates['slow']:.2g} of the average {size} of about "
+                f"Every rule also adds {params['slow']:.2g} of the average {size} of about "
                 f"{self.slow_memory} rows."
             ]
         return lines
 
-    def _shared_response(self, fit: EquationFit) -> float:
-        return fit.estimates["slow"] / self.slow_memory if self.slow_memory else 0.0
+    def _shared_response(self, params: Values) -> float:
+        return params["slow"] / self.slow_memory if self.slow_memory else 0.0
 
 
 def check_memories(memory: int | None, slow_memory: int | None) -> None:

@@ -15,8 +15,9 @@ from skfuzzyvol.fuzzy._rule_table import rule_index
 from skfuzzyvol.fuzzy._sets import set_heights
 from skfuzzyvol.volatility._equation.fitted import EquationFit
 from skfuzzyvol.volatility._equation.model import RecursiveModel
-from skfuzzyvol.volatility._equation.rules import named_rules, table_of, weights_of
-from skfuzzyvol.volatility._equation.sample import Sample
+from skfuzzyvol.volatility._equation.rules import named_rules, rule_fit, table_of, weights_of
+from skfuzzyvol.volatility._estimation.sample import Sample
+from skfuzzyvol.volatility._mean.fitted import variance_fit
 from skfuzzyvol.volatility._takagi_sugeno.dynamics import (
     MAX_RULES,
     SLOW_MEMORY,
@@ -214,14 +215,12 @@ class TSFuzzyGARCH(RecursiveModel):
     @property
     def centers_(self) -> Array:
         """The centres of the fuzzy sets on column 0."""
-        self._check_fitted()
-        return self._fitted.dynamics.sets(self._fitted.estimates)[0].copy()
+        return self._equation_fit.dynamics.sets(self._equation_fit.estimates)[0].copy()
 
     @property
     def variances_(self) -> Array:
         """The variances of the fuzzy sets on column 0."""
-        self._check_fitted()
-        return self._fitted.dynamics.sets(self._fitted.estimates)[1].copy()
+        return self._equation_fit.dynamics.sets(self._equation_fit.estimates)[1].copy()
 
     def memberships(self, X: Any, *, start: Start = "auto", as_frame: bool = False) -> Any:
         """Return each rule's weight in the forecast of each row.
@@ -259,16 +258,14 @@ class TSFuzzyGARCH(RecursiveModel):
 
     def rules(self) -> list[str]:
         """Return the fitted rules as IF-THEN sentences."""
-        self._check_fitted()
-        return self._fitted.dynamics._rules(self._fitted, tuple(fitted_names(self)))
+        return rule_fit(self).rules(tuple(fitted_names(self)))
 
     def membership_curves(self, feature: int | str = 0) -> pd.DataFrame:
         """Return each rule's normalised weight over the range of its input, which is the index.
 
         Only the rules on column 0 are shown, so `feature` is 0 or that input's name.
         """
-        self._check_fitted()
-        curves = self._fitted.dynamics.curves(self._fitted.estimates)
+        curves = self._equation_fit.dynamics.curves(self._equation_fit.estimates)
         check_choice("feature", feature, (0, curves.index.name))
         return curves
 
@@ -278,7 +275,7 @@ class TSFuzzyGARCH(RecursiveModel):
         The weights are the sets scaled to sum to 1, a Gaussian after it is divided by its width.
         """
         index, names = self.membership_curves(feature).index, rule_index(named_rules(self))
-        shape = self._fitted.dynamics.membership
+        shape = self._equation_fit.dynamics.membership
         heights = set_heights(self.centers_, self.variances_, index.to_numpy(), shape)
         return pd.DataFrame(heights.T, index, names[: len(heights)])
 
@@ -323,6 +320,11 @@ class TSFuzzyGARCH(RecursiveModel):
             variance = float(np.square(values - mean).sum()) / len(values)
             warn_of_scale(centers, variances, mean, variance, what)
         return replace(dynamics, centers=centers, variances=variances * scale)
+
+    @property
+    def _equation_fit(self) -> EquationFit[TakagiSugeno]:
+        self._check_fitted()
+        return variance_fit(self._fitted)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

@@ -5,15 +5,9 @@ from collections.abc import Sequence
 
 from skfuzzyvol._engine.recursion import CONSTANT, DISPERSION, NEGATIVE_SHOCK, SHOCK
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._equation.sample import Sample
-from skfuzzyvol.volatility._equation.terms import (
-    MEAN_SIZE,
-    Equation,
-    Parameter,
-    Regime,
-    Term,
-    garch_terms,
-)
+from skfuzzyvol.volatility._equation.terms import MEAN_SIZE, Equation, Regime, Term, garch_terms
+from skfuzzyvol.volatility._estimation.parameters import Parameter
+from skfuzzyvol.volatility._estimation.sample import Sample
 
 # How far a rule's coefficient is expected to lie from the rules' mean, at shrinkage=1. For the
 # intercept it is a share of the typical dispersion.

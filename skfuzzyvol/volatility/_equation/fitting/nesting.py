@@ -1,6 +1,7 @@
-"""The plain GARCH and GJR that an equation contains, and where they lie in its parameters."""
+"""The plain GARCH and GJR that are nested in an equation, and where they lie in its parameters."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -8,14 +9,9 @@ from skfuzzyvol._engine.recursion import CONSTANT, DISPERSION, NEGATIVE_SHOCK, S
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
 from skfuzzyvol.volatility._equation.fitting.objective import Objective
-from skfuzzyvol.volatility._equation.sample import Sample
-from skfuzzyvol.volatility._equation.terms import (
-    MEAN_SIZE,
-    Combination,
-    Equation,
-    Values,
-    garch_terms,
-)
+from skfuzzyvol.volatility._equation.terms import MEAN_SIZE, Equation, garch_terms
+from skfuzzyvol.volatility._estimation.parameters import Combination, Values
+from skfuzzyvol.volatility._estimation.sample import Sample
 
 _NAMES = {
     CONSTANT: "omega",
@@ -36,6 +32,14 @@ class _Plain(Dynamics):
         return Equation(regime.terms, limits, regime.floors)
 
 
+@cache
+def _plain(arch_order: int, garch_order: int, power: int, asymmetric: bool) -> _Plain:
+    """Return one object for each model, by which a search knows that it has fitted it before."""
+    return _Plain(
+        arch_order=arch_order, garch_order=garch_order, power=power, asymmetric=asymmetric
+    )
+
+
 def contained(objective: Objective) -> Iterator[Dynamics]:
     """Yield the plain models with fewer terms, of the same orders and of order 1."""
     own, terms = objective.dynamics, objective.problem.terms
@@ -46,12 +50,7 @@ def contained(objective: Objective) -> Iterator[Dynamics]:
             n_terms = 1 + orders[0] * (1 + asymmetric) + orders[1]
             is_within = not asymmetric or own.n_rules or NEGATIVE_SHOCK in terms[:, 1]
             if is_within and n_terms < np.count_nonzero(terms[:, 0] >= 0) and SHOCK in terms[:, 1]:
-                yield _Plain(
-                    arch_order=orders[0],
-                    garch_order=orders[1],
-                    power=own.power,
-                    asymmetric=asymmetric,
-                )
+                yield _plain(*orders, own.power, asymmetric)
 
 
 def embedded(objective: Objective, plain: Values, x: Array) -> Array:

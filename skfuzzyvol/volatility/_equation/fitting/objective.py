@@ -2,34 +2,31 @@
 
 import copy
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import blas
 
-from skfuzzyvol._checks import check_number, check_size
-from skfuzzyvol._engine.densities import NORMAL
+from skfuzzyvol._checks import check_size
 from skfuzzyvol._engine.derivatives import derivatives
 from skfuzzyvol._engine.loss import loss
-from skfuzzyvol._engine.problem import LEVEL, SHOCKS, Problem, Z, allocate
+from skfuzzyvol._engine.problem import SHOCKS, Problem, Z, allocate
 from skfuzzyvol._engine.recursion import DISPERSION, N_SOURCES
-from skfuzzyvol._engine.step import Limits
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._common.densities import DENSITIES
+from skfuzzyvol.volatility._common.densities import DENSITIES, Density
 from skfuzzyvol.volatility._common.training import zero_share
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
 from skfuzzyvol.volatility._equation.exogenous import add_regressors, with_regressors
 from skfuzzyvol.volatility._equation.recursion import Recursion
-from skfuzzyvol.volatility._equation.sample import Options, Sample
-from skfuzzyvol.volatility._equation.terms import (
-    ALPHA_STARTS,
-    Combination,
+from skfuzzyvol.volatility._estimation.parameters import (
+    BELOW_ONE,
     Parameter,
     Values,
+    check_values,
 )
+from skfuzzyvol.volatility._estimation.sample import Options, Sample
+from skfuzzyvol.volatility._estimation.space import Space
 
-MAX_PERSISTENCE = 1 - 1e-8
 _NO_SLOPES = np.empty((0, 0, 0))
 _NO_TARGET = np.empty(0)
 
@@ -38,7 +35,7 @@ class Objective:
     """The loss as a function of one vector: means, smooth, terms, shape.
 
     Stepped parameters are not in the vector; `at` gives the objective at other values of them.
-    The density's tail parameter is in the vector as its reciprocal.
+    Fixed parameters are in it, between equal bounds, since the kernels need every coefficient.
     """
 
     def __init__(self, dynamics: Dynamics, options: Options, sample: Sample) -> None:
@@ -48,12 +45,8 @@ class Objective:
         if sample.target is not None:
             equation._scale_shocks(sample.variance ** (sample.power / 2) / sample.typical)
         self.regressor_means = add_regressors(equation, sample) if options.exogenous else None
-        self.dynamics, self.options, self.sample, self.equation = (
-            dynamics,
-            options,
-            sample,
-            equation,
-        )
+        self.dynamics, self.options = dynamics, options
+        self.sample, self.equation = sample, equation
         self.density = DENSITIES[options.distribution]
         self.returns = np.ascontiguousarray(sample.rows[:, 0])
         # Only the likelihood of the returns says anything about their mean and their density.
@@ -62,6 +55,7 @@ class Objective:
         self.fits_shape = self.is_likelihood and not (
             self.density.parameters and zero_share(self.returns)
         )
+        self.loss_density = self.density if self.fits_shape else Density
         self.means = dict(equation.means) if options.mean == "constant" else {}
         limits = (-math.inf, math.inf) if self.is_likelihood else (sample.mean, sample.mean)
         means = [Parameter(name, sample.mean, *limits, sample.variance**0.5) for name in self.means]
@@ -70,17 +64,12 @@ class Objective:
         # In the order of `params_`.
         self.parameters = _by_name([*means, *terms, *equation.smooth, *equation.stepped, *shape])
         vector = [*means, *equation.smooth, *terms, *(shape if self.fits_shape else ())]
-        self.names = [parameter.name for parameter in vector]
         self.n_outer = len(means) + len(equation.smooth)
-        self.n_shape = len(shape) * self.fits_shape
-        self.limits = self._limits(vector)
+        self.space = self._space(vector, shape[0].name if shape else None)
+        self.names, self.limits = self.space.names, self.space.limits
         self.steps: Values = {
             p.name: float(options.fixed.get(p.name, p.start)) for p in equation.stepped
         }
-        self.starts = np.empty((len(ALPHA_STARTS), len(vector)))
-        for column, parameter in enumerate(vector):
-            self.starts[:, column] = parameter.start
-        self.starts = self._within_bounds(self._flip_tail(self.starts))
         self.problem = self._problem()
         dates = sample.dates if dynamics.reads_dates else None
         dates = None if dates is None else np.append(dates, dates[-1])
@@ -89,12 +78,12 @@ class Objective:
         self._static: Problem | None = None
         self._unchecked = True
 
-    def at(self, steps: Values) -> "Objective":
-        """Return this objective at other values of some stepped parameters."""
-        if not steps:
+    def at(self, values: Values) -> "Objective":
+        """Return this objective with any stepped parameters that are in `values` set to them."""
+        if not self.steps:
             return self
         other = copy.copy(self)
-        other.steps = {**self.steps, **steps}
+        other.steps = {name: values.get(name, value) for name, value in self.steps.items()}
         return other
 
     def unrestricted(self) -> "Objective":
@@ -107,8 +96,7 @@ class Objective:
 
     def values(self, x: Array) -> dict[str, float]:
         """Return all the parameters by name, given those in `x`."""
-        own = dict(zip(self.names, self._flip_tail(x).tolist(), strict=True))
-        return {**self._zero_means, **self.steps, **own}
+        return {**self._zero_means, **self.steps, **self.space.values(x)}
 
     def weigh(self, values: Values) -> Array | None:
         """Return the weights of the training rows, or None where they are not admitted."""
@@ -139,11 +127,14 @@ class Objective:
             reads_columns=n_columns > 1 and (self.options.exogenous or self.dynamics.reads_columns),
         )
 
-    def vector(self, values: Values, default: Array) -> Array:
-        """Return the vector nearest to `values` within the bounds; `default` fills the gaps."""
-        merged = self.values(default) | dict(values)
-        x = self._flip_tail(np.array([merged[name] for name in self.names]))
-        return self._within_bounds(x)
+    def start(self, which: int) -> Array:
+        """Return one of the starting vectors."""
+        return self.space.vector(self.space.start(which))
+
+    def vector(self, values: Values, default: Array | None = None) -> Array:
+        """Return `values` within the bounds. `default`, or else the first start, fills the gaps."""
+        others = self.space.start(0) if default is None else self.space.values(default)
+        return self.space.vector(others | dict(values))
 
     def frozen(self, x: Array) -> Problem | None:
         """Return the problem with the weights held as they are at `x`."""
@@ -194,17 +185,13 @@ class Objective:
         """Return the dispersion before the first row, which may depend on the mean in `x`."""
         if not math.isnan(self.problem.presample):
             return self.problem.presample
-        return float(np.mean(np.abs(self.shocks_and_volatilities(x)[0]) ** self.sample.power))
+        self.loss(x)
+        shocks = self.problem.kept[SHOCKS, : len(self.returns)]
+        return float(np.mean(np.abs(shocks) ** self.sample.power))
 
     def penalty(self, x: Array) -> float:
         """Return the part of the loss that is shrinkage."""
         return float(x @ self.problem.penalty @ x / 2) if self.equation.shrinkage else 0.0
-
-    def shocks_and_volatilities(self, x: Array) -> tuple[Array, Array]:
-        """Return u and √h of each row at `x`."""
-        self.loss(x)
-        kept = self.problem.kept[:, : len(self.returns)]
-        return kept[SHOCKS].copy(), kept[LEVEL] ** (1 / self.sample.power)
 
     def largest_residual(self, x: Array | None) -> float:
         """Return the largest |u| / √h, or root of y / h, at `x` or where the solver last was."""
@@ -213,17 +200,20 @@ class Objective:
         z = self.problem.kept[Z, : len(self.returns)]
         return abs(float(z[blas.idamax(z)]))
 
-    def check_value(self, what: str, name: str, value: float) -> None:
-        """Refuse a value that the parameter `name` cannot have, whatever the sample."""
-        # Bounds that scale with the sample only guide the search, so just their sign is kept.
-        lower, upper, ends = *self.parameters[name][2:4], "[]"
-        if name in self.names[: self.n_outer]:
-            lower = 0.0 if lower > 0 and name not in self.means else -math.inf
-            upper, ends = math.inf, "()"
-        elif upper == math.inf:
-            lower = min(lower, 0.0)
-        # A tail parameter comes back from its reciprocal.
-        check_number(what, value, lower - 1e-12 * abs(lower), upper + 1e-12 * abs(upper), ends)
+    def check_values(self, what: str, values: Values) -> None:
+        """Refuse values that the parameters cannot have, whatever the sample."""
+        outer = {*self.means, *(each.name for each in self.equation.smooth)}
+
+        def widened(parameter: Parameter) -> Parameter:
+            # Bounds that scale with the sample only guide the search, so just their sign is kept.
+            name, start, lower, upper, _ = parameter
+            if name in outer:
+                return Parameter(
+                    name, start, lower if lower > 0 and name not in self.means else -math.inf
+                )
+            return Parameter(name, start, min(lower, 0.0) if upper == math.inf else lower, upper)
+
+        check_values(what, values, map(widened, self.parameters.values()))
 
     @property
     def is_free(self) -> Array:
@@ -239,40 +229,20 @@ class Objective:
                 return (moved - weights) * (1 / step)
         return 0.0
 
-    def _within_bounds(self, x: Array) -> Array:
-        return np.minimum(np.maximum(x, self.limits.lower), self.limits.upper)
-
-    def _flip_tail(self, x: Array) -> Array:
-        if self.n_shape:
-            x = x.copy()
-            x[..., -self.n_shape] = 1 / x[..., -self.n_shape]
-        return x
-
-    def _matrix(self, combinations: Sequence[Combination]) -> Array:
-        matrix = np.zeros((len(combinations), len(self.names)))
-        for row, combination in enumerate(combinations):
-            for name, factor in combination.items():
-                matrix[row, self.names.index(name)] = factor
-        return matrix
-
-    def _limits(self, parameters: list[Parameter]) -> Limits:
-        bounds = np.array([parameter[2:] for parameter in parameters]).T.copy()
-        for name, value in self.options.fixed.items():
-            if name not in self.parameters:
-                known = list(self.parameters)
-                raise ValueError(f"fixed names {name!r}, but the parameters are {known}.")
-            self.check_value(f"fixed[{name!r}]", name, value)
-            if name in self.names:
-                bounds[:2, self.names.index(name)] = value
-        if self.n_shape:
-            bounds[:2, -self.n_shape] = 1 / bounds[1::-1, -self.n_shape]
-        persistence = self.equation.persistence if self.options.stationary else []
-        floors = self.equation.floors
-        rows = self._matrix([*persistence, *(combination for combination, _ in floors)])
-        if floors:
-            rows[len(persistence) :] *= -1
-        caps = np.array([MAX_PERSISTENCE] * len(persistence) + [-floor for _, floor in floors])
-        return Limits(bounds[0], bounds[1], bounds[2], rows, caps)
+    def _space(self, vector: list[Parameter], tail: str | None) -> Space:
+        equation, fixed = self.equation, self.options.fixed
+        if fixed:
+            self.check_values("fixed", fixed)
+            vector = [
+                p._replace(lower=fixed[p.name], upper=fixed[p.name]) if p.name in fixed else p
+                for p in vector
+            ]
+        caps = [(loads, BELOW_ONE) for loads in equation.persistence] * bool(
+            self.options.stationary
+        )
+        for combination, floor in equation.floors:
+            caps.append(({name: -factor for name, factor in combination.items()}, -floor))
+        return Space(vector, caps, {}, tail)
 
     def _problem(self) -> Problem:
         sample, equation, n = self.sample, self.equation, len(self.returns)
@@ -292,7 +262,7 @@ class Objective:
         squared_error = self.options.loss == "squared_error"
         if squared_error:  # On the likelihood's scale, so that `tol` means the same.
             importance = importance / (2 * sample.typical ** (4 / sample.power))
-        contrasts = self._matrix(equation.shrinkage)
+        contrasts = self.space.matrix(equation.shrinkage)
         penalty = contrasts.T @ contrasts if len(contrasts) else np.zeros((len(self.names),) * 2)
         pad, kept, block = allocate(n, longest_lag, garch_order, self.n_outer + len(table))
         return Problem(
@@ -306,7 +276,7 @@ class Objective:
             penalty=penalty,
             presample=sample.presample,
             power=sample.power,
-            density=self.density.code if self.fits_shape else NORMAL,
+            density=self.loss_density.code,
             squared_error=squared_error,
             garch_order=garch_order,
             pad=pad,

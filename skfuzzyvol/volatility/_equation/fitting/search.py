@@ -5,7 +5,8 @@ from itertools import product
 import numpy as np
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._equation.fitting.estimation import MANY_ROWS, Minimiser, Point, best_of
+from skfuzzyvol.volatility._equation.fitting.minimiser import Minimiser
+from skfuzzyvol.volatility._estimation.optimum import MANY_ROWS, Optimum, best_of
 
 # Refits that one stepped parameter may take: about this many rows in all, and at least this many.
 _ROW_BUDGET = 1_000_000
@@ -13,7 +14,7 @@ _LEAST_REFITS = 200
 _SWEEPS = 2
 
 
-def search_smooth(minimiser: Minimiser, start: Array) -> Point:
+def search_smooth(minimiser: Minimiser, start: Array) -> Optimum:
     """Fit the coefficients at each combination of starts, then descend from the best.
 
     A short sample descends from the best three.
@@ -26,7 +27,7 @@ def search_smooth(minimiser: Minimiser, start: Array) -> Point:
     return best_of(map(minimiser.jointly, fits[: 1 if len(objective.returns) >= MANY_ROWS else 3]))
 
 
-def search_stepped(minimiser: Minimiser, start: Array) -> Point:
+def search_stepped(minimiser: Minimiser, start: Array) -> Optimum:
     """Search one parameter at a time, with the coefficients refitted at every candidate."""
     objective = minimiser.objective
     names = [p.name for p in objective.equation.stepped if p.name not in objective.options.fixed]
@@ -37,13 +38,13 @@ def search_stepped(minimiser: Minimiser, start: Array) -> Point:
             best = _search_one(minimiser, name, best)
         if best is before:
             break
-    settled = minimiser.on(objective.at(best.steps))
+    settled = minimiser.on(objective.at(best.values))
     return best_of([best, settled.with_smooth_held(best.x, far=False)])
 
 
-def _search_one(minimiser: Minimiser, name: str, best: Point) -> Point:
+def _search_one(minimiser: Minimiser, name: str, best: Optimum) -> Optimum:
     """Try every candidate if the budget allows. If not, close in on the best of a coarse grid."""
-    objective = minimiser.objective.at(best.steps)
+    objective = minimiser.objective.at(best.values)
     candidates = objective.equation.candidates[name]
     budget = max(_LEAST_REFITS, _ROW_BUDGET // len(objective.returns))
     stride = 1 if len(candidates) <= budget else -(-2 * len(candidates) // budget)

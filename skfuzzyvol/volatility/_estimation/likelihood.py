@@ -1,24 +1,27 @@
-"""A loss made from shocks and variances with their slopes, and its descent."""
+"""A likelihood from shocks and variances with their first derivatives, and its maximisation."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from skfuzzyvol._engine.densities import BY_TAIL, N_TERMS, NORMAL, SLOPE, VALUE, density_terms
 from skfuzzyvol._engine.solver import descend
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import Density
-from skfuzzyvol.volatility._equation.terms import Combination, Values
-from skfuzzyvol.volatility._stepwise.space import Space
+from skfuzzyvol.volatility._estimation.inference import differenced_hessian, estimates_table
+from skfuzzyvol.volatility._estimation.optimum import Optimum
+from skfuzzyvol.volatility._estimation.parameters import Combination, Values
+from skfuzzyvol.volatility._estimation.space import Space
 
 
-class Part(NamedTuple):
+class LikelihoodTerm(NamedTuple):
     """One equation of a likelihood: each shock, over the root of its variance, has a density.
 
-    Slopes are by the k free parameters that are not the density's. They have shape (n, k), or (k,)
-    if every row has the same. Least squares is a part whose variance is constant.
+    Slopes are derivatives by the k free parameters that are not the density's. They have shape
+    (n, k), or (k,) if every row has the same. Least squares is a term whose variance is constant.
     """
 
     shocks: Array
@@ -28,33 +31,30 @@ class Part(NamedTuple):
     counts: Array | None = None  # 1 for a row that counts, and 0 for one that does not
 
 
-# Returns the parts at some values, with slopes by the named parameters. The first part has the
+# Returns the terms at some values, with slopes by the named parameters. The first term has the
 # model's density, and any others are normal.
-Parts = Callable[[Values, list[str]], Sequence[Part]]
+Terms = Callable[[Values, list[str]], Sequence[LikelihoodTerm]]
 
 
-class Optimum(NamedTuple):
-    """Where a descent ended."""
+class FilterRun(NamedTuple):
+    """One pass over the training rows, with derivatives by the parameters in `names`."""
 
-    loss: float
-    values: dict[str, float]
-    n_iter: int
-    converged: bool
+    values: Values
+    names: list[str]
+    shocks: Array
+    log_variances: Array
+    shock_slopes: Array
+    log_slopes: Array
 
-
-def best_of(found: Iterable[Optimum]) -> Optimum:
-    """Return the least loss among those that converged, or else among all."""
-    best, *others = found
-    for other in others:
-        if (other.converged, -other.loss - 1e-6) > (best.converged, -best.loss):
-            best = other
-    return best
+    def by(self, name: str) -> Array:
+        """Return the derivatives of one parameter itself: a unit vector."""
+        return np.array([name == other for other in self.names], dtype=float)
 
 
 class _Rows(NamedTuple):
-    """A part, with the derivatives of each row's loss."""
+    """A term, with the derivatives of each row's loss."""
 
-    part: Part
+    term: LikelihoodTerm
     per_sigma: Array
     by_shock: Array
     by_log: Array
@@ -70,7 +70,7 @@ class Likelihood:
 
     def __init__(
         self,
-        parts: Parts,
+        terms: Terms,
         space: Space,
         density: type[Density],
         means: Sequence[str],
@@ -78,7 +78,7 @@ class Likelihood:
     ) -> None:
         self.shrinkage, self._contrasts = shrinkage, space.matrix(shrinkage)
         self.penalty = self._contrasts.T @ self._contrasts
-        self.parts, self.space, self.density, self.means = parts, space, density, means
+        self.terms, self.space, self.density, self.means = terms, space, density, means
         self.shape = [entry[0] for entry in density.parameters]
         self.moving = [name for name in space.names if name not in self.shape]
         self._free_shape = [BY_TAIL + at for at, n in enumerate(self.shape) if n in space.names]
@@ -88,7 +88,7 @@ class Likelihood:
     def holding(self, values: Values) -> "Likelihood":
         """Return this loss with further parameters held."""
         space = self.space.holding(values)
-        return Likelihood(self.parts, space, self.density, self.means, self.shrinkage)
+        return Likelihood(self.terms, space, self.density, self.means, self.shrinkage)
 
     def loss(self, x: Array) -> float:
         """Return the loss, and keep what its derivatives need."""
@@ -97,59 +97,80 @@ class Likelihood:
         shape[:1] = 1 / shape[:1]
         self._sums = np.array([sum(values[n] * f for n, f in it.items()) for it in self.shrinkage])
         total, self._rows = self._sums @ self._sums / 2, []
-        for part in self.parts(values, self.moving):
-            per_sigma = np.exp(-0.5 * part.log_variances)
-            z, terms = part.shocks * per_sigma, np.empty((N_TERMS, len(part.shocks)))
-            density_terms(NORMAL if self._rows else self.density.code, shape, z, terms)
-            losses = terms[VALUE] + 0.5 * part.log_variances
-            by_shape = terms[self._free_shape]
+        for term in self.terms(values, self.moving):
+            per_sigma = np.exp(-0.5 * term.log_variances)
+            z, density = term.shocks * per_sigma, np.empty((N_TERMS, len(term.shocks)))
+            density_terms(NORMAL if self._rows else self.density.code, shape, z, density)
+            losses = density[VALUE] + 0.5 * term.log_variances
+            by_shape = density[self._free_shape]
             if self._rows:
                 by_shape[:] = 0.0
-            own = [per_sigma, terms[SLOPE] * per_sigma, 0.5 - 0.5 * z * terms[SLOPE], by_shape]
-            if part.counts is not None:
-                losses, own = losses * part.counts, [each * part.counts for each in own]
+            own = [per_sigma, density[SLOPE] * per_sigma, 0.5 - 0.5 * z * density[SLOPE], by_shape]
+            if term.counts is not None:
+                losses, own = losses * term.counts, [each * term.counts for each in own]
             total += losses.sum()
-            self._rows.append(_Rows(part, *own))
+            self._rows.append(_Rows(term, *own))
         return float(total) if math.isfinite(total) else math.inf
 
     def largest_residual(self) -> float:
         """Return the largest standardised shock where `loss` was last called."""
         return max(
-            (np.abs(it.part.shocks * it.per_sigma).max() for it in self._rows[:1]), default=0
+            (np.abs(it.term.shocks * it.per_sigma).max() for it in self._rows[:1]), default=0
         )
 
     def gradient(self) -> Array:
         """Return the gradient where `loss` was last called."""
         total, k = self._sums @ self._contrasts, len(self.moving)
-        for part, _, by_shock, by_log, by_shape in self._rows:
-            for factors, slopes in (by_shock, part.shock_slopes), (by_log, part.log_slopes):
+        for term, _, by_shock, by_log, by_shape in self._rows:
+            for factors, slopes in (by_shock, term.shock_slopes), (by_log, term.log_slopes):
                 total[:k] += factors @ slopes if slopes.ndim == 2 else factors.sum() * slopes
             total[k:] += by_shape.sum(axis=1)
         return total
 
     def scores(self) -> Array:
-        """Return each row's share of that gradient."""
+        """Return the score of each row there."""
         return np.sum([_scores(rows) for rows in self._rows], axis=0)
 
     def information(self) -> Array:
-        """Return the expected Hessian there: exact for a normal part, else the outer product."""
+        """Return Fisher's information there, or under a fat-tailed density its BHHH estimate."""
         total, k = self.penalty.copy(), len(self.moving)
         for at, rows in enumerate(self._rows):
-            part = rows.part
+            term = rows.term
             if self.shape and not at:
                 total += (scores := _scores(rows)).T @ scores
             else:
-                total[:k, :k] += _gram(part.shock_slopes, rows.per_sigma, len(part.shocks))
-                total[:k, :k] += 0.5 * _gram(part.log_slopes, part.counts, len(part.shocks))
+                total[:k, :k] += _gram(term.shock_slopes, rows.per_sigma, len(term.shocks))
+                total[:k, :k] += 0.5 * _gram(term.log_slopes, term.counts, len(term.shocks))
         return total
 
+    def table(self, estimates: Values, kind: str, notes: Mapping[str, str]) -> pd.DataFrame:
+        """Return the estimate, the standard error and a note. `notes` explains what is held."""
+        x, is_mean = self.space.vector(estimates), np.isin(self.space.names, self.means)
+
+        def gradient_at(point: Array) -> Array:
+            return self.gradient() if self.loss(point) < math.inf else np.zeros(len(x))
+
+        def hessian(basis: Array, information: Array, is_free: Array) -> Array:
+            return differenced_hessian(gradient_at, x, basis, information, 1e-3, is_mean)
+
+        with np.errstate(all="ignore"):
+            self.loss(x)
+            scores = self.scores()
+            return estimates_table(
+                self.space, estimates, kind, scores, hessian, self.penalty, notes
+            )
+
     def _derivatives(self, x: Array, gradient: Array, hessian: Array, scoring: bool) -> None:
-        """Steer by the information, plus what the changes of the gradient show it to lack."""
+        """Fill in a structured quasi-Newton Hessian: the information, plus a BFGS correction.
+
+        The correction is carried from step to step. It is dropped if it changes the curvature along
+        the last step tenfold, and the update is skipped if the secant curvature is nearly zero.
+        """
         gradient[:] = self.gradient()
         hessian[:] = information = self.information()
         if self._last is not None and not scoring:
-            before, earlier, lack = self._last
-            step, change, guess = x - before, gradient - earlier, information + lack
+            before, earlier, correction = self._last
+            step, change, guess = x - before, gradient - earlier, information + correction
             if not 0.1 < step @ guess @ step / (step @ information @ step) < 10:
                 guess = information
             expected = guess @ step
@@ -163,13 +184,13 @@ class Likelihood:
         found = self._descend(start, max_iter, tol)
         if found.converged or found.n_iter >= max_iter or found.loss == math.inf:
             return found
-        # The size of a shock has a corner at zero, on which the mean can stall the rest.
+        # |u| has a kink at zero, on which the mean can stall the other parameters.
         held = self.holding({name: found.values[name] for name in self.means})
         rest = held._descend(found.values, max_iter, tol)
         return rest._replace(n_iter=found.n_iter + rest.n_iter)
 
     def _descend(self, start: Values, max_iter: int, tol: float) -> Optimum:
-        x, self._last = self.space.nearest(start), None
+        x, self._last = self.space.project(self.space.vector(start)), None
         if x is None:
             return Optimum(math.inf, dict(start), 0, False)
         with np.errstate(all="ignore"):
@@ -181,8 +202,8 @@ class Likelihood:
 
 
 def _scores(rows: _Rows) -> Array:
-    part = rows.part
-    moving = rows.by_shock[:, None] * part.shock_slopes + rows.by_log[:, None] * part.log_slopes
+    term = rows.term
+    moving = rows.by_shock[:, None] * term.shock_slopes + rows.by_log[:, None] * term.log_slopes
     return np.hstack([moving, rows.by_shape.T])
 
 

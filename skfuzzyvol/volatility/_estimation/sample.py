@@ -5,12 +5,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from skfuzzyvol._checks import check_choice, check_flag, check_number
+from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_number
 from skfuzzyvol._record import Record
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.volatility._common.densities import DENSITIES
 from skfuzzyvol.volatility._common.training import Training
 
+MAX_ORDER = 100
 _DECAY = 0.94
 _BACKCAST_DECAY = _DECAY ** np.arange(75)
 
@@ -92,7 +93,7 @@ class Sample(NamedTuple):
 
     @property
     def presample(self) -> float:
-        """What stands for every size before the first row, or NaN if a fit decides that."""
+        """The value of |u|^power and of the dispersion before the first row, or NaN if fitted."""
         if self.initial_variance == "backcast":
             shocks = self.rows[: len(_BACKCAST_DECAY), 0] - self.mean
             sizes, n = shocks * shocks if self.power == 2 else np.abs(shocks), len(shocks)
@@ -106,6 +107,12 @@ class Sample(NamedTuple):
         """The variance before the first row, as well as it is known before a fit."""
         presample = self.presample
         return self.variance if math.isnan(presample) else presample ** (2 / self.power)
+
+
+def check_orders(arch_order: int, garch_order: int) -> None:
+    """Refuse numbers of lags that are out of range."""
+    check_integer("arch_order", arch_order, 1, MAX_ORDER)
+    check_integer("garch_order", garch_order, 0, MAX_ORDER)
 
 
 def sample_of(training: Training, options: Options) -> Sample:

@@ -1,0 +1,1 @@
+"""What all estimation by maximum likelihood shares, whichever way it finds its derivatives."""
