@@ -23,7 +23,7 @@ def safe_lag(name: str, values: Array, shocks: Array, exchange: str | None) -> i
     with np.errstate(all="ignore"):
         changes = np.diff(np.log(np.where(values > 0, values, np.nan)), prepend=np.nan)
     kind, clipped = KINDS[name], shocks.clip(-4, 4)
-    error = 1 / math.sqrt(max(np.count_nonzero(~np.isnan(changes)), 1))
+    error = 1 / math.sqrt(max(int(np.count_nonzero(~np.isnan(changes))), 1))
     signed, sizes = _leads(changes, clipped), _leads(changes, np.abs(clipped))
     strengths = np.abs(signed) if kind.other_market else np.maximum(np.abs(signed), sizes)
     lead = int(strengths.argmax()) if strengths.max() > _SIGNIFICANT * error else 0

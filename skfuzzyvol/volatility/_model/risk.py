@@ -1,151 +1,157 @@
 """One-step value at risk and expected shortfall, row by row."""
 
 from collections.abc import Sequence
+from functools import partial
 from types import FunctionType
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from skfuzzyvol._timeline import History, Place, Rows, Start
+from skfuzzyvol._timeline import Place, Rows, Start
 from skfuzzyvol._typing import Array
+from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE
 from skfuzzyvol.volatility._common.risk import Evidence, Risk, read_levels
-from skfuzzyvol.volatility._model.filtering import FilteringModel, moment_columns
 
-# A calibrated tail learns from the training rows, and from this many of the latest streamed rows.
-_KEPT_SURPRISES = 2000
-
-
-class RiskModel(FilteringModel):
-    """Adds the risk figures of each row."""
-
-    # The `method` of risk figures where none is given.
-    _default_tail: ClassVar[str] = "density"
-
-    def __init_subclass__(cls, **keywords: Any) -> None:
-        """Give a class with a default tail of its own methods whose signatures show it."""
-        super().__init_subclass__(**keywords)
-        for name in ("value_at_risk", "expected_shortfall", "predict_frame"):
-            if "_default_tail" in vars(cls) and name not in vars(cls):
-                setattr(cls, name, _with_default_method(getattr(cls, name), cls._default_tail))
-
-    def predict_frame(
-        self,
-        X: Any,
-        levels: float | Sequence[float] = 0.01,
-        *,
-        method: str = "density",
-        tail: str = "lower",
-        start: Start = "auto",
-    ) -> pd.DataFrame:
-        """Return all the one-step forecasts of each row, under the labels of `X`.
-
-        Parameters
-        ----------
-        X, start
-            As in `predict`.
-        levels : float or sequence of float, default=0.01
-            The probabilities of the loss tail.
-        method, tail
-            As in `value_at_risk`.
-
-        Returns
-        -------
-        DataFrame
-            ``return``, which came about; ``mean``, ``variance`` and ``volatility``; and for each
-            level, for example, ``value_at_risk_0.01`` and ``expected_shortfall_0.01``.
-        """
-        rows, results, place = self._run_placed(X, start)
-        columns = moment_columns(rows, results)
-        for level, losses in self._losses(rows, results, place, levels, method, tail).items():
-            columns[f"value_at_risk_{level:g}"], columns[f"expected_shortfall_{level:g}"] = losses
-        return pd.DataFrame(columns, rows.index)
-
-    def value_at_risk(
-        self,
-        X: Any,
-        level: float | Sequence[float] = 0.01,
-        *,
-        method: str = "density",
-        tail: str = "lower",
-        start: Start = "auto",
-    ) -> Array:
-        """Forecast for each row the loss that is exceeded with probability `level`.
-
-        ``VaR[t] = -(mean[t] + q · √h[t])``, where q is the `level` quantile of the shocks.
-        After a fit to `y`, q is scaled to the size of the training residuals, because returns
-        often vary more than a realized variance says.
-
-        Parameters
-        ----------
-        X, start
-            As in `predict`.
-        level : float or sequence of float, default=0.01
-            The probability of the loss tail.
-        method : {"density", "empirical", "calibrated", "auto"}
-            Take q from the fitted density, or from the standardised training residuals. Or
-            calibrate it: fit a tail to those residuals, then widen it after each breach and
-            narrow it a little otherwise, so that the share of breaches keeps to `level`. "auto"
-            is the model's default. "simulation" and "bootstrap" also name the first two.
-        tail : {"lower", "upper"}, default="lower"
-            "upper" gives the loss of a short position.
-
-        Returns
-        -------
-        ndarray of shape (n_rows,), or (n_rows, n_levels) for a sequence
-            In the unit of `X`, with losses positive.
-        """
-        return _picked(self._losses(*self._run_placed(X, start), level, method, tail), level, 0)
-
-    def expected_shortfall(
-        self,
-        X: Any,
-        level: float | Sequence[float] = 0.01,
-        *,
-        method: str = "density",
-        tail: str = "lower",
-        start: Start = "auto",
-    ) -> Array:
-        """Forecast for each row the mean loss beyond the value at risk.
-
-        ``ES[t] = -(mean[t] + E[z | z ≤ q] · √h[t])``. The arguments and the result are as in
-        `value_at_risk`.
-        """
-        return _picked(self._losses(*self._run_placed(X, start), level, method, tail), level, 1)
-
-    def _extended(self, rows: Rows, results: Array, before: Any, state: Any) -> History:
-        latest = self._fitted.surprises(rows.values[:, 0], results)
-        surprises = np.concatenate([self._history.surprises, latest])[-_KEPT_SURPRISES:]
-        return self._history.extended(rows, before, state, surprises)
-
-    def _training_surprises(self) -> Array:
-        def compute() -> Array:
-            training = self._history.training
-            return self._fitted.surprises(training.values[:, 0], self._results(training, Place(0)))
-
-        return self._once("surprises", compute)
-
-    def _risk(self, place: Place, method: str, tail: str) -> Risk:
-        history = self._history
-        n_rows = history.n_training + len(history.surprises)
-        n_before = len(history.before(place, np.broadcast_to(0.0, n_rows)))
-        n_trained = min(n_before, history.n_training)
-        streamed = history.surprises[: n_before - n_trained]
-        evidence = Evidence(
-            self._residuals, self._training_surprises, n_trained, streamed, self._once
-        )
-        method = self._default_tail if isinstance(method, str) and method == "auto" else method
-        return Risk(self._fitted, method, tail, evidence)
-
-    def _losses(
-        self, rows: Rows, results: Array, place: Place, levels: Any, method: str, tail: str
-    ) -> dict[Any, Array]:
-        levels = read_levels(levels)
-        risk = self._risk(place, method, tail) if levels else None
-        return {at: risk.losses(results, rows.values[:, 0], at) for at in levels if risk}
+if TYPE_CHECKING:
+    from skfuzzyvol.volatility._model.model import VarianceModel
 
 
-def _with_default_method(shared: FunctionType, method: str) -> FunctionType:
+def predict_frame(
+    self: "VarianceModel",
+    X: Any,
+    levels: float | Sequence[float] = 0.01,
+    *,
+    method: str = "density",
+    tail: str = "lower",
+    start: Start = "auto",
+) -> pd.DataFrame:
+    """Return all the one-step forecasts of each row, under the labels of `X`.
+
+    Parameters
+    ----------
+    X, start
+        As in `predict`.
+    levels : float or sequence of float, default=0.01
+        The probabilities of the loss tail.
+    method, tail
+        As in `value_at_risk`.
+
+    Returns
+    -------
+    DataFrame
+        ``return``, which came about; ``mean``, ``variance`` and ``volatility``; and for each
+        level, for example, ``value_at_risk_0.01`` and ``expected_shortfall_0.01``.
+    """
+    rows, results, place = self._run_placed(X, start)
+    columns = moment_columns(rows, results)
+    for level, losses in _losses(self, rows, results, place, levels, method, tail).items():
+        columns[f"value_at_risk_{level:g}"], columns[f"expected_shortfall_{level:g}"] = losses
+    return pd.DataFrame(columns, rows.index)
+
+
+def value_at_risk(
+    self: "VarianceModel",
+    X: Any,
+    level: float | Sequence[float] = 0.01,
+    *,
+    method: str = "density",
+    tail: str = "lower",
+    start: Start = "auto",
+) -> Array:
+    """Forecast for each row the loss that is exceeded with probability `level`.
+
+    ``VaR[t] = -(mean[t] + q · √h[t])``, where q is the `level` quantile of the shocks.
+    After a fit to `y`, q is scaled to the size of the training residuals, because returns
+    often vary more than a realized variance says.
+
+    Parameters
+    ----------
+    X, start
+        As in `predict`.
+    level : float or sequence of float, default=0.01
+        The probability of the loss tail.
+    method : {"density", "empirical", "calibrated", "auto"}
+        Take q from the fitted density, or from the standardised training residuals. Or
+        calibrate it: fit a tail to those residuals, then widen it after each breach and
+        narrow it a little otherwise, so that the share of breaches keeps to `level`. "auto"
+        is the model's default. "simulation" and "bootstrap" also name the first two.
+    tail : {"lower", "upper"}, default="lower"
+        "upper" gives the loss of a short position.
+
+    Returns
+    -------
+    ndarray of shape (n_rows,), or (n_rows, n_levels) for a sequence
+        In the unit of `X`, with losses positive.
+    """
+    return _picked(_losses(self, *self._run_placed(X, start), level, method, tail), level, 0)
+
+
+def expected_shortfall(
+    self: "VarianceModel",
+    X: Any,
+    level: float | Sequence[float] = 0.01,
+    *,
+    method: str = "density",
+    tail: str = "lower",
+    start: Start = "auto",
+) -> Array:
+    """Forecast for each row the mean loss beyond the value at risk.
+
+    ``ES[t] = -(mean[t] + E[z | z ≤ q] · √h[t])``. The arguments and the result are as in
+    `value_at_risk`.
+    """
+    return _picked(_losses(self, *self._run_placed(X, start), level, method, tail), level, 1)
+
+
+def _training_surprises(self: "VarianceModel") -> Array:
+    def compute() -> Array:
+        training = self._history.training
+        return self._fitted.surprises(training.values[:, 0], self._results(training, Place(0)))
+
+    return self._once("surprises", compute)
+
+
+def risk_at(self: "VarianceModel", place: Place, method: str, tail: str) -> Risk:
+    """Return the request for risk figures of the rows from `place` on."""
+    history = self._history
+    n_rows = history.n_training + len(history.surprises)
+    n_before = len(history.before(place, np.broadcast_to(0.0, n_rows)))
+    n_trained = min(n_before, history.n_training)
+    streamed = history.surprises[: n_before - n_trained]
+    evidence = Evidence(
+        self._residuals, partial(_training_surprises, self), n_trained, streamed, self._once
+    )
+    method = self._default_tail if isinstance(method, str) and method == "auto" else method
+    return Risk(self._fitted, method, tail, evidence)
+
+
+def _losses(
+    self: "VarianceModel",
+    rows: Rows,
+    results: Array,
+    place: Place,
+    levels: Any,
+    method: str,
+    tail: str,
+) -> dict[Any, Array]:
+    levels = read_levels(levels)
+    risk = risk_at(self, place, method, tail) if levels else None
+    return {at: risk.losses(results, rows.values[:, 0], at) for at in levels if risk}
+
+
+def moment_columns(rows: Rows, results: Array) -> dict[str, Array]:
+    """Return each row's return with its forecast moments."""
+    mean, variance = results[:, MEAN], results[:, VARIANCE]
+    return {
+        "return": rows.values[:, 0],
+        "mean": mean,
+        "variance": variance,
+        "volatility": variance**0.5,
+    }
+
+
+def with_default_method(shared: FunctionType, method: str) -> FunctionType:
     """Copy a function, with another default for its keyword `method`."""
     own = FunctionType(shared.__code__, shared.__globals__, shared.__name__, shared.__defaults__)
     own.__kwdefaults__ = (shared.__kwdefaults__ or {}) | {"method": method}

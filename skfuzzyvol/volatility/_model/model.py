@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skfuzzyvol._checks import read_weights
 from skfuzzyvol._engine.jit import PATIENCE
 from skfuzzyvol._estimator import Saved
-from skfuzzyvol._timeline import Forecaster, Place, Rows, Start, read_rows
+from skfuzzyvol._timeline import Forecaster, History, Place, Rows, Start, read_rows
 from skfuzzyvol._timeline.calendar import in_zone
 from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
@@ -34,19 +34,41 @@ from skfuzzyvol.volatility._common.patterns import (
     warn_of_time_of_day,
 )
 from skfuzzyvol.volatility._common.training import Training, zero_share
+from skfuzzyvol.volatility._model import ahead, inference, risk
 
+# A calibrated tail learns from the training rows, and from this many of the latest streamed rows.
+_KEPT_SURPRISES = 2000
 _MUTABLE = (BaseEstimator, list, dict)
 # Kept by fit and not on the estimator, which a forecast must leave as it is.
 _CACHE: WeakKeyDictionary[VarianceFit, dict[str, Array]] = WeakKeyDictionary()
 
 
-class FilteringModel(Forecaster):
-    """The fit, and each row's variance and score."""
+class VarianceModel(Forecaster):
+    """A model of the conditional variance. A subclass writes a constructor and `_estimate`."""
 
     _fitted: VarianceFit
     _arguments: dict[str, Any]
     # Fewer training rows than this draw a warning.
     _short_sample: ClassVar[int] = SHORT_SAMPLE
+    # The `method` of risk figures where none is given.
+    _default_tail: ClassVar[str] = "density"
+
+    predict_frame = risk.predict_frame
+    value_at_risk = risk.value_at_risk
+    expected_shortfall = risk.expected_shortfall
+    forecast = ahead.forecast
+    simulate = ahead.simulate
+    news_impact = ahead.news_impact
+    _over_horizon = ahead.over_horizon
+    standard_errors = inference.standard_errors
+    summary = inference.summary
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """Give a class with a default tail of its own methods whose signatures show it."""
+        super().__init_subclass__(**keywords)
+        for name in ("value_at_risk", "expected_shortfall", "predict_frame"):
+            if "_default_tail" in vars(cls) and name not in vars(cls):
+                setattr(cls, name, risk.with_default_method(getattr(cls, name), cls._default_tail))
 
     def _check_parameters(self) -> None:
         """Refuse bad constructor arguments, before the rows are read."""
@@ -135,7 +157,7 @@ class FilteringModel(Forecaster):
         first, rows = self._history.latest_run()
         results = self._results(rows, Place(first))
         index = None if rows.dates is None else in_zone(rows.dates, self._history.zone)
-        return pd.DataFrame(moment_columns(rows, results), index)
+        return pd.DataFrame(risk.moment_columns(rows, results), index)
 
     def in_sample(self, X: Any) -> Array:
         """Mark the rows of `X` that are training rows, whose forecasts the estimates have seen."""
@@ -235,18 +257,12 @@ class FilteringModel(Forecaster):
     def _review(self, rows: Rows, results: Array) -> None:
         warn_of_later_rows(rows, self._history.with_lead_up(rows, RECENT), results, self._fitted)
 
+    def _extended(self, rows: Rows, results: Array, before: Any, state: Any) -> History:
+        latest = self._fitted.surprises(rows.values[:, 0], results)
+        surprises = np.concatenate([self._history.surprises, latest])[-_KEPT_SURPRISES:]
+        return self._history.extended(rows, before, state, surprises)
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = True
         return tags
-
-
-def moment_columns(rows: Rows, results: Array) -> dict[str, Array]:
-    """Return each row's return with its forecast moments."""
-    mean, variance = results[:, MEAN], results[:, VARIANCE]
-    return {
-        "return": rows.values[:, 0],
-        "mean": mean,
-        "variance": variance,
-        "volatility": variance**0.5,
-    }

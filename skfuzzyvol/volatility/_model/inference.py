@@ -1,0 +1,64 @@
+"""Standard errors, and the summary of a fit."""
+
+import copy
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from skfuzzyvol._checks import check_choice
+from skfuzzyvol.volatility._common.halts import current
+from skfuzzyvol.volatility._common.limit import with_limit
+from skfuzzyvol.volatility._common.summary import Summary, describe_series
+from skfuzzyvol.volatility._model.ahead import request_of
+
+if TYPE_CHECKING:
+    from skfuzzyvol.volatility._model.model import VarianceModel
+
+
+def standard_errors(self: "VarianceModel", kind: str = "robust") -> pd.Series:
+    """Compute the standard errors of `params_`.
+
+    Parameters
+    ----------
+    kind : {"robust", "hessian", "opg"}, default="robust"
+        With H the Hessian of the loss and G the outer product of the rows' gradients, the
+        covariance is H⁻¹GH⁻¹ (Bollerslev and Wooldridge), H⁻¹ or G⁻¹. The last two need a
+        model fitted by the likelihood of the returns.
+
+    Returns
+    -------
+    Series
+        NaN for a parameter that is fixed, on a bound, a step threshold or not identified.
+        `summary` says which.
+    """
+    self._check_fitted()
+    check_choice("kind", kind, ("robust", "hessian", "opg"))
+    errors = self._fitted.standard_errors(self._training(), kind)
+    return pd.Series(errors, name="std_error", dtype=float)
+
+
+def summary(self: "VarianceModel") -> Summary:
+    """Describe the fit, for a terminal or a notebook.
+
+    Returns
+    -------
+    Summary
+        Estimates with robust standard errors, the log-likelihood, AIC, BIC, persistence,
+        half-life, tests of the standardised residuals, and any rules in words. Print it,
+        or read its tables ``statistics``, ``estimates`` and ``tests``.
+    """
+    self._check_fitted()
+    training, then = self._training(), copy.copy(self)
+    then.__dict__.update(self._arguments)
+    report = self._fitted.report(current(self._history.state), training)
+    report = with_limit(report, request_of(self, 1, 1, "auto", 0, None), self._dates_ahead)
+    about = describe_series(self._history, self._column_names(), report)
+    residuals, rules = self._residuals(), getattr(self, "rule_table", None)
+    return Summary(
+        repr(then),
+        about,
+        report,
+        residuals,
+        self._fitted.volatilities(training),
+        rules and rules(),
+    )
