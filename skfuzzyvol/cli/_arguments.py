@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from skfuzzyvol import __version__
+from skfuzzyvol import _VARIANCE_MODELS, __version__
 
 BASELINE = "GARCH"
 COMPARED = (
@@ -18,21 +18,7 @@ COMPARED = (
     "ARSplineGARCH",
     "MultirateGARCH",
 )
-MODELS = (
-    *COMPARED,
-    "TGARCH",
-    "VSGARCH",
-    "AutoFuzzyVolatility",
-    "HaarTSKVariance",
-    "EGARCH",
-    "APARCH",
-    "FIGARCH",
-    "ComponentGARCH",
-    "MF2GARCH",
-    "RealizedGARCH",
-    "HAR",
-    "EWMA",
-)
+MODELS = tuple(dict.fromkeys(COMPARED + _VARIANCE_MODELS))
 MAX_HORIZON = 1000
 N_REFITS = 100
 # The flags that are options of read_prices under the same name.

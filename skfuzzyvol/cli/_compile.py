@@ -18,6 +18,8 @@ from skfuzzyvol.datasets import simulate_garch
 
 def run(options: Namespace) -> None:
     """Compile what is not compiled yet."""
+    if not hasattr(loss, "stats"):
+        raise OSError("Nothing can be compiled while NUMBA_DISABLE_JIT is set.")
     if loss.stats.cache_path is None:
         raise OSError("No folder for the machine code can be written. Set NUMBA_CACHE_DIR to one.")
     POLICY.may_interpret = False
@@ -37,26 +39,18 @@ def jobs() -> Iterator[tuple[str, Callable[[], Any]]]:
     bars = pd.DataFrame({"high": closes * 1.01, "low": closes * 0.99, "close": closes})
     measured = pd.DataFrame({"return": returns, "measure": 0.5 + returns**2 / 2})
     yield "PriceVolatility", partial(_use, sfv.PriceVolatility(), bars)
-    for model in (
-        sfv.MultirateGARCH(),
-        sfv.EGARCH(),
-        sfv.APARCH(),
-        sfv.FIGARCH(),
-        sfv.ComponentGARCH(),
-        sfv.MF2GARCH(),
-        sfv.EWMA(None),
-    ):
-        yield type(model).__name__, partial(_use, model, returns)
-    for model in sfv.RealizedGARCH(), sfv.HAR(), sfv.HAR(log=True, loss="qlike"):
-        yield type(model).__name__, partial(_use, model, measured)
+    for name in sfv._VARIANCE_MODELS:
+        model = getattr(sfv, name)()
+        X = measured if getattr(model, "exogenous", False) else returns
+        yield name, partial(_use, model, X)
     with_jump = returns.mask(dates == dates[300], 100.0)
     yield "the checks of the rows", partial(sfv.EWMA().fit, with_jump)
     yield "FuzzyCMeans", partial(sfv.FuzzyCMeans().fit_transform, measured)
     table = np.random.default_rng(0).normal(size=(len(dates), 3)) + returns.to_numpy()[:, None]
     for method in "full", "composite":
         yield "DCC", partial(_covariances, sfv.DCC(sfv.EWMA(), likelihood=method), table)
-    for model in sfv.TSFuzzyGARCH.published(centers="cmeans"), sfv.FuzzyGJRGARCH():
-        yield type(model).__name__, partial(_use, model, returns)
+    published = sfv.TSFuzzyGARCH.published(centers="cmeans")
+    yield "TSFuzzyGARCH.published", partial(_use, published, returns)
 
 
 def _use(model: Any, X: Any) -> None:

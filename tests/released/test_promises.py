@@ -12,6 +12,8 @@ every_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEAS
 
 def still_accepts(old, new):
     """Tell whether every call that fitted the old parameters means the same under the new."""
+    required = {name for name, _, default in old if default is None}
+    new = [[name, kind, None if name in required else default] for name, kind, default in new]
     positional = [each for each in old if each[1] == "POSITIONAL_OR_KEYWORD"]
     added = [each for each in new if each not in old]
     return (
@@ -34,6 +36,8 @@ def test_every_released_call_still_fits(release):
 def test_a_changed_signature_is_noticed():
     first, second = ["a", "POSITIONAL_OR_KEYWORD", "1"], ["b", "POSITIONAL_OR_KEYWORD", "2"]
     assert still_accepts([first], [first, second])
+    assert still_accepts([["a", "POSITIONAL_OR_KEYWORD", None]], [first])
+    assert not still_accepts([first], [["a", "POSITIONAL_OR_KEYWORD", None]])
     assert not still_accepts([first], [second, first])
     assert not still_accepts([first, second], [first])
     assert not still_accepts([first], [["a", "POSITIONAL_OR_KEYWORD", "3"]])

@@ -18,7 +18,7 @@ from skfuzzyvol.io._saved.version_1 import Node, from_version_1
 # The only estimators that loading builds, under their names in the file, which are their public
 # names. They are paths so that reading prices needs no numba.
 ESTIMATORS = {
-    **dict.fromkeys(skfuzzyvol.__all__, "skfuzzyvol"),
+    **skfuzzyvol._HOMES,
     **dict.fromkeys(
         ["BaasKwakernaak", "Crisp", "Histogram", "Rules", "SShape"], "skfuzzyvol.switches"
     ),
