@@ -27,6 +27,14 @@ def on_clock(dates: Dates, zone: str | None) -> Dates:
     return pd.DatetimeIndex(dates, tz="UTC").tz_convert(zone).tz_localize(None).values
 
 
+def off_clock(clock: Dates, zone: str | None) -> Dates:
+    """Undo `on_clock`. Of an hour that a change of clocks repeats, take the first."""
+    if zone is None:
+        return clock
+    zoned = pd.DatetimeIndex(clock).tz_localize(zone, np.ones(len(clock), bool), "shift_forward")
+    return zoned.tz_convert(None).values
+
+
 def in_zone(dates: Dates, zone: str | None) -> pd.DatetimeIndex:
     """Turn the dates of rows, which are in UTC if there is a zone, into an index."""
     index = pd.DatetimeIndex(dates)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._engine.jit import kernel
+from skfuzzyvol._timeline.matching import follows_on
 from skfuzzyvol._timeline.rows import Rows
 from skfuzzyvol._typing import Array, Dates, Integers
 from skfuzzyvol._warn import warn
@@ -130,8 +131,8 @@ def _is_impossible(rows: Rows, row: int, change: float, typical: float) -> bool:
     return bool(abs(change) > _IMPOSSIBLE * typical or is_split.any() or abs(change) in _CODES)
 
 
-def warn_of_jumps(rows: Rows, changes: Array, remedy: str, typical: float | None = None) -> None:
-    """Warn of those `changes` of `rows` that are too large to believe.
+def find_jumps(rows: Rows, changes: Array, typical: float | None = None) -> list[tuple[int, float]]:
+    """Return the rows whose `changes` are too large to believe, each with its multiple of typical.
 
     `typical` is their usual size before the first. By default the first few dozen tell it.
     """
@@ -139,12 +140,16 @@ def warn_of_jumps(rows: Rows, changes: Array, remedy: str, typical: float | None
     first = _opening_size(changes) if typical is None else typical
     count = _find_suspects(changes, first, places, sizes)
     suspects = zip(places[:count].tolist(), sizes[:count].tolist(), strict=True)
-    jumps = [
+    return [
         (row, abs(changes[row]) / size)
         for row, size in suspects
         if _is_impossible(rows, row, changes[row], size)
     ]
-    if jumps:
+
+
+def warn_of_jumps(rows: Rows, changes: Array, remedy: str, typical: float | None = None) -> None:
+    """Warn of the rows of `find_jumps`."""
+    if jumps := [each for each in find_jumps(rows, changes, typical) if each[0] >= rows.n_vetted]:
         listed = "; ".join(
             f"{changes[row]:+.4g} in {rows.label(row)}, {times:,.0f} times the typical size"
             for row, times in jumps[:_LISTED]
@@ -188,6 +193,8 @@ def warn_of_hole(rows: Rows, days: int) -> None:
     before, after = observed[at : at + 2]
     hole = rows.dates[after] - rows.dates[before]
     if hole > np.timedelta64(days, "D") and hole > 8 * np.median(np.diff(rows.dates)):
+        if follows_on(rows.dates[[before, after]], rows.zone, rows.exchange):
+            return
         warn(
             f"X has no observed row for {_in_words(hole)} before {rows.label(after)}. A price "
             "change across that gap counts as one row's return. Fill in the missing rows, or "

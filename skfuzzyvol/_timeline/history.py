@@ -11,6 +11,7 @@ from skfuzzyvol._timeline.calendar import on_clock
 from skfuzzyvol._timeline.matching import (
     begins_with,
     find_inside,
+    follows_on,
     is_within_week_of_holidays,
     leaves_gap,
 )
@@ -154,7 +155,13 @@ class History(Record):
         if len(known) < len(blocks) or rows.dates[0] <= known[-1][-1]:
             return rows
         dates = np.concatenate([*known, rows.dates])
-        return Rows(values, dates=dates, zone=self.zone, first=len(rows) - len(values))
+        return Rows(
+            values,
+            dates=dates,
+            zone=self.zone,
+            first=len(rows) - len(values),
+            exchange=self.exchange,
+        )
 
     def before(self, place: Place, by_row: Array) -> Array:
         """Cut values of the training rows and of the latest streamed rows off at `place`."""
@@ -168,8 +175,8 @@ class History(Record):
         """Return the history after `rows`, which led from the state `before` to `state`."""
         *blocks, last = self.blocks
         forgotten = self.forgotten
-        follows_on = before is self.state and (last.dates is None) == (rows.dates is None)
-        if len(last.values) < _BLOCK_ROWS and follows_on:
+        continues = before is self.state and (last.dates is None) == (rows.dates is None)
+        if len(last.values) < _BLOCK_ROWS and continues:
             values = np.concatenate([last.values, rows.values])
             dates = None
             if last.dates is not None and rows.dates is not None:
@@ -232,7 +239,11 @@ class History(Record):
             len(latest) > 2 and dates[0] - latest[-1] <= np.diff(latest[-3:]).min()
         ):
             return Place()
-        known = self.latest_dates()
+        if follows_on(np.append(latest[-1], dates[0]), self.zone, self.exchange):
+            return Place()
+        known = self.latest_dates(TELLING_DAYS)  # Enough to show a weekend for what it is.
+        if known is not None and leaves_gap(known, dates):
+            known = self.latest_dates()
         if known is None or not leaves_gap(known, dates):
             return Place()
         is_gap = not (self.spans_short_gaps and is_within_week_of_holidays(known, dates))

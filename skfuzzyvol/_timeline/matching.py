@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from skfuzzyvol._timeline.calendar import on_clock
+from skfuzzyvol._timeline.exchanges import sessions
 from skfuzzyvol._typing import Array, Dates
 
 # A copy that has been through float32 is still the same series.
@@ -65,6 +67,16 @@ def _equal(given: Array | float, known: Array) -> Array:
 def _equal_run(given: Array, known: Array) -> int:
     equal = _equal(given[: len(known)], known[: len(given)])
     return len(equal) if equal.all() else int(equal.argmin())
+
+
+def follows_on(pair: Dates, zone: str | None, exchange: str | None) -> bool:
+    """Tell whether an exchange's calendar shows two dates to lie on successive trading days."""
+    if exchange is None:
+        return False
+    known = sessions(exchange)
+    first, second = on_clock(pair, zone).astype("M8[D]")
+    is_covered = known[0] <= first < second <= known[-1]
+    return bool(is_covered and known.searchsorted(first, "right") == known.searchsorted(second))
 
 
 def leaves_gap(known: Dates, dates: Dates) -> bool:

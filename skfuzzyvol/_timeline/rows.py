@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils import check_array
 
 from skfuzzyvol._timeline.calendar import in_zone, stamp_text, zone_of
 from skfuzzyvol._timeline.labels import STACKED, dates_of, one_series, warn_of_labels
@@ -29,6 +28,7 @@ class Rows:
     zone: str | None = None
     first: int = 0  # What messages call the first row. Remembered rows before X count below 0.
     exchange: str | None = None  # The code of the calendar that the rows trade by.
+    n_vetted: int = 0  # Leading rows whose jumps need no warning, since the caller judges them.
 
     def __len__(self) -> int:
         return len(self.values)
@@ -50,8 +50,11 @@ class Rows:
         return f"row {self.first + row} ({stamp_text(date)})"
 
 
-def read_rows(X: Any, name: str = "X") -> Rows:
-    """Read a Series, array, list or DataFrame. NaN passes; infinity and text do not."""
+def read_rows(X: Any, name: str = "X", *, check: bool = True) -> Rows:
+    """Read a Series, array, list or DataFrame. NaN passes; infinity and text do not.
+
+    Without `check`, the order of the dates is left to the caller.
+    """
     if isinstance(X, Rows):
         return X
     X = to_pandas(X)
@@ -69,8 +72,13 @@ def read_rows(X: Any, name: str = "X") -> Rows:
             warn_of_labels(labels, name)
         X = X.to_numpy()
     values = _numbers(X, name, Rows(np.empty(0), index, dates))
-    rows = Rows(values, index, dates, names, zone)
-    check_order(rows, name)
+    return checked(Rows(values, index, dates, names, zone), name, order=check)
+
+
+def checked(rows: Rows, name: str = "X", *, order: bool = True) -> Rows:
+    """Refuse infinity, and dates out of `order`."""
+    if order:
+        check_order(rows, name)
     if np.isinf(rows.values).any():
         row = int(np.isinf(rows.values).any(axis=1).argmax())
         raise ValueError(f"{name} holds infinity in {rows.label(row)}. Use NaN for a missing row.")
@@ -115,8 +123,13 @@ def to_pandas(X: Any) -> Any:
     if not type(X).__module__.startswith("polars"):
         return X
     if hasattr(X, "columns"):
-        return pd.DataFrame({column: X[column].to_numpy() for column in X.columns})
+        return pd.DataFrame({column: _from_polars(X[column]) for column in X.columns})
     return X.to_numpy()
+
+
+def _from_polars(column: Any) -> Any:
+    zone = getattr(column.dtype, "time_zone", None)
+    return column.to_numpy() if zone is None else in_zone(column.to_numpy(), zone)
 
 
 def index_by_date_column(frame: pd.DataFrame) -> pd.DataFrame:
@@ -143,6 +156,8 @@ def _numbers(X: Any, name: str, labels: Rows) -> Array:
     if array.dtype.kind in "OUS":
         array = _from_objects(np.array(X, dtype=object), name, labels)
     elif array.dtype.kind == "c" or array.size == 0:
+        from sklearn.utils import check_array
+
         check_array(array, ensure_2d=array.ndim == 2)  # Raises in scikit-learn's usual words.
     return np.array(array, dtype=np.float64, order="C").reshape(len(array), -1)
 

@@ -86,6 +86,13 @@ class Schedule(Record):
             return float(round(365.25 / round(self.spacing)))
         return {5: TRADING_DAYS, 7: 365}.get(n_open, 52 * n_open) * self.rows_per_day
 
+    def periods(self, dates: Dates) -> Integers:
+        """Return the number of the day, week, month or quarter in which each date lies."""
+        if self.frequency == "monthly":
+            return dates.astype("M8[M]").view(np.int64) // round(self.spacing / 30.44)
+        days = dates.astype("M8[D]").view(np.int64)
+        return (days + 3) // 7 if self.frequency == "weekly" else days
+
     def knows_holidays(self, dates: Dates) -> Array:
         """Mark the dates that the exchange's calendar covers, if there is an exchange."""
         if self.exchange is None:

@@ -26,7 +26,7 @@ def trading_days(stamps: pd.DatetimeIndex, exchange: str | None = None) -> Dates
         return moved if np.isin(moved, known).sum() > np.isin(days, known).sum() else days
     if stamps.tz is not None and max(at.utcoffset().total_seconds() for at in stamps[[0, -1]]) > 0:
         return days  # An eastern clock is the market's own.
-    if stamps.tz is not None and not (stamps.values - stamps.values.astype("M8[D]")).any():
+    if stamps.tz is not None and stamps.tz_convert(None).is_normalized:
         return moved  # Midnight in UTC, on an American clock.
     return moved if _oddity(moved) < _oddity(days) else days
 

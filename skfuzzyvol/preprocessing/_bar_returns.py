@@ -1,5 +1,6 @@
 """Bars of prices to returns, and to a measure of each bar's variance."""
 
+import copy
 import math
 from dataclasses import replace
 from typing import Any, Self
@@ -7,17 +8,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skfuzzyvol._checks import check_choice
-from skfuzzyvol._timeline import Rows, Start, TimeFit, TimeTransformer, read_rows
-from skfuzzyvol._timeline.rows import carry_forward, index_by_date_column, to_pandas
+from skfuzzyvol._checks import check_choice, check_flag
+from skfuzzyvol._timeline import Rows, Start, TimeFit, TimeTransformer
+from skfuzzyvol._timeline.calendar import in_zone, on_clock
+from skfuzzyvol._timeline.rows import carry_forward
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol._warn import warn
 from skfuzzyvol.preprocessing import _bar_screen as screening
 from skfuzzyvol.preprocessing._bar_screen import OVERLAPPING, SOUND
 from skfuzzyvol.preprocessing._prices import read_skipped, warn_of_shuffled_prices
+from skfuzzyvol.prices.faults import otherwise_adjusted
+from skfuzzyvol.prices.fields import INPUTS, PRICES, with_fields
+from skfuzzyvol.prices.frames import price_rows
 
-# The close comes first, because the timeline tells rows apart by column 0.
-FIELDS = ("close", "high", "low", "open")
 _MEASURES = ("true_range", "parkinson", "garman_klass", "rogers_satchell", None)
 _CHANGES = ("log", "simple", "difference")
 _TELLING_BARS = 20
@@ -30,18 +33,27 @@ class BarChanges(TimeFit):
     changes: str
     has_range: bool
     skipped: Dates | None = None
+    # Training bars whose high and low belong to another adjustment than their close.
+    unranged: Dates | None = None
+    inputs: tuple[str, ...] = ()  # The last columns, which are handed on as they are.
 
     @property
     def reads_dates(self) -> bool:
-        return self.skipped is not None
+        return self.skipped is not None or self.unranged is not None
+
+    def skips(self, dates: Dates) -> Array:
+        """Mark the dates whose return and range count as missing."""
+        return np.zeros(len(dates), bool) if self.skipped is None else np.isin(dates, self.skipped)
 
     def check(self) -> None:
         check_choice("measure", self.measure, _MEASURES)
         check_choice("changes", self.changes, _CHANGES)
+        for name in self.inputs:
+            check_choice("an input", name, INPUTS)
 
     def restored(self, history: Any, names: tuple[str, ...] | None) -> Self:
-        if self.has_range and history.training.values.shape[1] < 3:
-            raise ValueError("a range needs rows with a high and a low")
+        if history.training.values.shape[1] - len(self.inputs) < (3 if self.has_range else 1):
+            raise ValueError("the rows must have a close, and for a range a high and a low")
         return self
 
     def start(self, n_columns: int) -> Array:
@@ -64,8 +76,9 @@ class BarChanges(TimeFit):
             )
 
     def advance(self, state: Array, values: Array, dates: Dates | None) -> tuple[Array, Array]:
-        prices = np.full((len(FIELDS), len(values)), np.nan)
-        n_fields = min(values.shape[1], len(FIELDS)) if self.has_range else 1
+        prices = np.full((len(PRICES), len(values)), np.nan)
+        n_prices = values.shape[1] - len(self.inputs)
+        n_fields = min(n_prices, len(PRICES)) if self.has_range else 1
         prices[:n_fields] = values[:, :n_fields].T
         if self.changes != "difference":
             prices[prices <= 0] = np.nan
@@ -78,9 +91,11 @@ class BarChanges(TimeFit):
         if self.has_range:
             is_known = (verdicts == SOUND) & ~(is_first & (self.measure == "true_range"))
             columns.append(np.where(is_known, self._variance(close, high, low, opening), np.nan))
-        results = np.column_stack([*columns, verdicts])
+        results = np.column_stack([*columns, values[:, n_prices:], verdicts])
+        if dates is not None and self.unranged is not None:
+            results[np.isin(dates, self.unranged), 1 : len(columns)] = np.nan
         if dates is not None and self.skipped is not None:
-            results[np.isin(dates, self.skipped), :-1] = np.nan
+            results[self.skips(dates), : len(columns)] = np.nan
         return results, state
 
     def _change(self, previous: Array, prices: Array) -> Array:
@@ -105,8 +120,8 @@ class BarChanges(TimeFit):
 class BarReturns(TimeTransformer):
     """Turn prices into the column ``return``, and bars also into ``range``, a measure of variance.
 
-    `X` is a series of closes, or a frame with close, high, low and perhaps open, in any letter
-    case and among any other columns. Four columns without names are open, high, low and close.
+    `X` is a series of closes, or a frame whose columns are chosen and adjusted as `read_bars`
+    does for a file. Four columns without names are open, high, low and close.
     With O, H, L and C as changes since the previous close, the measures are::
 
         true_range        (max(H, 0) - min(L, 0))² / (4 ln 2)
@@ -120,8 +135,9 @@ class BarReturns(TimeTransformer):
     The range is NaN where the high or low is missing, the high is not above the low, the close
     lies far outside them, or they span ten times both the usual range and the return. It is also
     NaN while bars overlap the next row, which would be look-ahead. That takes some 60 rows to
-    show, and draws a warning. If most training bars overlap or none is usable, the output is
-    ``return`` alone.
+    show, and draws a warning. And it is NaN over stretches of training bars whose high and low are
+    not adjusted as the close is. If most training bars have one of these two faults, or none is
+    usable, there is no ``range``.
 
     Parameters
     ----------
@@ -132,6 +148,9 @@ class BarReturns(TimeTransformer):
         prices that pass through zero, such as spreads and rates.
     skip : list of dates, optional
         Rows whose return and range are marked missing, as in `LogReturns`.
+    inputs : bool, default=False
+        Hand on the columns ``volume``, ``implied`` and ``market_implied`` that `fit` finds, as they
+        are, for `AutoFuzzyVolatility`. They are NaN in later rows that lack them.
 
     Examples
     --------
@@ -147,37 +166,61 @@ class BarReturns(TimeTransformer):
     _fitted: BarChanges
 
     def __init__(
-        self, measure: str | None = "true_range", *, changes: str = "log", skip: Any = None
+        self,
+        measure: str | None = "true_range",
+        *,
+        changes: str = "log",
+        skip: Any = None,
+        inputs: bool = False,
     ) -> None:
         self.measure = measure
         self.changes = changes
         self.skip = skip
+        self.inputs = inputs
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Remember the bars `X`, and decide whether their ranges can be used. `y` is ignored."""
-        rows = bar_rows(X, 1 if self.measure is None else len(FIELDS))
-        width = rows.values.shape[1]
-        has_range = self.measure is not None and (width == 4 or rows.names == FIELDS[:3])
+        return self._fit(price_rows(X))
+
+    def _fit(self, rows: Rows, left_out: Array | None = None) -> Self:
+        """Fit to rows that have been read. The returns of those `left_out` count as missing."""
+        check_flag("inputs", self.inputs)
+        rows = self._with_wanted_fields(rows)
+        skipped = read_skipped(self.skip, rows)
+        if left_out is not None and left_out.any():
+            more = _clock_of(rows)[left_out]
+            skipped = more if skipped is None else np.union1d(skipped, more)
         changes = BarChanges(
             measure=self.measure,
             changes=self.changes,
-            has_range=has_range,
-            skipped=read_skipped(self.skip, rows),
+            has_range=self.measure is not None and "high" in (rows.names or ()),
+            skipped=skipped,
+            inputs=_inputs_of(rows),
         )
         changes.check()
         changes.check_prices(rows)
         if self.changes != "difference":
             warn_of_shuffled_prices(rows)
-        if has_range:
-            verdicts = changes.advance(changes.start(width), rows.values, None)[0][:, -1]
-            n_sound = np.count_nonzero(verdicts == SOUND)
-            if n_sound <= np.count_nonzero(verdicts == OVERLAPPING):
-                changes = replace(changes, has_range=False)
-                _warn_of_bars(rows, verdicts, "BarReturns uses the closes alone.")
-        elif width != 4:
-            self._warn_unused_columns(rows.values, "Name the columns close, high and low.")
+        if changes.has_range:
+            changes = _screened(changes, rows)
         self._begin(changes, rows)
         return self
+
+    def _with_wanted_fields(self, rows: Rows) -> Rows:
+        if rows.names is None:
+            self._warn_unused_columns(rows.values, "Name the columns close, high and low.")
+            return rows
+        n_sides = ("high" in rows.names) + ("low" in rows.names)
+        if n_sides == 1 and self.measure is not None:
+            warn("X has only one of high and low, so BarReturns uses the closes alone.")
+        wanted = PRICES if n_sides == 2 and self.measure is not None else PRICES[:1]
+        wanted += INPUTS if self.inputs else ()
+        if unused := [name for name in INPUTS[1:] if name in rows.names and name not in wanted]:
+            warn(
+                f"The column {' and '.join(unused)} of X is not used. Only AutoFuzzyVolatility "
+                "reads it, in PriceVolatility or after BarReturns(inputs=True)."
+            )
+        return with_fields(rows, tuple(name for name in rows.names if name in wanted))
 
     def transform(self, X: Any, *, start: Start = "auto") -> Any:
         """Return each row's ``return`` and any ``range``, from that row and earlier ones only.
@@ -191,58 +234,102 @@ class BarReturns(TimeTransformer):
 
         Returns
         -------
-        ndarray or DataFrame of shape (n_rows, 1) or (n_rows, 2)
+        ndarray or DataFrame of shape (n_rows, n_outputs)
             A DataFrame if `X` has an index or dates, so that they reach the next step.
         """
-        rows, results = self._run(X, start)
-        if self._fitted.has_range:
-            _warn_of_bars(rows, results[:, -1], "Their range is NaN, so models use the closes.")
-        if rows.index is None:
-            return results[:, :-1].copy()
-        return pd.DataFrame(results[:, :-1], rows.index, self.get_feature_names_out())
+        rows = self._transformed(X, start)
+        if rows.index is None and rows.dates is None and not self._fitted.inputs:
+            return rows.values
+        index = (
+            rows.index
+            if rows.dates is None or rows.index is not None
+            else in_zone(rows.dates, rows.zone)
+        )
+        return pd.DataFrame(rows.values, index, self.get_feature_names_out())
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the names of the output columns."""
         self._check_fitted()
-        return np.array(["return", "range"][: 1 + self._fitted.has_range], dtype=object)
+        return np.array(self._names_out(), dtype=object)
+
+    def _names_out(self) -> tuple[str, ...]:
+        return ("return", "range")[: 1 + self._fitted.has_range] + self._fitted.inputs
+
+    def _transformed(self, X: Any, start: Start, *, quietly: bool = False) -> Rows:
+        return self._as_rows(*self._run(X, start), quietly)
+
+    def _take_in(self, X: Any, start: Start) -> tuple[Rows, Rows]:
+        """Update, and return the new rows as they were read and as they are transformed."""
+        rows = self._read_fitted(X)
+        return rows, self._as_rows(rows, self._extend(rows, start), quietly=False)
+
+    def _on_revised(self, training: Rows) -> Self:
+        """Return a copy with the same settings that has seen these training rows, and no others."""
+        other = copy.copy(self)
+        other._begin(replace(self._fitted, inputs=_inputs_of(training)), training)
+        other.inputs = self.inputs or bool(other._fitted.inputs)
+        return other
+
+    def _as_rows(self, rows: Rows, results: Array, quietly: bool) -> Rows:
+        if self._fitted.has_range and not quietly:
+            verdicts = results[:, -1]
+            if rows.dates is not None and self._fitted.reads_dates:  # `fit` has told of these.
+                clock = _clock_of(rows)
+                is_told = self._fitted.skips(clock)
+                if self._fitted.unranged is not None:
+                    is_told |= np.isin(clock, self._fitted.unranged)
+                verdicts = np.where(is_told, SOUND, verdicts)
+            _warn_of_bars(rows, verdicts, "Their range is NaN, so models use the closes.")
+        return replace(rows, values=results[:, :-1].copy(), names=self._names_out())
+
+    def _fields(self) -> tuple[str, ...] | None:
+        """Name the columns of the remembered rows. Release 0.2 saved some without names."""
+        return self._column_names() or {1: PRICES[:1], 4: PRICES}.get(self.n_features_in_)
+
+    def _begin(self, fitted: Any, rows: Rows, target: Array | None = None) -> Array:
+        is_series = rows.names == PRICES[:1]
+        return super()._begin(fitted, replace(rows, names=None) if is_series else rows, target)
 
     def _read_fitted(self, X: Any) -> Rows:
         self._check_fitted()
-        rows = super()._read_fitted(bar_rows(X, self.n_features_in_))
+        known, fields = self._history.blocks[-1].dates, self._fields()
+        rows = price_rows(X, None if known is None else known[-1])
+        # One column of a bare array need not be the close of the bars that were fitted.
+        is_bare = rows.index is None and rows.dates is None and rows.values.shape[1] == 1
+        if fields and rows.names and not is_bare:
+            rows = with_fields(rows, fields)
+        rows = super()._read_fitted(replace(rows, names=None) if is_bare else rows)
         self._fitted.check_prices(rows)
         return rows
 
 
-def bar_rows(X: Any, n_wanted: int = len(FIELDS)) -> Rows:
-    """Read the close, and as many of the high, low and open as there are and are wanted."""
-    X = to_pandas(X)
-    if isinstance(X, pd.DataFrame):
-        X = index_by_date_column(X)
-        if X.shape[1] > 1 and not all(isinstance(label, int | np.integer) for label in X):
-            X = _named_fields(X, n_wanted)
-    rows = read_rows(X)
-    if rows.values.shape[1] == 1:
-        return replace(rows, names=None)
-    if rows.values.shape[1] == 4 and rows.names is None:
-        return replace(rows, values=np.ascontiguousarray(rows.values[:, [3, 1, 2, 0]]))
-    return rows
+def _inputs_of(rows: Rows) -> tuple[str, ...]:
+    return tuple(name for name in rows.names or () if name in INPUTS)
 
 
-def _named_fields(frame: pd.DataFrame, n_wanted: int) -> pd.DataFrame:
-    places: dict[str, list[int]] = {field: [] for field in FIELDS}
-    for at, label in enumerate(frame.columns):
-        for part in label if isinstance(label, tuple) else (label,):
-            places.get(str(part).strip().lower(), []).append(at)
-    if len(places["close"]) != 1 or max(map(len, places.values())) > 1:
-        raise ValueError(
-            "BarReturns needs the bars of one instrument: one column named close, and at most one "
-            f"each of open, high and low. X has {list(frame.columns)[:12]}."
-        )
-    if n_wanted > 1 and bool(places["high"]) != bool(places["low"]):
-        warn("X has only one of high and low, so BarReturns uses the closes alone.")
-    fields = FIELDS[:n_wanted] if places["high"] and places["low"] else FIELDS[:1]
-    found = {field: places[field][0] for field in fields if places[field]}
-    return frame.iloc[:, list(found.values())].set_axis(list(found), axis=1)
+def _clock_of(rows: Rows) -> Dates:
+    assert rows.dates is not None
+    return on_clock(rows.dates, rows.zone)
+
+
+def _screened(changes: BarChanges, rows: Rows) -> BarChanges:
+    """Give up the range, or that of some training bars, if their highs and lows are faulty."""
+    verdicts = changes.advance(screening.initial_state(), rows.values, None)[0][:, -1]
+    if np.count_nonzero(verdicts == SOUND) <= np.count_nonzero(verdicts == OVERLAPPING):
+        _warn_of_bars(rows, verdicts, "The closes alone are used.")
+        return replace(changes, has_range=False)
+    if not (faulty := otherwise_adjusted(rows)).any():
+        return changes
+    keeps_some = rows.dates is not None and faulty.mean() < 0.5
+    first, last = np.flatnonzero(faulty)[[0, -1]]
+    warn(
+        f"{faulty.sum():,} bars from {rows.label(first)} to {rows.label(last)} have no usable "
+        "range: their close keeps to one side of the high and low, which are adjusted otherwise. "
+        + ("Their range is left out." if keeps_some else "The closes alone are used.")
+    )
+    if keeps_some:
+        return replace(changes, unranged=_clock_of(rows)[faulty])
+    return replace(changes, has_range=False)
 
 
 def _warn_of_bars(rows: Rows, verdicts: Array, outcome: str) -> None:

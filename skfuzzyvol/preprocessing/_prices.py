@@ -7,6 +7,7 @@ import pandas as pd
 
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._timeline.calendar import on_clock
+from skfuzzyvol._timeline.schedule import are_intraday
 from skfuzzyvol._typing import Dates
 from skfuzzyvol._warn import warn
 
@@ -24,6 +25,11 @@ def read_skipped(skip: Any, rows: Rows) -> Dates | None:
         raise ValueError(f"skip must list dates, such as '2020-08-31'. {error}") from None
     local = [each.tz_convert(rows.zone).tz_localize(None) if each.tz else each for each in stamps]
     skipped, clock = pd.DatetimeIndex(local).values, on_clock(rows.dates, rows.zone)
+    if not are_intraday(clock):  # A daily bar is named by its day, at whatever hour it is stamped.
+        days, named = clock.astype("M8[D]"), skipped.astype("M8[D]")
+        places = np.minimum(days.searchsorted(named), len(days) - 1)
+        is_meant = (skipped == named) | (days[places] == named)
+        skipped = np.where(is_meant, named + (clock - days)[places], skipped)
     # A date outside the rows may belong to another fold, or to rows that are yet to come.
     absent = skipped[(skipped > clock[0]) & (skipped < clock[-1]) & ~np.isin(skipped, clock)]
     if len(absent):

@@ -181,7 +181,7 @@ def test_a_holiday_and_a_close_that_is_not_yet_there_draw_no_warning():
 @pytest.mark.parametrize(
     ("download", "message"),
     [
-        (BARS[::-1], "out of order"),
+        (BARS.sample(frac=1, random_state=0), "out of order"),
         (BARS.mask(BARS.iloc[-1, 3] == BARS, -1.0), "positive"),
         (simulated_bars(seed=1), "another instrument"),
         (BARS.reset_index(drop=True), "dates"),

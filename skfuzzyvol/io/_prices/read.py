@@ -2,18 +2,23 @@
 
 import os
 import re
-import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_choice, check_flag
-from skfuzzyvol.exceptions import DataWarning
-from skfuzzyvol.io._prices.source import read_grids
-from skfuzzyvol.prices.tables.instruments import Options, read_instruments
+from skfuzzyvol._timeline import Rows
+from skfuzzyvol._timeline.calendar import in_zone
+from skfuzzyvol._timeline.stamps import trading_days
+from skfuzzyvol._warn import warn
+from skfuzzyvol.io._prices.source import NO_TABLE, read_grids
+from skfuzzyvol.prices import days
+from skfuzzyvol.prices.fields import frame_of
+from skfuzzyvol.prices.tables.instruments import Instrument, Options, read_instruments
 from skfuzzyvol.prices.tables.names import listing
 from skfuzzyvol.prices.tables.table import Table, find_table
 
@@ -98,11 +103,13 @@ def read_prices(
     """
     spelling = date_column, date_format, decimal
     options = Options(column, instrument, *spelling, duplicates, sheet, encoding, require_dates)
-    [(_, heading, frame)] = _read(path, options, bars=False, several=False)
-    return frame["close"].rename(heading)
+    [found] = _read(path, options, bars=False, several=False)
+    return frame_of(found.rows)["close"].rename(found.heading)
 
 
-def read_bars(path: File, *, instrument: str | None = None, **options: Any) -> pd.DataFrame:
+def read_bars(
+    path: File, *, instrument: str | None = None, volume: bool = False, **options: Any
+) -> pd.DataFrame:
     r"""Read the open, high, low and close of one instrument.
 
     Where the close is an adjusted one, the others are multiplied by ``adjusted close / close``.
@@ -111,6 +118,8 @@ def read_bars(path: File, *, instrument: str | None = None, **options: Any) -> p
     ----------
     path, instrument, **options
         As in `read_prices`, whose errors and warnings apply too. `column` names the close.
+    volume : bool, default=False
+        Add the column ``volume`` if the file has one, which `PriceVolatility` then uses.
 
     Returns
     -------
@@ -127,13 +136,18 @@ def read_bars(path: File, *, instrument: str | None = None, **options: Any) -> p
     ...     read_bars(path).to_dict("records")
     [{'high': 6.0, 'low': 4.0, 'close': 5.0}]
     """
-    return _read(path, Options(instrument=instrument, **options), bars=True, several=False)[0][2]
+    checked = Options(instrument=instrument, **options)
+    return frame_of(_read(path, checked, several=False, inputs=_inputs(volume))[0].rows)
 
 
 def read_panel(
-    path_or_paths: File | Iterable[File], *, bars: bool = False, **options: Any
+    path_or_paths: File | Iterable[File],
+    *,
+    bars: bool = False,
+    volume: bool = False,
+    **options: Any,
 ) -> pd.DataFrame | dict[str, pd.DataFrame]:
-    r"""Read every instrument of one file or of several.
+    r"""Read every instrument of one file, of several or of a folder.
 
     A file may be long, with a column that names each row's instrument, or wide, with columns for
     each. One whose only close stands among volumes and other figures holds a single instrument,
@@ -142,9 +156,12 @@ def read_panel(
     Parameters
     ----------
     path_or_paths : str, path or iterable of them
-        The files.
+        Files or folders. A folder stands for the tables in it, by the endings of their names,
+        without hidden files and subfolders.
     bars : bool, default=False
         Return each instrument's bars.
+    volume : bool, default=False
+        With `bars`, add the volume as `read_bars` does.
     **options
         As in `read_prices`, for every file.
 
@@ -153,6 +170,7 @@ def read_panel(
     DataFrame or dict
         The closes by date, with a column per instrument and NaN where it has no price. With
         ``bars=True``, a dict from each instrument to its frame as `read_bars` gives it.
+        Daily closes that are stamped at different times are aligned by their trading day.
 
     Examples
     --------
@@ -164,41 +182,126 @@ def read_panel(
     [{'A': 10.5, 'B': 7.5}]
     """
     check_flag("bars", bars)
-    paths = [path_or_paths] if isinstance(path_or_paths, str | os.PathLike) else path_or_paths
+    if _inputs(volume) and not bars:
+        raise ValueError(
+            "volume=True needs bars=True, since a frame of closes has no place for it."
+        )
+    found = _read_all(path_or_paths, Options(**options), None, bars=bars, inputs=_inputs(volume))
+    return {name: frame_of(rows) for name, rows in found.items()} if bars else _side_by_side(found)
+
+
+def read_files(
+    paths: File | Iterable[File],
+    failures: dict[Path, Exception] | None = None,
+    *,
+    inputs: Collection[str] = (),
+    **options: Any,
+) -> dict[str, pd.DataFrame]:
+    """Return each instrument's bars, with those optional `inputs` that its file has.
+
+    Given `failures`, a file that cannot be read is noted there, and the others are still read.
+    """
+    found = _read_all(paths, Options(**options), failures, inputs=inputs)
+    return {name: frame_of(rows) for name, rows in found.items()}
+
+
+def files_in(paths: File | Iterable[File]) -> list[Path]:
+    """List the files, with the tables of a folder in its place, by name."""
     files = []
-    for path in paths:
-        files.append((Path(path), _read(path, Options(**options), bars=bars, several=True)))
+    for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        if not (path := Path(given).expanduser()).is_dir():
+            files.append(path)
+        elif tables := sorted(filter(_is_table, path.iterdir())):
+            files += tables
+        else:
+            raise ValueError(f"{given}: This folder has no tables, such as .csv or .xlsx files.")
     if not files:
         raise ValueError("path_or_paths names no file.")
-    counts = Counter(name for _, found in files for name, _, _ in found)
-    frames: dict[str, pd.DataFrame] = {}
+    return files
+
+
+def _is_table(path: Path) -> bool:
+    # A spreadsheet marks an open workbook by a file whose name begins with ~$.
+    is_aside = path.name.startswith((".", "~$")) or NO_TABLE.search(path.name)
+    return not is_aside and file_stem(path) != path.name and path.is_file()
+
+
+def _inputs(volume: bool) -> tuple[str, ...]:
+    check_flag("volume", volume)
+    return ("volume",) * bool(volume)
+
+
+def _read_all(
+    paths: File | Iterable[File],
+    options: Options,
+    failures: dict[Path, Exception] | None,
+    **what: Any,
+) -> dict[str, Rows]:
+    files = []
+    for path in files_in(paths):
+        try:
+            files.append((path, _read(path, options, several=True, **what)))
+        except (ValueError, OSError) as error:
+            if failures is None:
+                raise
+            failures[path] = error
+    counts = Counter(each.name for _, found in files for each in found)
+    instruments: dict[str, Rows] = {}
     for path, found in files:
-        for name, _, frame in found:
+        for name, _, rows, _ in found:
             # A heading that files share, such as "value", does not tell them apart.
             name = file_stem(path) if counts[name] > 1 and len(found) == 1 else name
-            if frames.setdefault(name, frame) is not frame:
-                raise ValueError(
+            if instruments.setdefault(name, rows) is not rows:
+                clash = ValueError(
                     f"{path.name}: {name!r} is in an earlier file too. Read them apart."
                 )
-    if bars:
-        return frames
-    if len({str(frame.index.dtype) for frame in frames.values()}) > 1:
-        raise ValueError("Only some of the files have dates, or times in UTC. Pass bars=True.")
-    closes = pd.concat({name: frame["close"] for name, frame in frames.items()}, axis=1, sort=True)
-    return closes.rename_axis(columns="instrument")
+                if failures is None:
+                    raise clash
+                failures[path] = clash
+    return instruments
 
 
-def _read(path: File, options: Options, **what: bool) -> list[tuple[str, str, pd.DataFrame]]:
+def _read(path: File, options: Options, **what: Any) -> list[Instrument]:
     file, remarks = Path(path).expanduser(), list[str]()
+    if file.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Name a file, or use read_panel for all.")
     try:
-        found = read_instruments(
-            _choose_table(file, options), options, remarks, stem=file_stem(file), **what
-        )
+        table = _choose_table(file, options)
+        found = read_instruments(table, options, remarks, stem=file_stem(file), **what)
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from None
+    found = [each._replace(rows=_settled(each.rows, remarks)) for each in found]
     for remark in dict.fromkeys(remarks):
-        warnings.warn(f"{file.name}: {remark}", DataWarning, stacklevel=3)
+        warn(f"{file.name}: {remark}")
     return found
+
+
+def _settled(rows: Rows, remarks: list[str]) -> Rows:
+    # Returns cannot be merged as prices are.
+    return days.without_repeat(rows, remarks.append) if rows.values[:, 0].min() > 0 else rows
+
+
+def _side_by_side(found: dict[str, Rows]) -> pd.DataFrame:
+    """Return the closes on the union of their dates."""
+    if len({(rows.dates is None, rows.zone) for rows in found.values()}) > 1:
+        raise ValueError("Only some of the files have dates, or times in UTC. Pass bars=True.")
+    first = next(iter(found.values()))
+    stamps = [np.arange(len(r)) if r.dates is None else r.dates for r in found.values()]
+    distinct = list({each.tobytes(): each for each in stamps}.values())
+    if first.dates is not None and len(distinct) > 1 and first.zone is None:
+        every = np.concatenate(distinct)
+        if np.ptp(every - every.astype("M8[D]")):
+            by_day = [trading_days(pd.DatetimeIndex(each)).astype("M8[us]") for each in stamps]
+            if all((each[1:] > each[:-1]).all() for each in by_day):
+                stamps = distinct = by_day
+    union = np.unique(np.concatenate(distinct))
+    closes = np.full((len(found), len(union)), np.nan)
+    for column, own, rows in zip(closes, stamps, found.values(), strict=True):
+        column[slice(None) if len(own) == len(union) else union.searchsorted(own)] = rows.values[
+            :, 0
+        ]
+    index = None if first.dates is None else in_zone(union, first.zone).rename("date")
+    return pd.DataFrame(closes.T, index, pd.Index(list(found), name="instrument"), copy=False)
 
 
 def file_stem(path: Path) -> str:

@@ -25,7 +25,7 @@ _MARKS = {
 }
 _CODE_PAGES = "cp1252 cp1251 cp1250 cp1254 cp1253 cp866 koi8_r gb18030 cp932 cp949 cp950"
 _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_NO_TABLE = re.compile(r"/$|(^|/)(\.|__MACOSX|read_?me|licen[cs]e)|\.pdf$", re.IGNORECASE)
+NO_TABLE = re.compile(r"/$|(^|/)(\.|__MACOSX|read_?me|licen[cs]e)|\.pdf$", re.IGNORECASE)
 
 
 def read_grids(
@@ -94,7 +94,7 @@ def _unzip(content: bytes, is_inner: bool = False) -> bytes:
                     part = _read("The unpacked workbook", packed.open(name))
                     copy.writestr(name, part.replace(b' t="e"', b' t="str"'))
             return book.getvalue()
-        names = [name for name in packed.namelist() if not _NO_TABLE.search(name)]
+        names = [name for name in packed.namelist() if not NO_TABLE.search(name)]
         if len(names) != 1 or is_inner:
             raise _Refusal(
                 f"The archive holds {len(names) + is_inner} files. Unpack the table first."

@@ -1,5 +1,6 @@
 """Choose the columns of the dates, the times, the closes and the rest of the bars."""
 
+import re
 from functools import partial
 from itertools import takewhile
 
@@ -64,7 +65,7 @@ class Prices:
                     at for at in self.columns if (dates < at < twin) or twin < dates < at
                 ]
         fields = {at: self._field(at) for at in every}
-        self.fields = names.shield_tickers(fields) | self._unnamed_bars()
+        self.fields = names.in_plain_words(names.shield_tickers(fields)) | self._unnamed_bars()
         priced = [table.main_name(at) for at in self.columns if self.is_named(at)]
         self._is_stacked = len(set(priced)) < len(priced)
         self._about: dict[str, list[int]] = {}
@@ -79,7 +80,7 @@ class Prices:
         """Narrow columns down to those with the best claim to be the close."""
         table = self.table
         # A price that is faulty or empty must be reported, not passed over for an unknown column.
-        named = [at for at in columns if words(table.names[at]) & PRICE_WORDS]
+        named = [at for at in columns if self.is_named(at)]
         filled = [at for at in columns if table.holds(at, has_digit)]
         columns = filled if set(named) & set(filled) else sorted({*filled, *named})
         most = max((len(set(table.values[at])) for at in named), default=0)
@@ -113,10 +114,56 @@ class Prices:
 
     def passed_over(self, closes: list[int]) -> list[str]:
         """Return the columns of a wide table that may be instruments, but for their names."""
-        if len(closes) < 2 or all(map(self.is_named, closes)) or self._is_stacked:
+        table, others = self.table, sorted(set(self.columns) - set(closes))
+        if self._is_stacked or (len(closes) > 1 and all(map(self.is_named, closes))):
             return []
-        others = [at for at in set(self.columns) - set(closes) if self.table.holds(at, is_number)]
-        return [self.table.names[at] for at in sorted(others) if not self._is_label(at)]
+        if len(closes) == 1:
+            if not names.may_be_ticker(self.fields[closes[0]]) or len(self._sides(others)) > 1:
+                return []
+            # Beside NAV, an unknown name may be a ticker. Beside an unknown name, VOL may.
+            is_named = self.is_named(closes[0])
+            others = [
+                at
+                for at in others
+                if names.may_be_ticker(name := self.fields[at])
+                and (
+                    not words(name) & names.KNOWN if is_named else name.isupper() and len(name) < 5
+                )
+            ]
+        numeric = [at for at in others if table.holds(at, is_number)]
+        return [table.names[at] for at in numeric if not self._is_label(at)]
+
+    def rival(self, close: int) -> int | None:
+        """Return a column whose name holds the close's, and that behaves as its adjusted form."""
+        table, name = self.table, names.essence(self.fields[close])
+        if self._is_stacked or not self.is_named(close) or names.is_adjusted(self.fields[close]):
+            return None
+        for at in self.columns:
+            if name in (other := names.essence(self.fields[at])) and other != name:
+                cells = [[rough_value(cell(row, c)) for c in (at, close)] for row in table.sample]
+                ratios = np.array([a / b for a, b in cells if a > 0 and b > 0])
+                # An adjustment is a factor that seldom changes, and is 1 at one end.
+                is_steady = len(ratios) > 9 and np.mean(np.abs(np.diff(ratios)) < 1e-3) > 0.5
+                if is_steady and 1 in ratios[[0, -1]] and np.median(np.abs(ratios - 1)) > 0.01:
+                    return at
+        return None
+
+    def inputs(self, close: int) -> dict[str, int]:
+        """Return the volume and the implied volatilities that go with a close."""
+        beside = self._beside(close) if self._is_stacked else self.columns
+        found: dict[str, int] = {}
+        # An adjusted close goes with an adjusted volume, and a plain name beats "Quote volume".
+        is_adjusted = names.is_adjusted(self.fields[close])
+        for at in sorted(
+            (at for at in beside if at != close and self.table.values[at]),
+            key=lambda at: (
+                self._subject(at) not in ("", self._subject(close)),
+                names.is_adjusted(self.fields[at]) != is_adjusted,
+            ),
+        ):
+            if field := names.input_named(self.fields[at]):
+                found.setdefault(field, at)
+        return found
 
     def runner_up(self, close: int) -> int | None:
         """Return the column named as a price that would be read without this one, if any."""
@@ -177,7 +224,9 @@ class Prices:
         if (name := self.table.main_name(column)) in labels:
             labels.remove(name)
         labels = [label for label in labels if not words(label) <= QUALIFIERS]
-        return " ".join([*labels, names.subject(self.fields[column])]).strip()
+        field = self.fields[column]
+        is_input = names.input_named(field) in ("implied", "market_implied")
+        return " ".join([*labels, "" if is_input else names.subject(field)]).strip()
 
     def _unnamed_bars(self) -> dict[int, str]:
         """Name the first four numbers of a file without a header, if they behave as bars."""
@@ -209,6 +258,8 @@ class Prices:
             return not words(table.names[column]) & PRICE_WORDS
         if table.holds(column, is_date):
             return True
+        if table.header and _is_counter(table.main_name(column), values):
+            return True
         rows = (at - table.start for at in table.grid.spread(table.start))
         numbers = [(cell(row, column), at) for row, at in zip(table.sample, rows, strict=True)][:50]
         counts = any(all(text == str(first + at) for text, at in numbers) for first in (0, 1))
@@ -216,6 +267,17 @@ class Prices:
         may_be_cut = not table.header and table.grid.separator in (",", " ")
         constant = not may_be_cut and len(set(values)) == 1 and values[0].isdecimal()
         return len(numbers) > 2 and (counts or constant)
+
+
+def _is_counter(name: str, values: list[str]) -> bool:
+    """Tell row numbers that were saved with a table, though it was filtered or sorted first."""
+    if not (len(values) > 2 and all(map(str.isdecimal, values))):
+        return False
+    steps = np.diff([float(text) for text in values])
+    is_unnamed = re.fullmatch(r"|unnamed \d+|index|level \d|rows?|row names|1", names.essence(name))
+    if is_unnamed and len(set(values)) == len(values):
+        return True
+    return len(steps) > 9 and bool((steps > 0).all()) and np.ptp(steps) <= 1
 
 
 def _terse_dates(table: Table) -> list[int]:
@@ -229,6 +291,11 @@ def _terse_dates(table: Table) -> list[int]:
         if any(
             name & DATE and name <= DATE | TIME | {"trade"} for name in map(words, table.labels(at))
         )
+    ]
+    named += [
+        at
+        for at in columns
+        if table.main_name(at) in names.VENDOR_DATES and len(table.values[at][0]) > 8
     ]
     is_first = len(every) > 1 and not words(table.names[0]) & names.KNOWN
     is_first = is_first and may_be_dates(table.values[0])

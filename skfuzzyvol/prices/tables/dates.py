@@ -50,6 +50,10 @@ _NO_CLOCK = (0.0, 0)
 _ORDERS = ("dmy", "mdy", "ymd")
 
 
+class AmbiguousDates(ValueError):
+    """The day and the month could be either way round."""
+
+
 def is_date(cell: str, date_format: str | None = None) -> bool:
     """Tell whether a cell has the shape of a date, valid or not."""
     if date_format and _by_format(cell, date_format):
@@ -95,9 +99,17 @@ def split_minutes(blocks: list[Array], lines: Array, sample: list[str]) -> tuple
 
 
 def parse_dates(
-    cells: Cells, minutes: Array, times: Cells | None, date_format: str | None, spelled: bool
+    cells: Cells,
+    minutes: Array,
+    times: Cells | None,
+    date_format: str | None,
+    spelled: bool,
+    near: np.datetime64 | None = None,
 ) -> pd.DatetimeIndex:
-    """Read a column of dates, and add a column of times if the dates have none."""
+    """Read a column of dates, and add a column of times if the dates have none.
+
+    Dates that read in two orders are refused, unless they are known to lie `near` some date.
+    """
     clocks = np.zeros((len(cells.texts), 2))
     if spelled or date_format:
         days, found = zip(*map(_split_clock, cells.texts), strict=True)
@@ -108,7 +120,9 @@ def parse_dates(
             place = cells.place(dates.isna().argmax())
             raise ValueError(f"{place} does not fit date_format={date_format!r}.")
     else:
-        dates = _from_fields(list(map(_fields, days)), cells) if spelled else _from_terse(cells)
+        dates = (
+            _from_fields(list(map(_fields, days)), cells, near) if spelled else _from_terse(cells)
+        )
     codes = cells.codes
     if times and not clocks[:, 0].any() and not minutes.any() and dates.is_normalized:
         clocks, codes = _read_times(times), times.codes
@@ -205,7 +219,9 @@ def _full_year(year: int) -> int:
     return year if year > 99 else latest - (latest - year) % 100
 
 
-def _from_fields(fields: list[dict[str, tuple[int, int, int]]], cells: Cells) -> pd.DatetimeIndex:
+def _from_fields(
+    fields: list[dict[str, tuple[int, int, int]]], cells: Cells, near: np.datetime64 | None = None
+) -> pd.DatetimeIndex:
     """Return the date of each text, in the one order of the fields that suits them all."""
     place = cells.place
     readings = {
@@ -225,12 +241,14 @@ def _from_fields(fields: list[dict[str, tuple[int, int, int]]], cells: Cells) ->
             "Use one order throughout."
         )
     valid = {order: dates for order, dates in valid.items() if is_sorted(dates)} or valid
+    if near is not None:
+        return min(valid.values(), key=lambda dates: np.abs(dates.values - near).mean())
     dates, *rivals = valid.values()
     if doubts := [(rival != dates).argmax() for rival in rivals if (rival != dates).any()]:
         code = doubts[0]
         meant = " or ".join(dict.fromkeys(f"{each[code]:%d %B %Y}" for each in valid.values()))
         formats = " or ".join(_format_of(cells.texts[code], order) for order in valid)
-        raise ValueError(f"{place(code)} may be {meant}. Pass date_format=, such as {formats}.")
+        raise AmbiguousDates(f"{place(code)} may be {meant}. Pass date_format=, such as {formats}.")
     if not is_sorted(dates):
         swapped = _as_index([_day(d.year, d.day, d.month) or d for d in dates])
         if is_sorted(swapped) and (dates.day > 12).any():

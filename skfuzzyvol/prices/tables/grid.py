@@ -20,7 +20,7 @@ SAMPLE_ROWS = 200
 # Commas and spaces also occur inside numbers and dates, so they lose a tie.
 _SEPARATORS = "\t;|, "
 # What stands between cells and for a line break within one, once the quotation marks are gone.
-_BETWEEN, BREAK = "\x1f", "\v"
+BETWEEN, BREAK = "\x1f", "\v"
 _BLOCK = 2**21  # Bytes at a time, which bounds the memory for work in between.
 # Before version 3.1, pandas gets the last digit of a float right only on request.
 _PARSING = {
@@ -145,8 +145,8 @@ def join_rows(rows: Iterable[Iterable[str]], separator: str | None = None) -> Gr
     """Make a grid of rows that are already split, one for each line."""
     content = io.BytesIO()
     for row in rows:
-        content.write(_BETWEEN.join(row).replace("\n", BREAK).encode() + b"\n")
-    return Grid(content.getvalue().translate(None, b"\0\r"), _BETWEEN, separator)
+        content.write(BETWEEN.join(row).replace("\n", BREAK).encode() + b"\n")
+    return Grid(content.getvalue().translate(None, b"\0\r"), BETWEEN, separator)
 
 
 def unwrap(grid: Grid, date_format: str | None) -> Grid:

@@ -1,19 +1,29 @@
 """Read the instruments of one table."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_choice, check_flag, check_integer
+from skfuzzyvol._timeline import Rows
 from skfuzzyvol._typing import Array
+from skfuzzyvol.prices.fields import adjusted, rows_of
 from skfuzzyvol.prices.tables.columns import Prices, find_date_column, find_time_column
 from skfuzzyvol.prices.tables.labels import group_rows
-from skfuzzyvol.prices.tables.names import TICKER, listing, match, words
+from skfuzzyvol.prices.tables.names import SIDES, TICKER, listing, match, warn_of_inputs, words
 from skfuzzyvol.prices.tables.numbers import is_number
-from skfuzzyvol.prices.tables.rows import dated_rows, put_in_order, read_numbers, undated_rows
+from skfuzzyvol.prices.tables.rows import (
+    dated_rows,
+    in_order,
+    read_input,
+    read_numbers,
+    undated_rows,
+)
 from skfuzzyvol.prices.tables.table import Table, cell
 
 
@@ -53,10 +63,32 @@ class Options:
         check_flag("require_dates", self.require_dates)
 
 
+class Instrument(NamedTuple):
+    """What a table holds of one instrument."""
+
+    name: str
+    heading: str  # of its close
+    rows: Rows
+    lines: Array
+
+
 def read_instruments(
-    table: Table, options: Options, remarks: list[str], *, stem: str, bars: bool, several: bool
-) -> list[tuple[str, str, pd.DataFrame]]:
-    """Return the name, the close's heading and the rows of each instrument that is asked for."""
+    table: Table,
+    options: Options,
+    remarks: list[str],
+    *,
+    several: bool,
+    bars: bool = True,
+    inputs: Collection[str] = (),
+    stem: str = "",
+    near: np.datetime64 | None = None,
+    as_given: bool = False,
+) -> list[Instrument]:
+    """Return each instrument that is asked for, oldest row first and without the empty rows.
+
+    `inputs` names the optional columns to read, and `stem` an instrument without a name. With
+    `as_given` the rows keep their order, and the empty ones stay.
+    """
     wanted = options.instrument
     dates = find_date_column(table, options.date_column, options.date_format)
     if dates is None and options.require_dates:
@@ -70,19 +102,34 @@ def read_instruments(
     if wanted is not None and (name := match(wanted, list(closes))):
         closes, wanted = {name: closes[name]}, None
     columns = list(closes.values())
-    if others := prices.passed_over(columns):
+    is_chosen = len(columns) == 1 and (options.column is not None or options.instrument is not None)
+    if not is_chosen and (others := prices.passed_over(columns)):
         remarks.append(f"By their names, {listing(others)} are not prices. Rename any that are.")
+    if not is_chosen and (rival := prices.rival(columns[0])) is not None:
+        remarks.append(
+            f"{table.names[columns[0]]!r} was read, but {table.names[rival]!r} looks like its "
+            f"adjusted form. Pass column={table.names[rival]!r} to read that instead."
+        )
     if dates is None:
         index = pd.RangeIndex(len(rows := undated_rows(table, columns[0])))
     else:
-        rows, index = dated_rows(table, dates, times, columns, options.date_format, remarks)
+        rows, index = dated_rows(table, dates, times, columns, options.date_format, remarks, near)
     sides = {close: prices.bars(close) if bars else {} for close in columns}
     used = sorted({*columns, *(at for each in sides.values() for at in each.values())})
     numbers = read_numbers(table, rows, used, options.decimal, remarks)
     if all(np.isnan(numbers[close]).all() for close in columns):
         raise ValueError(f"Column {table.names[columns[0]]!r} is empty.")
 
-    spare = sorted(set(prices.columns) - set(used))
+    for close in columns if inputs and (len(columns) == 1 or prices.is_named(columns[0])) else ():
+        for field, at in prices.inputs(close).items():
+            if (
+                field in inputs
+                and (values := read_input(table, rows, at, options.decimal, remarks)) is not None
+            ):
+                sides[close][field], numbers[at] = at, values
+    spare = sorted(set(prices.columns) - set(numbers))
+    if "implied" in inputs:
+        warn_of_inputs([table.names[at] for at in spare], remarks.append)
     guide = pd.Series(reduce(np.fmax, (numbers[close] for close in columns)), index, copy=False)
     groups, change = group_rows(table, rows, spare, guide, wanted, several, remarks)
     if len(groups) > 1 and len(closes) > 1:
@@ -94,41 +141,44 @@ def read_instruments(
             raise ValueError(f"instrument={wanted!r} is not among {listing(list(parts))}.")
         parts = {name: parts[name]}
 
-    found = []
+    found, lines = [], table.grid.lines[rows]
     for name, (close, members) in parts.items():
         priced = ~np.isnan(numbers[close][members])
         if options.column is None and not priced.all():
             remarks += _gaps(prices, close, rows[members[~priced]])
-        if not (kept := members[priced]).size:
+        if not priced.any():
             remarks.append(f"{name!r} has no prices, and was left out.")
             continue
-        fields = sides[close] | {"close": close}
-        frame = pd.DataFrame({side: numbers[at][kept] for side, at in fields.items()}, copy=False)
+        kept = members if as_given else members[priced]
+        own = index if len(kept) == len(index) else index[kept]
+        if not (as_given or (own.is_monotonic_increasing and own.is_unique)):
+            series = pd.Series(numbers[close][kept], own)
+            kept = kept[in_order(series, lines[kept], options.duplicates, change, remarks)]
+            own = index[kept]
+        fields = {side: numbers[at][kept] for side, at in (sides[close] | {"close": close}).items()}
         if "raw" in fields:
-            frame = _adjust(frame, fields["raw"] != close, remarks)
-        if dates is not None:
-            frame.index, lines = index[kept], table.grid.lines[rows[kept]]
-            frame = put_in_order(frame, lines, options.duplicates, change, remarks)
-        found.append((name, table.names[close], frame))
+            fields = _adjust(fields, sides[close]["raw"] != close, remarks)
+        own = pd.RangeIndex(len(kept)) if dates is None else own
+        found.append(Instrument(name, table.names[close], rows_of(fields, own), lines[kept]))
     if not found:
         raise ValueError(f"{name!r} has no prices.")
     return found
 
 
-def _adjust(frame: pd.DataFrame, has_raw_close: bool, remarks: list[str]) -> pd.DataFrame:
+def _adjust(fields: dict[str, Array], has_raw_close: bool, remarks: list[str]) -> dict[str, Array]:
     """Adjust the open, high and low as the close is."""
-    raw, closes = frame.pop("raw"), frame["close"]
     if has_raw_close:
-        scaled = frame.mul(closes / raw.where(raw != 0), axis=0)
-        # Rounding must not put the close outside the range that it touches.
-        return scaled.mask(frame.eq(raw, axis=0), closes, axis=0).assign(close=closes)
-    if ((closes < frame.get("low", np.inf)) | (closes > frame.get("high", -np.inf))).mean() < 0.01:
-        return frame
+        return adjusted(fields, fields["raw"])
+    closes = fields["close"]
+    if (
+        (closes < fields.get("low", np.inf)) | (closes > fields.get("high", -np.inf))
+    ).mean() < 0.01:
+        return fields
     remarks.append(
         "The close is adjusted, but the open, high and low seem not to be, so they were left out. "
         "Add the unadjusted close to have them adjusted."
     )
-    return frame[["close"]]
+    return {name: values for name, values in fields.items() if name not in SIDES}
 
 
 def _gaps(prices: Prices, close: int, empty: Array) -> list[str]:

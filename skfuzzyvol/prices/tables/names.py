@@ -46,8 +46,11 @@ _ADJUSTED_FORMS = re.compile(
     _fold(
         r"\badj(?:usted)?(?=close|price)|(?:(?<=close)|(?<=price))adj(?:usted)?\b|"
         r"\b(?:ajus|ajusté|ajustée|ajustad[oa]|aggiustat[oa]|rettificat[oa]|"
-        r"(?:bereinigt|aangepast|justerad|skorygowan|düzeltilmi|скорректирован)\w*)\b|"
-        r"調整後|调整后|(?<![不未])[前后後]?(?:复权|復權)|수정"
+        r"(?:bereinigt|angepasst|aangepast|gecorrigeerd|juster(?:ad|et|t)|skorygowan|düzeltilmi|"
+        r"скорректирован|скоригован|oikaist|korjatt|korrigált|módosított|kiigazított|"
+        r"disesuaikan|penyesuaian)\w*|just|ber(?=\.))\b|"
+        r"(?<![不未])(?:[經经]?(?:調整|调整|修正)(?:済み?|[後后値])?|[前后後]?(?:复权|復權)|還原|还原)|"
+        r"수정|조정"
     )
 )
 _NEGATION = _vocabulary("not non no nicht не")
@@ -55,6 +58,7 @@ _PREVIOUS = _vocabulary("prev previous prior vortag veille anterior пред")
 _CHANGE = _vocabulary("change chg изм изменение")
 _CLOSE = _vocabulary(
     "close closing schluss schlusskurs clôture cierre fechamento chiusura zamknięcie zamknięcia "
+    "收市 收市价 收市價 收盤 slotprijs stängning záróár "
     "slot slotkoers kapanış закрытие закрытия закр закриття 收盘 收盘价 收盤價 終値 종가 "
     "stängningskurs slutkurs sluttkurs lukkekurs päätöskurssi záró penutupan"
 )
@@ -77,8 +81,29 @@ _OPEN = _vocabulary(
     "eröffnungskurs ouv öppning açılış 开盘 开盘价 開盤價 始値 시가"
 )
 SIDES = {"open": _OPEN, "high": _HIGH, "low": _LOW}
-_OTHER = (_PREVIOUS | _CHANGE).union(
-    _vocabulary("volume vol volumen wolumen turnover umsatz объём оборот %"),
+_VOLUME = _vocabulary(
+    "volume vol volumen volumi wolumen volym volum volyymi hacim объём обсяг 成交量 出来高 거래량"
+)
+_IMPLIED = _vocabulary("implied impl iv ivol impliedvol")
+# Cboe's indices and their peers abroad, with any tenor, as in VIX3M or IV30.
+_LIKE_IMPLIED = re.compile(
+    r"(?:a?iv|vix|vx[a-z]{1,3}|ovx|gvz|rvx|vstoxx|v2tx|vdax|vhsi)(?:\d+[dm]?)?"
+)
+# What the fields are called by vendors whose names are no words. The first marks the vendor.
+_VENDORS = (
+    {
+        "TRDPRC_1": "close",
+        "HIGH_1": "high",
+        "LOW_1": "low",
+        "OPEN_PRC": "open",
+        "ACVOL_UNS": "volume",
+    },
+    {"MID_PRICE": "close", "MID_HIGH": "high", "MID_LOW": "low", "MID_OPEN": "open"},
+    {"c": "close", "h": "high", "l": "low", "o": "open", "v": "volume"},
+)
+VENDOR_DATES = ("t", "window_start")
+_OTHER = (_PREVIOUS | _CHANGE | _VOLUME | _IMPLIED - {"iv"}).union(
+    _vocabulary("turnover umsatz оборот unused %"),
     _vocabulary("dividends splits openint nominal номинал id permno permco gvkey"),
 )
 # What makes another thing of a close, also from a bracket or from the header row above.
@@ -113,6 +138,69 @@ def listing(names: list[str], show: Callable[[str], str] = repr) -> str:
     return ", ".join(map(show, names[:30])) + f" and {len(names) - 30} more" * (len(names) > 30)
 
 
+def identifier(name: str) -> str:
+    """Spell a name as the fields are spelled: "market_implied" of "Market Implied"."""
+    return essence(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).replace(" ", "_")
+
+
+def in_plain_words(names: dict[int, str]) -> dict[int, str]:
+    """Translate the field names of LSEG and Polygon. Their further fields are no prices."""
+    for vendor in _VENDORS:
+        # In capitals, C, H and L are tickers.
+        spelled = {at: name.upper() if len(name) > 1 else name for at, name in names.items()}
+        needed = list(vendor)[: 1 if "TRDPRC_1" in vendor else 3]
+        if set(spelled.values()).issuperset(needed):
+            return {
+                at: vendor.get(spelled[at], name if input_named(name) else "unused")
+                for at, name in names.items()
+            }
+    return names
+
+
+def input_named(name: str) -> str | None:
+    """Return the optional input that a column is named as, if any."""
+    if (field := identifier(name)) in ("implied", "market_implied"):
+        return field
+    own = words(re.sub(r"^\d\. ", "", name)) - words(subject(name)) - _ADJUSTED - {"px"}
+    is_volatility = words(name) & (_IMPLIED | {"hist", "historical", "realized", "realised"})
+    return "volume" if own and own <= _VOLUME and not is_volatility else None
+
+
+def warn_of_inputs(headings: list[str], say: Callable[[str], None]) -> None:
+    """Report columns that look like an implied volatility, but are not named as one."""
+    if alike := [name for name in headings if _looks_implied(name)]:
+        say(
+            f"Column {listing(alike)} looks like an implied volatility, but is not used. Name it "
+            "'implied' if it is the instrument's own, or 'market_implied' if it is the market's."
+        )
+
+
+@lru_cache(maxsize=4096)
+def _looks_implied(name: str) -> bool:
+    parts = words(name)
+    return not input_named(name) and bool(
+        parts & _IMPLIED or any(map(_LIKE_IMPLIED.fullmatch, parts))
+    )
+
+
+def is_close(name: str) -> bool:
+    """Tell whether a name says that it is a close, in any language."""
+    return bool(words(name) & _CLOSE) or name.upper() == "TRDPRC_1"
+
+
+def may_be_bars(names: list[str]) -> bool:
+    """Tell whether columns without a close are yet the fields of one instrument."""
+    fields = [words(name) for name in in_plain_words(dict(enumerate(names))).values()]
+    return all(any(field & side for field in fields) for side in (_HIGH, _LOW, PRICE_WORDS))
+
+
+def may_be_ticker(name: str) -> bool:
+    """Tell a name such as NAV, PX or VOL, which is a field in one table and a ticker in another."""
+    return bool(TICKER_LIKE.fullmatch(name.swapcase() if name.islower() else name)) and not words(
+        name
+    ) & (_CLOSE | {"price"})
+
+
 def shield_tickers(names: dict[int, str]) -> dict[int, str]:
     """Make another word of the ticker LOW or OPEN, given a name such as "LOW.Close"."""
     for name in [name for name in names.values() if words(name) & _CLOSE and not name.isupper()]:
@@ -123,7 +211,7 @@ def shield_tickers(names: dict[int, str]) -> dict[int, str]:
 
 def subject(name: str) -> str:
     """Return what a name is about: "AAPL" of "AAPL.Close", and nothing of "2. Adj High (USD)"."""
-    fields = PRICE_WORDS.union(*SIDES.values(), _FILLER, {"day", "plus", "en"})
+    fields = PRICE_WORDS.union(*SIDES.values(), _FILLER, _VOLUME, {"day", "plus", "en"})
     parts = re.split(r"([\W_]+)", re.sub(r"^\d[ab]?\. ", "", name))
     kept = "".join(part for part in parts if not words(part) or words(part) - fields)
     return kept.replace(_SHIELD, "").strip(" ._-/:*,'()[]<>")

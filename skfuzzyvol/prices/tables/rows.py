@@ -1,6 +1,8 @@
 """Tell the rows of data from notes, read their dates and numbers, and put them in order."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from skfuzzyvol.prices.tables.numbers import is_missing, is_number, marks_shown_
 from skfuzzyvol.prices.tables.table import Table, cell, check_split, has_digit
 
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
+_MULTIPLES = {"K": 1e3, "k": 1e3, "M": 1e6, "B": 1e9}
 
 
 def undated_rows(table: Table, close: int) -> Array:
@@ -30,6 +33,7 @@ def dated_rows(
     closes: list[int],
     date_format: str | None,
     remarks: list[str],
+    near: np.datetime64 | None = None,
 ) -> tuple[Array, pd.DatetimeIndex]:
     """Return the rows of data and their dates, leaving out notes, totals and repeated headers."""
     grid, sample = table.grid, table.values[dates]
@@ -52,7 +56,7 @@ def dated_rows(
     table.check_widths(rows[grid.widths[rows] > 1])
     clocks = None if times is None else next(grid.cells(rows, [times]))
     # The dates of empty rows are read too, since they help to tell day from month.
-    index = parse_dates(cells[dated], minutes[dated], clocks, date_format, spelled)
+    index = parse_dates(cells[dated], minutes[dated], clocks, date_format, spelled, near)
     return rows, index.rename("date")
 
 
@@ -122,13 +126,28 @@ def read_numbers(
     return found
 
 
-def put_in_order(
-    frame: pd.DataFrame, lines: Array, duplicates: str, change: str, remarks: list[str]
-) -> pd.DataFrame:
-    """Return one row per date, oldest first. `change` says if rows differ in what they quote."""
-    dates, closes = frame.index, frame["close"]
-    if dates.is_monotonic_increasing and dates.is_unique:
-        return frame
+def read_input(
+    table: Table, rows: Array, column: int, decimal: str | None, remarks: list[str]
+) -> Array | None:
+    """Read a volume, such as 1.5M, or an implied volatility. A faulty one is left out."""
+    with suppress(ValueError):
+        return read_numbers(table, rows, [column], decimal, remarks)[column]
+    cells = next(table.grid.cells(rows, [column]))
+    shown = marks_shown_by({text for row in table.sample for text in row})
+    texts = [text[:-1].strip() if text[-1:] in _MULTIPLES else text for text in cells.texts]
+    try:
+        values = parse_numbers(replace(cells, texts=texts), decimal, shown, by_commas=True)
+    except ValueError as error:
+        remarks.append(f"Column {table.names[column]!r} was left out: {error}")
+        return None
+    return values * cells.map(lambda text: _MULTIPLES.get(text[-1:], 1), float)
+
+
+def in_order(
+    closes: pd.Series, lines: Array, duplicates: str, change: str, remarks: list[str]
+) -> Array:
+    """Return the place of one row per date, oldest first. `change` says if a label changes."""
+    dates = closes.index
     clashes = closes != closes.groupby(level=0).transform("first")
     if clashes.any() and (change or duplicates == "error"):
         second = int(clashes.argmax())
@@ -151,4 +170,5 @@ def put_in_order(
             f"The dates are out of order between lines {lines[turn]} and {lines[turn + 1]}. The "
             "rows were sorted; check for a mistyped date."
         )
-    return frame[~dates.duplicated("last" if duplicates == "last" else "first")].sort_index()
+    kept = np.flatnonzero(~dates.duplicated("last" if duplicates == "last" else "first"))
+    return kept[dates[kept].argsort()]

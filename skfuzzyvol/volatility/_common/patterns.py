@@ -21,7 +21,7 @@ from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, VarianceFit
 from skfuzzyvol.volatility._common.halts import LONGEST_LULL, in_halts, runs
 from skfuzzyvol.volatility._common.training import THIN
 
-_MARK_MISSING = (
+MARK_MISSING = (
     "If not, mark the row missing: set that return to NaN, or pass its date as skip= to "
     "LogReturns, BarReturns or PriceVolatility."
 )
@@ -37,7 +37,7 @@ def warn_of_patterns(rows: Rows) -> None:
     """Look for impossible returns, zeros, a change of spacing and columns that are bars."""
     found = survey(rows, RECENT)
     if found.n_suspects:
-        warn_of_jumps(rows, rows.values[:, 0], _MARK_MISSING)
+        warn_of_jumps(rows, rows.values[:, 0], MARK_MISSING)
     _look_closer(rows, found, is_thin=False)
     if found.longest_days > _CLOSED_FOR_LONG:
         warn_of_hole(rows, _CLOSED_FOR_LONG)
@@ -66,7 +66,7 @@ def _look_closer(rows: Rows, found: Survey, is_thin: bool) -> None:
     if found.longest_standstill >= LONGEST_LULL:
         _warn_of_standstill(rows)
     if found.spacing_varies and rows.dates is not None:
-        warn_of_spacing(rows.dates)
+        warn_of_spacing(rows.dates[~np.isnan(rows.values[:, 0])])
 
 
 def _warn_of_sizes(rows: Rows, results: Array, fitted: VarianceFit) -> None:
@@ -77,9 +77,9 @@ def _warn_of_sizes(rows: Rows, results: Array, fitted: VarianceFit) -> None:
     sizes = np.abs(shocks[np.abs(shocks) > 0]) if len(rows) >= 10 else shocks[:0]
     # A few rows cannot tell their own typical size, so the forecast tells it.
     if len(sizes) >= 40:
-        warn_of_jumps(rows, returns, _MARK_MISSING)
+        warn_of_jumps(rows, returns, MARK_MISSING)
     else:
-        warn_of_jumps(rows, shocks, _MARK_MISSING, typical)
+        warn_of_jumps(rows, shocks, MARK_MISSING, typical)
     if len(sizes) >= 10:
         moves = np.abs(np.diff(returns[np.abs(returns) > 0][:40]))
         ratio = np.median(moves) / typical

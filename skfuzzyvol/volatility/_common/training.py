@@ -21,6 +21,7 @@ class Training(NamedTuple):
     names: tuple[str, ...]
     target: Array | None
     exchange: str | None = None
+    zone: str | None = None
 
     @property
     def schedule(self) -> Schedule | None:
@@ -38,7 +39,7 @@ class Training(NamedTuple):
             target = None if target is None else target[~halted]
         names = tuple(rows.names or numbered_names(values.shape[1]))
         clock = None if dates is None else on_clock(dates, rows.zone)
-        return cls(values, clock, names, target, rows.exchange)
+        return cls(values, clock, names, target, rows.exchange, rows.zone)
 
     def dates_to_filter(self) -> Dates | None:
         """Return the dates as `filter` takes them, with a stand-in for that of the next row."""

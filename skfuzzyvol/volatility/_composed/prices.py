@@ -11,54 +11,52 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from skfuzzyvol._checks import check_choice
 from skfuzzyvol._estimator import Estimator
-from skfuzzyvol._record import Record
-from skfuzzyvol._timeline import Start
-from skfuzzyvol._timeline.calendar import in_zone, stamp_text
-from skfuzzyvol._timeline.history import Block
-from skfuzzyvol._typing import Array
+from skfuzzyvol._timeline import Rows, Start, TimeTransformer, read_target
+from skfuzzyvol._timeline.calendar import in_zone
+from skfuzzyvol._timeline.exchanges import sessions
+from skfuzzyvol._timeline.faults import find_jumps, warn_of_jumps
+from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol._warn import warn
 from skfuzzyvol.preprocessing import BarReturns
-from skfuzzyvol.preprocessing._bar_returns import FIELDS, bar_rows
+from skfuzzyvol.prices import days
+from skfuzzyvol.prices.door import bars_of, in_order, settled
+from skfuzzyvol.prices.faults import at_lower_frequency
+from skfuzzyvol.prices.frames import price_rows
+from skfuzzyvol.volatility._common.fit import VARIANCE
+from skfuzzyvol.volatility._common.patterns import MARK_MISSING
+from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._composed.auto import AutoFuzzyVolatility
-from skfuzzyvol.volatility._composed.downloads import (
-    Reconciled,
-    missed_days,
-    on_known_days,
-    reconcile,
-)
+from skfuzzyvol.volatility._composed.prices_fit import PricesFit, reads_inputs, vetted
 from skfuzzyvol.volatility._haar.model import HaarTSKVariance
 from skfuzzyvol.volatility._model import VarianceModel
 
 # What the model inside answers without being given rows.
 _HANDED_ON = {
     *("simulate", "summary", "standard_errors", "history", "news_impact"),
-    *("rules", "rule_table", "membership_curves"),
+    *("rules", "rule_table", "membership_curves", "explain"),
     *("params_", "conditional_variance_", "log_likelihood_", "shock_scale_"),
-    *("converged_", "n_iter_", "trained_until_", "next_factor_"),
+    *("converged_", "n_iter_", "trained_until_", "next_factor_", "inputs_"),
 }
-
-
-class PricesFit(Record):
-    """The two fitted steps, and the dated prices since their fit, which a correction replays."""
-
-    returns: BarReturns
-    model: VarianceModel
-    later: Block | None = None
-
-    def check(self) -> None:
-        self.returns._check_fitted()
-        self.model._check_fitted()
-        if self.later is not None and self.later.values.shape[1] != self.returns.n_features_in_:
-            raise ValueError("the later prices must have the columns of the training prices")
+_NO_DATES = pd.DatetimeIndex([])
+_NEGLIGIBLE = 0.05  # a change in the next volatility
 
 
 class PriceVolatility(Estimator):
     """Volatility and risk figures from dated prices, kept current by each day's download.
 
-    It is `BarReturns` followed by a variance model, with a calibrated tail. `X` is a Series of
-    closes, or a frame with close and perhaps open, high and low, in any letter case. It has all
-    of a variance model's methods and attributes, which `GARCH` describes. Results are in percent.
+    It is `BarReturns` followed by a variance model, with a calibrated tail. It has all of a
+    variance model's methods and attributes, which `GARCH` describes.
+    Results are in percent.
+
+    `X` is a Series of closes, or a frame of pandas or polars, whose dates, order, columns and
+    adjustment are worked out as `read_bars` does for a file. The default model also reads these
+    optional columns, in any letter case and any unit, with NaN where they are not known:
+
+    - ``volume``, the row's traded volume;
+    - ``implied``, the instrument's own implied volatility at the close;
+    - ``market_implied``, that of its market, such as the VIX.
 
     Parameters
     ----------
@@ -70,6 +68,12 @@ class PriceVolatility(Estimator):
         then in the unit of the prices.
     skip : list of dates, optional
         Rows whose return counts as missing, such as a split that the prices are not adjusted for.
+    calendar : str, optional
+        An exchange's code in the package exchange_calendars, such as "XNYS". Forecasts then pass
+        over its holidays, and `update` knows which days are missing. Without one, and beyond the
+        years that it covers, the trading days are the weekdays of the latest rows.
+    earnings : list of dates, optional
+        Announcements, past or coming, as in `AutoFuzzyVolatility`. The estimator must take them.
 
     Attributes
     ----------
@@ -96,51 +100,86 @@ class PriceVolatility(Estimator):
 
     _fitted: PricesFit
 
-    def __init__(self, estimator: Any = None, *, changes: str = "log", skip: Any = None) -> None:
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        changes: str = "log",
+        skip: Any = None,
+        calendar: str | None = None,
+        earnings: Any = None,
+    ) -> None:
         self.estimator = estimator
         self.changes = changes
         self.skip = skip
+        self.calendar = calendar
+        self.earnings = earnings
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit the model to the changes of the prices `X`, oldest first, or to their `y`."""
+        """Fit the model to the changes of the prices `X`, or to their realized variances `y`.
+
+        A last row that repeats the current day, week or month is merged into it. An earlier
+        stretch at a lower frequency, such as weekly prices in a daily file, counts as missing.
+        """
         (_, returns), (_, model) = self._planned().steps
-        self._adopt(_fit(returns, model, *_up_to_last_close(X, y)))
-        self._name_columns(self._fitted.returns.n_features_in_, None)
+        given = replace(price_rows(X, is_ordered=y is not None), exchange=self.calendar)
+        ordered = in_order(given)
+        stamped = days.on_trading_days(ordered)
+        rows = settled(stamped)
+        if y is not None and len(rows) < len(given):
+            assert rows.dates is not None and stamped.dates is not None
+            y = read_target(y, given)[stamped.dates.searchsorted(rows.dates)]
+        elif y is not None:
+            y = read_target(y, given)
+        returns._fit(rows, _slow_rows(rows))
+        changes = returns._transformed(rows, "restart")
+        model.fit(vetted(changes, rows.dates), y)
+        _warn_of_old_jumps(model, changes, rows.dates)
+        self._adopt(PricesFit(returns=returns, model=model, has_eves=stamped is not ordered))
         return self
 
-    def update(self, X: Any, *, start: Start = "auto") -> Self:
+    def update(self, X: Any, *, start: Start = "auto", earnings: Any = None) -> Self:
         """Take in whatever today's download holds, without estimating again.
 
         `X` may repeat any of the known rows, hold no new ones, or be adjusted afresh for a split
-        or a dividend. Rows that have changed otherwise are replayed, and named in a warning. If
-        they are training rows, the model is fitted to them again. A failure changes nothing.
+        or a dividend. It may lack the high and low or an optional input, and a value that comes
+        late is filled in. Prices that have changed otherwise are replayed, and named in a warning.
+        If training rows have changed, the model is fitted to them again. An input that the fit had
+        not is kept in `prices_` for the next one.
 
         Parameters
         ----------
-        X : Series or DataFrame
+        X : Series, DataFrame or None
             Dated closes or bars. Undated ones are all taken as new.
         start : {"auto", "continue"}, default="auto"
-            "continue" says that no rows are missing before these, as after a long holiday.
+            "continue" says that these rows follow on from the known ones, however late they begin
+            and at whatever price.
+        earnings : list of dates, optional
+            A newer list of announcements.
 
         Returns
         -------
         self
+
+        Raises
+        ------
+        ValueError
+            If `X` seems to be of another instrument or frequency, or has a row dated a year after
+            the one before it. A failure changes nothing.
         """
         self._check_fitted()
-        fitted, corrected = self._fitted, pd.DatetimeIndex([])
-        if getattr(X, "shape", (1,))[0]:
-            rows = fitted.returns._read_fitted(X)
-            if (rows.dates is None) != (self.last_date_ is None):
-                raise ValueError("X must have dates if, and only if, the prices of fit had them.")
-            if rows.dates is None:
-                fitted = _extended(fitted, X, start)
-            else:
-                known = self.prices_
-                download = pd.DataFrame(rows.values, in_zone(rows.dates, rows.zone), known.columns)
-                found = reconcile(known, on_known_days(download, known.index), self.unit_ == "")
-                fitted, corrected = self._brought_up(found, start), found.corrected
+        check_choice("start", start, ("auto", "continue"))
+        fitted, corrected = self._fitted, _NO_DATES
+        if earnings is not None:
+            model: Any = copy.copy(_taking_earnings(fitted.model))
+            fitted = replace(fitted, model=model.update(None, earnings=earnings))
+        if X is not None and getattr(X, "shape", (1,))[0]:
+            fitted, dates = fitted.updated(X, start)
+            corrected = in_zone(dates, fitted.returns._history.zone) if len(dates) else corrected
         self._adopt(fitted)
         self.corrected_ = corrected
+        if earnings is not None:
+            self.earnings = fitted.model.earnings  # type: ignore[attr-defined]
         return self
 
     def predict(self, X: Any, *, start: Start = "auto") -> Array:
@@ -197,11 +236,18 @@ class PriceVolatility(Estimator):
     def prices_(self) -> pd.DataFrame:
         """All the dated prices seen."""
         self._check_fitted()
-        training, later = self._fitted.returns._history.training, self._fitted.later
-        if later is None or later.dates is None or training.dates is None:
-            return self._frame(training.values.copy(), training.dates)
-        values = np.concatenate([training.values, later.values])
-        return self._frame(values, np.concatenate([training.dates, later.dates]))
+        rows = self._fitted.prices()
+        index = None if rows.dates is None else in_zone(rows.dates, rows.zone)
+        return pd.DataFrame(
+            rows.values, index, rows.names or ["close", *range(1, rows.values.shape[1])]
+        )
+
+    @property
+    def fitted_until_(self) -> pd.Timestamp | None:
+        """The date of the last row of `fit`."""
+        self._check_fitted()
+        training = self._fitted.returns._history.training
+        return None if training.dates is None else in_zone(training.dates[-1:], training.zone)[0]
 
     def __getattr__(self, name: str) -> Any:
         if name in _HANDED_ON or name == "estimator_":
@@ -215,65 +261,39 @@ class PriceVolatility(Estimator):
         model = AutoFuzzyVolatility() if self.estimator is None else self.estimator
         if not isinstance(model, VarianceModel):
             raise ValueError(f"estimator must be a variance model, such as GARCH(); got {model!r}.")
-        returns = BarReturns(changes=self.changes, skip=self.skip)
-        return Pipeline([("returns", returns), ("model", clone(model))])
+        if self.calendar is not None:
+            sessions(self.calendar)
+        model = clone(model)
+        if self.earnings is not None:
+            _taking_earnings(model).set_params(earnings=self.earnings)
+        measure = "true_range" if _reads_a_measure(model) else None
+        returns = BarReturns(
+            measure, changes=self.changes, skip=self.skip, inputs=reads_inputs(model)
+        )
+        return Pipeline([("returns", returns), ("model", model)])
 
     def _as_pipeline(self) -> Pipeline:
         """Show the two steps to whatever judges the model of the returns."""
         if not self.__sklearn_is_fitted__():
             return self._planned()
-        return Pipeline([("returns", self._fitted.returns), ("model", self._fitted.model)])
+        return Pipeline([("returns", _Changes(self._fitted)), ("model", self._fitted.model)])
+
+    def _bars_of(self, X: Any) -> pd.DataFrame:
+        """Return the rows that `fit` would make of `X`, for whatever cuts them into folds."""
+        return bars_of(X, self.calendar)
 
     def _adopt(self, fitted: PricesFit) -> None:
         super()._adopt(fitted)
         # On the instance, so that method="auto" means the same of `estimator_` as of this model.
         fitted.model.__dict__["_default_tail"] = "calibrated"
-        history, changes = fitted.returns._history, fitted.returns._fitted.changes
-        self.estimator_, self.unit_ = fitted.model, "" if changes == "difference" else "%"
-        dates = history.training.dates
-        self.fitted_until_ = None if dates is None else in_zone(dates[-1:], history.zone)[0]
-        self.corrected_ = pd.DatetimeIndex([])
+        is_additive = fitted.returns._fitted.changes == "difference"
+        self.estimator_, self.unit_ = fitted.model, "" if is_additive else "%"
+        self.n_features_in_, self.corrected_ = fitted.returns.n_features_in_, _NO_DATES
 
     def _ask(self, name: str, X: Any, *arguments: Any, **options: Any) -> Any:
         self._check_fitted()
-        returns = self._fitted.returns.transform(X, start=options.get("start", "auto"))
-        return getattr(self._fitted.model, name)(returns, *arguments, **options)
-
-    def _frame(self, values: Array, dates: Any) -> pd.DataFrame:
-        index = None if dates is None else in_zone(dates, self._fitted.returns._history.zone)
-        return pd.DataFrame(values, index, [*FIELDS, *range(values.shape[1])][: values.shape[1]])
-
-    def _brought_up(self, found: Reconciled, start: Start) -> PricesFit:
-        fitted = self._replayed(found) if found.is_rescaled else self._fitted
-        if len(found.corrected):
-            dates = list(map(stamp_text, found.corrected))
-            warn(
-                f"The download changes {len(dates):,} known row(s): {', '.join(dates[:5])}"
-                f"{', ...' * (len(dates) > 5)}. They were replayed with the new prices."
-            )
-        if found.new.empty:
-            return fitted
-        # A download that reaches back shows that the market was shut, unless that was for long.
-        pause = found.new.index[0] - found.known.index[-1]
-        start = "continue" if found.overlaps and pause.days <= 12 else start
-        if start == "auto" and (missed := missed_days(found.known.index, found.new.index[0])):
-            warn(
-                f"{missed:,} trading day(s) are missing between the last date seen, "
-                f"{found.known.index[-1]:%Y-%m-%d}, and {found.new.index[0]:%Y-%m-%d}. Unless the "
-                "market was shut, update with a download that has them."
-            )
-        return _extended(fitted, found.new, start)
-
-    def _replayed(self, found: Reconciled) -> PricesFit:
-        """Return the fit as it would stand had the known prices always been these."""
-        returns, model = clone(self._fitted.returns), self._fitted.model
-        is_training = found.known.index <= self.fitted_until_
-        training, later = found.known[is_training], found.known[~is_training]
-        if len(found.corrected) and found.corrected[0] <= self.fitted_until_:
-            fitted = _fit(returns, clone(model), training, _target(model, training.index))
-        else:
-            fitted = PricesFit(returns=returns.fit(training), model=model._rewound())
-        return fitted if later.empty else _extended(fitted, later, "continue")
+        changes = self._fitted.changes(X, options.get("start", "auto"))
+        return getattr(self._fitted.model, name)(changes, *arguments, **options)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -281,20 +301,53 @@ class PriceVolatility(Estimator):
         return tags
 
 
-def _fit(returns: BarReturns, model: VarianceModel, X: Any, y: Any) -> PricesFit:
-    if not _reads_a_measure(model):
-        returns.set_params(measure=None)
-    return PricesFit(returns=returns, model=model.fit(returns.fit_transform(X), y))
+class _Changes(TimeTransformer):
+    """The first step of a fitted `PriceVolatility`, as a step of a Pipeline."""
+
+    def __init__(self, fitted: PricesFit) -> None:
+        self.fitted = fitted
+
+    def transform(self, X: Any, *, start: Start = "auto") -> pd.DataFrame:
+        rows = self.fitted.changes(X, start)
+        index = rows.index if rows.dates is None else in_zone(rows.dates, rows.zone)
+        return pd.DataFrame(rows.values, index, rows.names)
 
 
-def _up_to_last_close(X: Any, y: Any) -> tuple[Any, Any]:
-    """Leave out dated rows at the end whose close is yet to come."""
-    if isinstance(getattr(X, "index", None), pd.DatetimeIndex) and len(X):
-        n_rows = len(X) - int(np.isnan(bar_rows(X).values[::-1, 0]).argmin())
-        if y is not None and len(y) == len(X):
-            y = getattr(y, "iloc", y)[:n_rows]
-        X = X.iloc[:n_rows]
-    return X, y
+def _slow_rows(rows: Rows) -> Array:
+    if (is_slow := at_lower_frequency(rows)).any():
+        first, last = np.flatnonzero(is_slow)[[0, -1]]
+        warn(
+            f"{is_slow.sum():,} rows from {rows.label(first)} to {rows.label(last)} have a lower "
+            "frequency than the latest, as weekly prices in a daily file have, or are filled "
+            "forward. Their returns are left out."
+        )
+    return is_slow
+
+
+def _warn_of_old_jumps(model: VarianceModel, changes: Rows, dates: Dates | None) -> None:
+    """Warn of impossible returns long ago only if a fit without them forecasts otherwise."""
+    old = changes[: vetted(changes, dates).n_vetted]
+    if not len(old) or not (jumps := [row for row, _ in find_jumps(old, old.values[:, 0])]):
+        return
+    values, target = changes.values.copy(), model._history.target
+    if target is not None:
+        target = target[~np.isin(np.flatnonzero(~np.isnan(values[:, 0])), jumps)]
+    values[jumps] = np.nan
+    rows, other = replace(changes, values=values), clone(model)
+    other._begin(other._estimate(Training.of(rows, target)), rows, target)
+    ours, theirs = (each._next(each._dates_ahead(1))[VARIANCE] for each in (model, other))
+    if abs(effect := (ours / theirs) ** 0.5 - 1) > _NEGLIGIBLE:
+        outcome = f"It still moves the next volatility by {effect:+.0%}."
+        warn_of_jumps(old, old.values[:, 0], f"{MARK_MISSING} {outcome}")
+
+
+def _taking_earnings(model: VarianceModel) -> VarianceModel:
+    if "earnings" not in model.get_params(deep=False):
+        raise ValueError(
+            f"{type(model).__name__} takes no earnings. Use the default model, or wrap this one in "
+            "CalendarVolatility."
+        )
+    return model
 
 
 def _reads_a_measure(model: VarianceModel) -> bool:
@@ -302,25 +355,3 @@ def _reads_a_measure(model: VarianceModel) -> bool:
     parts = [model, *model.get_params().values()]
     readers = AutoFuzzyVolatility, HaarTSKVariance
     return any(getattr(part, "exogenous", False) or isinstance(part, readers) for part in parts)
-
-
-def _extended(fitted: PricesFit, new: Any, start: Start) -> PricesFit:
-    """Return the fit after new prices. `update` replaces a history, so shallow copies do."""
-    changes = fitted.returns.transform(new, start=start)
-    model = copy.copy(fitted.model).update(changes, start="continue")
-    returns = copy.copy(fitted.returns).update(new, start=start)
-    rows, later = returns._read_fitted(new), fitted.later
-    if rows.dates is not None and later is not None and later.dates is not None:
-        values, dates = np.vstack([later.values, rows.values]), np.append(later.dates, rows.dates)
-        rows = replace(rows, values=values, dates=dates)
-    later = None if rows.dates is None else Block(state=None, values=rows.values, dates=rows.dates)
-    return PricesFit(returns=returns, model=model, later=later)
-
-
-def _target(model: VarianceModel, dates: pd.Index) -> pd.Series | None:
-    """Return the `y` that a model was fitted to, on these dates."""
-    history = model._history
-    if history.target is None or history.training.dates is None:
-        return None
-    observed = history.training.dates[~np.isnan(history.training.values[:, 0])]
-    return pd.Series(history.target, in_zone(observed, history.zone)).reindex(dates)
