@@ -4,7 +4,16 @@ import math
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from types import UnionType
-from typing import Any, TypeVar, Union, dataclass_transform, get_args, get_origin, get_type_hints
+from typing import (
+    Any,
+    ClassVar,
+    TypeVar,
+    Union,
+    dataclass_transform,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 import numpy as np
 
@@ -21,15 +30,19 @@ class Record:
     """A subclass is a frozen dataclass, built by keyword.
 
     Its fields are saved under their names. Loading checks each against its annotation and then
-    calls `check`. Files that lack a field get its default, so a new field needs one.
+    calls `check`. Files that lack a field get its default, so a new field needs one. A class that
+    is renamed keeps its name in files by ``class New(Record, saved_as="Old")``.
     """
 
-    def __init_subclass__(cls) -> None:
+    saved_name: ClassVar[str]
+
+    def __init_subclass__(cls, saved_as: str | None = None) -> None:
         super().__init_subclass__()
+        cls.saved_name = saved_as or cls.__name__
         dataclass(frozen=True, kw_only=True, eq=False)(cls)
         if cls.__module__.startswith("skfuzzyvol."):
-            known = RECORDS.setdefault(cls.__name__, cls)
-            assert known.__module__ == cls.__module__, f"Two records are called {cls.__name__}."
+            known = RECORDS.setdefault(cls.saved_name, cls)
+            assert known.__module__ == cls.__module__, f"Two records are called {cls.saved_name}."
 
     def check(self) -> None:
         """Raise a ValueError if a field is out of range or of the wrong shape."""

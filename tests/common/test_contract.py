@@ -16,7 +16,7 @@ from scipy import stats
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
-from skfuzzyvol import (
+from skfuzzyvol import AutoFuzzyVolatility, (
     BarReturns,
     HaarDecomposition,
     HaarTSKRegressor,
@@ -332,7 +332,11 @@ def test_every_method_answers(estimator):
     assert model.summary().estimates.index.equals(model.params_.index)
 
 
-@over([model for model in VARIANCE_MODELS if not isinstance(model, MultirateGARCH)])
+# One would adapt to the path, and the other's paths follow its direct forecast.
+OWN_PATHS = MultirateGARCH, AutoFuzzyVolatility
+
+
+@over([model for model in VARIANCE_MODELS if not isinstance(model, OWN_PATHS)])
 @pytest.mark.parametrize("method", ["simulation", "bootstrap"])
 def test_a_simulated_path_is_what_the_filter_makes_of_its_returns(estimator, method):
     model, *_ = fitted(estimator)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skfuzzyvol._record import RECORDS, saved_fields
+from skfuzzyvol._record import RECORDS, Record, saved_fields
 from skfuzzyvol._typing import Array
 from skfuzzyvol.io._saved.format import name_of
 from skfuzzyvol.io._saved.version_1 import Node
@@ -50,9 +50,9 @@ def encode(value: Any, place: str) -> Any:
         return _pandas(value, place)
     if isinstance(value, np.random.Generator | np.random.RandomState):
         return _random(value, place)
-    if RECORDS.get(type(value).__name__) is type(value):
+    if isinstance(value, Record) and RECORDS.get(value.saved_name) is type(value):
         parts = _by_name({name: getattr(value, name) for name in saved_fields(value)}, place)
-        return {"type": "record", "name": type(value).__name__, "fields": parts}
+        return {"type": "record", "name": value.saved_name, "fields": parts}
     if name := name_of(value):
         return _pipeline(value, place) if name == "Pipeline" else _estimator(value, name, place)
     raise refusal(value, place)
