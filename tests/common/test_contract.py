@@ -16,7 +16,8 @@ from scipy import stats
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
-from skfuzzyvol import AutoFuzzyVolatility, (
+from skfuzzyvol import (
+    AutoFuzzyVolatility,
     BarReturns,
     HaarDecomposition,
     HaarTSKRegressor,
