@@ -9,6 +9,7 @@ import hashlib
 import json
 import re
 import warnings
+from functools import partial
 from importlib import resources
 
 import numpy as np
@@ -17,6 +18,7 @@ from benchmarks.bar_data import FIRST_TEST_DAY, SETS, name_of, paths, training_p
 from skfuzzyvol import AutoFuzzyVolatility, HaarTSKVariance
 from skfuzzyvol.volatility._common.fit import MEMBERSHIPS, VARIANCE
 from skfuzzyvol.volatility._haar import estimation
+from skfuzzyvol.volatility._haar.estimation import LARGEST_MISS, Design
 from skfuzzyvol.volatility._haar.horizons import PRICE_INPUTS, SPANS
 from skfuzzyvol.volatility._haar.optional_inputs import FEATURES, KINDS
 from skfuzzyvol.volatility._haar.rule_base import BASE_NAMES, INPUTS, PREMISE_NAMES
@@ -24,9 +26,11 @@ from skfuzzyvol.volatility._haar.rule_base import BASE_NAMES, INPUTS, PREMISE_NA
 FOLDER = resources.files("skfuzzyvol.volatility._haar")
 VERSIONS = {"pretrained.json": 1, "horizons.json": 1}
 LEAST_ROWS, WARM_UP = 300, 60
-# The prior's precision on the rules' mean and on their differences, chosen by cross-validation
-# over years and series before 2016. It holds each span's conclusions near those of the one before.
-ON_PRICES, ON_INPUTS = (4000.0, 1200.0), (2.0, 100.0)
+# A random-walk prior holds each span's conclusions near those of the span before. These are its
+# precisions on the rules' mean and on their differences, and how much firmer it is on the trends,
+# which all markets share. They were chosen by cross-validation over years and series before 2016.
+ON_PRICES, ON_INPUTS = (4000.0, 4000.0), (2.0, 100.0)
+FIRMER = {r"(trend|levered)_(1|3|10)": 3.0, r"(trend|levered)_(40|120)": 10.0}
 
 
 def digest(X):
@@ -84,43 +88,49 @@ def described(X):
     return tables, results[:, MEMBERSHIPS:], targets
 
 
-def conclusions(table, views, on_prices=None):
-    """Fit one table span by span, by QLIKE. An input's explains what `on_prices` leaves."""
-    n_rules, n_features = views[0][1].shape[1], views[0][0][table].shape[1]
-    found, prior = [], np.zeros((n_rules, n_features))
+def precision(table, n_rules, n_steps):
+    """Return the prior's precision. The targets of a span overlap, so a long one learns less."""
+    if table != "prices":
+        together, apart = (2 + n_steps) / 3 * np.array(ON_INPUTS)
+        return estimation.penalty(n_rules, apart, together * np.eye(len(FEATURES)))
+    firmer = [
+        next((FIRMER[it] for it in FIRMER if re.fullmatch(it, name)), 1) for name in PRICE_INPUTS
+    ]
+    together, apart = n_steps * np.array(ON_PRICES)
+    return estimation.penalty(n_rules, apart, together * np.eye(len(firmer))) * np.tile(
+        firmer, n_rules
+    )
+
+
+def rows_of(table, span, stride, on_prices, tables, weights, targets):
+    """Return one series' features, weights and targets. An input explains what prices leave."""
+    rows = np.arange(WARM_UP, len(targets[span]), stride)
+    rows = rows[tables[table][rows].any(axis=1)]
+    ratios = targets[span][rows]
+    if table != "prices":
+        ratios = estimation.misses(
+            Design(tables["prices"][rows], ratios), weights[rows], on_prices[span]
+        )
+    return tables[table][rows], weights[rows], ratios
+
+
+def conclusions(table, views, on_prices):
+    """Fit one table by QLIKE, span by span."""
+    found = [np.zeros((views[0][1].shape[1], views[0][0][table].shape[1]))]
     for span, (first, last) in enumerate(SPANS):
-        if on_prices is None and last == 1:
-            found.append(prior)  # The one-step rules have read the prices already.
+        if table == "prices" and last == 1:
+            found.append(found[0])  # The one-step rules have read the prices already.
             continue
-        parts = []
-        for tables, weights, targets in views:
-            # Neighbouring targets of a long span hardly differ.
-            stride = 1 if last < 10 else 3
-            rows = np.arange(WARM_UP, len(targets[span]), stride)
-            rows = rows[tables[table][rows].any(axis=1)]
-            ratios = targets[span][rows]
-            if on_prices is not None:
-                prices = estimation.Design(tables["prices"][rows], ratios)
-                ratios = estimation.misses(prices, weights[rows], on_prices[span])
-            parts.append((tables[table][rows], weights[rows], ratios))
+        stride = 1 if last < 10 else 3  # Neighbouring targets of a long span hardly differ.
+        parts = [rows_of(table, span, stride, on_prices, *view) for view in views]
         inputs, weights, ratios = map(np.concatenate, zip(*parts, strict=True))
-        design = estimation.Design(inputs, ratios)
-        overlap = 1 + (last - first) / 3
-        together, apart = np.array(ON_PRICES if on_prices is None else ON_INPUTS) / stride
-        scale = 1 if on_prices is None else overlap
+        loss = partial(estimation.loss, Design(inputs, ratios), weights, cap=LARGEST_MISS)
+        prior = precision(table, weights.shape[1], last - first + 1) / stride
         sample = estimation.regressors(inputs[::10], weights[::10])
-        prior = estimation.minimise(
-            lambda coefficients: estimation.loss(
-                design, weights, coefficients, estimation.LARGEST_MISS
-            ),  # noqa: B023
-            prior,
-            scale * estimation.penalty(n_rules, apart, together * np.eye(n_features)),
-            10 * sample.T @ sample,
-            200,
-            1e-3,
-        )[0]
-        found.append(prior)
-    return np.array(found)
+        found.append(
+            estimation.minimise(loss, found[-1], prior, 10 * sample.T @ sample, 200, 1e-3)[0]
+        )
+    return np.array(found[1:])
 
 
 def horizon_rules():

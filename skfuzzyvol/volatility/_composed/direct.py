@@ -41,7 +41,7 @@ class DirectFit(Wrapper):
     inputs: tuple[OptionalInput, ...] = ()  # for the last columns
     usual_forecast: float = 0.0  # the mean of ln(h / S²) in training
     # Of the NGARCH factor of paths: α, α + β, and θ per unit of the series' leverage.
-    response: tuple[float, float, float] = (0.08, 0.9, 1.0)
+    response: tuple[float, float, float] = (0.12, 0.9, 1.0)
 
     @classmethod
     def of(cls, inner: AverageFit, training: Training, pooled: dict[str, Array]) -> Self:
