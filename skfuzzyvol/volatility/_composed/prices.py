@@ -40,7 +40,7 @@ _HANDED_ON = {
     *("converged_", "n_iter_", "trained_until_", "next_factor_", "inputs_"),
 }
 _NO_DATES = pd.DatetimeIndex([])
-_NEGLIGIBLE = 0.05  # a change in the next volatility
+_NEGLIGIBLE = 0.1  # A change in the next volatility that is within the error of its estimate.
 
 
 class PriceVolatility(Estimator):
