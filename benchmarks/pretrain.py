@@ -19,7 +19,7 @@ from skfuzzyvol import AutoFuzzyVolatility, HaarTSKVariance
 from skfuzzyvol.volatility._common.fit import MEMBERSHIPS, VARIANCE
 from skfuzzyvol.volatility._haar import estimation
 from skfuzzyvol.volatility._haar.estimation import LARGEST_MISS, Design
-from skfuzzyvol.volatility._haar.horizons import PRICE_INPUTS, SPANS
+from skfuzzyvol.volatility._haar.horizons import PERSISTENCE, PRICE_INPUTS, SPANS, combined
 from skfuzzyvol.volatility._haar.optional_inputs import FEATURES, KINDS
 from skfuzzyvol.volatility._haar.rule_base import BASE_NAMES, INPUTS, PREMISE_NAMES
 
@@ -81,10 +81,12 @@ def described(X):
     results, features, _ = fit.run(start, rows)
     tables = {each.name: own for each, own in zip(fit.inputs, features, strict=True)}
     tables["prices"] = fit.price_inputs(start, rows, results[:, VARIANCE])
+    variances = results[:, VARIANCE]
+    tables["long run"] = np.cumsum(variances) / np.arange(1, len(variances) + 1) / variances
     sums, targets = np.append(0, np.cumsum(rows[:, 0] ** 2)), []
     for first, last in SPANS:
         means = (sums[last:] - sums[first - 1 : first - 1 - last]) / (last - first + 1)
-        targets.append(means / results[: len(means), VARIANCE])
+        targets.append(means / variances[: len(means)])
     return tables, results[:, MEMBERSHIPS:], targets
 
 
@@ -108,9 +110,9 @@ def rows_of(table, span, stride, on_prices, tables, weights, targets):
     rows = rows[tables[table][rows].any(axis=1)]
     ratios = targets[span][rows]
     if table != "prices":
-        ratios = estimation.misses(
-            Design(tables["prices"][rows], ratios), weights[rows], on_prices[span]
-        )
+        direct = np.exp((tables["prices"][rows] @ on_prices[span].T * weights[rows]).sum(axis=1))
+        remaining = np.mean(PERSISTENCE ** np.arange(SPANS[span][0] - 1, SPANS[span][1]))
+        ratios = ratios / combined(direct, remaining, tables["long run"][rows])
     return tables[table][rows], weights[rows], ratios
 
 

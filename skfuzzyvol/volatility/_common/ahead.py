@@ -31,6 +31,10 @@ METHODS = {
 }
 _KEPT_DRAWS = 250_000
 _EXPLOSIVE = 20
+_STORM = 4  # times the mean variance in training
+# How far the value at risk and the shortfall may grow after step 1, in standard deviations.
+_TAIL_GROWTH = np.array([[2.0], [2.5]])
+_REMEDY = "Use a shorter horizon, or a new fit of AutoFuzzyVolatility, whose paths cannot explode."
 # A forecast is inflated at this many times the recent mean square, after a shock of this size.
 _INFLATED, _OUTLIER = 3, 10
 # The mean square is the largest over these numbers of rows, since a calm month is no fault.
@@ -122,6 +126,8 @@ class ForecastRequest(NamedTuple):
                     losses[:, skip:] = risk.of_totals(totals, level)
                 for step, total in enumerate(totals if with_errors else (), skip):
                     doubts[:, step] = sampling_errors(risk.sign * total, level)
+                if horizon > 1:
+                    self._warn_of_tail(losses, cumulative)
                 table |= dict(zip(names, losses, strict=True))
                 errors |= {f"{name}_error": each for name, each in zip(names, doubts, strict=True)}
         return table | errors if with_errors else table
@@ -148,10 +154,36 @@ class ForecastRequest(NamedTuple):
                 "fold over the horizon, so the later steps are not to be trusted. An outlier in "
                 "the training rows is the usual cause: try distribution='t', or a shorter horizon."
             )
+        elif self._storm_grows(variance):
+            warn(
+                f"{self.name} forecasts that a volatility of {variance[0] ** 0.5:.3g}, already far "
+                f"above its usual level, will grow to {variance.max() ** 0.5:.3g}. Its simulated "
+                "shocks feed on themselves, so the later steps are not to be trusted. " + _REMEDY
+            )
         elif len(latest := latest[latest != 0]) >= _SPANS[1]:
             recent = max(np.square(latest[-span:]).mean() for span in _SPANS)
             if variance.mean() * self.fitted.shock_scale**2 > _INFLATED * recent:
                 self._warn_of_outlier(variance.mean() * self.fitted.shock_scale**2 / recent)
+
+    def _storm_grows(self, variance: Array) -> bool:
+        is_storm = variance[0] > _STORM * self.fitted_variances.mean()
+        # The median passes over a single known event.
+        return bool(self.fitted.iterates and is_storm and np.median(variance) > 1.5 * variance[0])
+
+    def _warn_of_tail(self, losses: Array, cumulative: Array) -> None:
+        """Warn if simulated losses are far more standard deviations than the first step's are."""
+        multiples = losses / (self.fitted.shock_scale * np.sqrt(cumulative))
+        excess = np.nan_to_num(
+            multiples / np.maximum(multiples[:, :1], 2.5) / _TAIL_GROWTH, posinf=1e9
+        )
+        if self.fitted.iterates and excess.max() > 1:
+            which, step = np.unravel_index(excess.argmax(), excess.shape)
+            warn(
+                f"The {('value at risk', 'expected shortfall')[which]} that {self.name} simulates "
+                f"is out of proportion to its volatility: {multiples[which, step]:.3g} standard "
+                f"deviations at step {step + 1}, against {multiples[which, 0]:.3g} at step 1. Its "
+                f"paths explode, so the later steps are not to be trusted. {_REMEDY}"
+            )
 
     def _warn_of_outlier(self, times: float) -> None:
         training = self.training()

@@ -21,7 +21,7 @@ from skfuzzyvol.volatility._composed.direct import (
     without_inputs,
 )
 from skfuzzyvol.volatility._composed.explanation import named_factors
-from skfuzzyvol.volatility._composed.filled import Refilled, filled_training
+from skfuzzyvol.volatility._composed.filled import FilledMeasure, filled_training
 from skfuzzyvol.volatility._haar import words
 from skfuzzyvol.volatility._haar.estimation import root_ratio
 from skfuzzyvol.volatility._haar.fitted import HaarFit
@@ -39,13 +39,15 @@ _GARCH_WEIGHTS = (0.4, 0.3)
 class AutoFuzzyVolatility(DatedModel):
     """The most accurate model here, with nothing to tune. It works from 60 rows up.
 
-    The variance of step k is ``f[k] · h · exp(Σ_j w_j · a_j[k] · x)``, where
+    The variance of step k is::
+
+        f[k] · exp(Σ w·b[k]·u) · (h · exp(Σ w·a[k]·x) + v + 0.99^(k-1) · (h - v)) / 2
 
     - h averages `HaarTSKVariance.pretrained` and, from 250 rows, a zero-mean `TSFuzzyGARCH`, which
-      weighs 0.4, or 0.3 with a measure as its regressor;
+      weighs 0.4, or 0.3 with a measure as its regressor. v is its mean in training;
     - f is the factor of `CalendarVolatility`, if the rows have dates;
-    - w are the weights of the pooled rules, a their conclusions for that step, and x their inputs.
-      Step 1 reads only the optional inputs here, since h has read the rest.
+    - the sums run over the pooled rules, with weights w. Their conclusions for step k are a, on the
+      inputs x from prices, and b, on the optional inputs u. At step 1, a is 0.
 
     So every step has a closed form. Simulated paths multiply it by an NGARCH factor of mean 1.
     **Its results may improve from release to release**: save the fitted model to keep them.
@@ -209,4 +211,4 @@ def _garch(training: Training, haar: HaarFit) -> VarianceFit:
     ratio = root_ratio(training.rows) ** -2 if haar.reads_columns else 0.0
     model = TSFuzzyGARCH(mean="zero", exogenous=haar.reads_columns)
     fit = model._estimate(filled_training(training, ratio))
-    return Refilled(inner=fit, ratio=ratio, n_iter=fit.n_iter, converged=fit.converged)
+    return FilledMeasure(inner=fit, ratio=ratio, n_iter=fit.n_iter, converged=fit.converged)

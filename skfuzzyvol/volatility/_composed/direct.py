@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skfuzzyvol._checks import check_numbers
+from skfuzzyvol._checks import check_number, check_numbers
 from skfuzzyvol._timeline import History, Rows
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol._warn import warn
@@ -22,7 +22,7 @@ from skfuzzyvol.volatility._composed.average import AverageFit
 from skfuzzyvol.volatility._composed.members import Wrapper, joined
 from skfuzzyvol.volatility._haar import kernels, optional_fitting, optional_inputs
 from skfuzzyvol.volatility._haar.fitted import HaarFit
-from skfuzzyvol.volatility._haar.horizons import PRICE_INPUTS, SPANS, by_step
+from skfuzzyvol.volatility._haar.horizons import PERSISTENCE, PRICE_INPUTS, SPANS, by_step, combined
 from skfuzzyvol.volatility._haar.optional_inputs import KINDS, PRESENCE, OptionalInput
 
 # The most that the rules may change ln h by, which guards states unlike any that they have seen.
@@ -30,9 +30,8 @@ _LARGEST_CHANGE = 3.0
 
 
 class DirectFit(Wrapper):
-    """The average's forecast h, times ``exp(Σ_k w_k · a_k[step] · x)`` for each step.
+    """The average's forecast h, carried to every step by the formula of `AutoFuzzyVolatility`.
 
-    x holds the rules' inputs and the optional inputs' features, and step 1 uses only the latter.
     The state is the average's, and then one for each optional input.
     """
 
@@ -40,6 +39,7 @@ class DirectFit(Wrapper):
     coefficients: Array  # by span, rule and input
     inputs: tuple[OptionalInput, ...] = ()  # for the last columns
     usual_forecast: float = 0.0  # the mean of ln(h / S²) in training
+    long_run: float = 1.0  # the mean of h in training
     # Of the NGARCH factor of paths: α, α + β, and θ per unit of the series' leverage.
     response: tuple[float, float, float] = (0.12, 0.9, 1.0)
 
@@ -57,7 +57,8 @@ class DirectFit(Wrapper):
         prices = fit.handed(training)
         results, returns = inner.in_sample(prices), training.rows[:, 0]
         variances, scales = results[:, VARIANCE], fit.haar.inputs(prices.rows)[1][:-1]
-        fit = replace(fit, usual_forecast=float(np.log(variances / scales**2).mean()))
+        usual = float(np.log(variances / scales**2).mean())
+        fit = replace(fit, usual_forecast=usual, long_run=float(variances.mean()))
         if training.target is not None:
             fit = replace(fit, shock_scale=math.sqrt(np.mean(returns**2 / variances)))
         if not names:
@@ -94,6 +95,7 @@ class DirectFit(Wrapper):
         check_numbers("coefficients", self.coefficients, (*shape, len(PRICE_INPUTS)))
         for each in self.inputs:
             check_numbers(each.name, each.coefficients, (*shape, None))
+        check_number("long_run", self.long_run, 0, ends="()")
         if not 0 <= self.response[0] <= self.response[1] < 1:
             raise ValueError("response must have 0 <= α <= α + β < 1")
 
@@ -162,10 +164,13 @@ class DirectFit(Wrapper):
         results, features, _ = self.run(state, nothing)
         variance, weights = results[:, VARIANCE], results[0, MEMBERSHIPS:]
         logs = self.coefficients @ self.price_inputs(state, nothing, variance)[0] @ weights
-        logs = logs.clip(-_LARGEST_CHANGE, _LARGEST_CHANGE)
+        direct = np.exp(by_step(logs.clip(-_LARGEST_CHANGE, _LARGEST_CHANGE), horizon))
+        curve = variance * combined(
+            direct, PERSISTENCE ** np.arange(horizon), self.long_run / variance
+        )
         for each, own in zip(self.inputs, features, strict=True):
-            logs += each.gain * each.coefficients @ own[0] @ weights
-        return variance * np.exp(by_step(logs, horizon))
+            curve *= np.exp(by_step(each.gain * each.coefficients @ own[0] @ weights, horizon))
+        return curve
 
     def walk(self, state: tuple, n_paths: int, n_columns: int, dates: Dates | None) -> Walk:
         """Step the expected variance times an NGARCH factor m (Engle and Ng), whose mean is 1.
@@ -174,10 +179,11 @@ class DirectFit(Wrapper):
         """
         alpha, persistence, theta = self.response
         theta *= min(max(state[0][0][kernels.LEVERAGE], -1.0), 1.0)
-        curve = self.expected_variances(state, SPANS[-1][1], None).tolist()
-        factor, step = np.ones(n_paths), 0
+        curve, factor, step = np.empty(0), np.ones(n_paths), 0
         while True:
-            variances = curve[min(step, len(curve) - 1)] * factor
+            if step == len(curve):
+                curve = self.expected_variances(state, 4 * step + 32, None)
+            variances = curve[step] * factor
             news = (yield 0.0, variances)[:, 0] / np.sqrt(variances)
             news = (news / self.shock_scale - theta) ** 2 * (alpha / (1 + theta**2))
             factor, step = 1 - persistence + factor * (persistence - alpha + news), step + 1

@@ -12,7 +12,7 @@ from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._composed.members import Wrapper
 
 
-class Refilled(Wrapper):
+class FilledMeasure(Wrapper, saved_as="Refilled"):
     """Hands on column 0, and any measure with the squared return in its gaps.
 
     A regressor's last value would stand through a gap, and some files lack ranges for years.

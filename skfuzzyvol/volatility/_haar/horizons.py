@@ -13,12 +13,23 @@ from skfuzzyvol.volatility._haar.rule_base import BASE_NAMES, INPUTS
 SPANS = ((1, 1), (2, 2), (3, 5), (6, 10), (11, 22), (23, 63), (64, 250))
 # The rules' inputs, and ln(h / S²) less its mean in training.
 PRICE_INPUTS = (*INPUTS, "forecast")
+# Of the GARCH-like decay that the rules' curve is averaged with.
+PERSISTENCE = 0.99
 _LOG_CENTERS = np.log(np.mean(SPANS, axis=1))
 
 
 def by_step(by_span: Array, horizon: int) -> Array:
     """Interpolate linearly in ln(step) between the spans' centres, and hold the last value."""
     return np.interp(np.log(np.arange(1, horizon + 1)), _LOG_CENTERS, by_span)
+
+
+def combined(direct: Array, remaining: Array | float, long_run: Array | float) -> Array:
+    """Average the rules' forecast with a decay to the `long_run` variance, all relative to step 1.
+
+    The rules learned from few crises, so alone they are too sure of calm. `remaining` is the share
+    of step 1 that is left, ``PERSISTENCE ** (step - 1)``.
+    """
+    return (direct + remaining + (1 - remaining) * long_run) / 2
 
 
 @cache
