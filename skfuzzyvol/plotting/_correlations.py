@@ -36,8 +36,8 @@ def plot_correlations(
     ----------
     model : PriceCovariance, DCC, Pipeline or search
         Fitted.
-    X : array-like, optional
-        The rows to draw, as for `predict`. By default the latest 1,000 that the model has seen.
+    X : array-like or None
+        The rows to draw, as for `predict`. None stands for the latest 1,000 that were seen.
     pairs : sequence of pairs of columns, optional
         A line for each, by name or by position. By default every pair of up to four columns,
         and of more the mean over the pairs, with a band that holds 80% of them.

@@ -16,7 +16,7 @@ from skfuzzyvol.model_selection._warnings import recorded_warnings
 from skfuzzyvol.portfolio._book.comovement import Comovement
 from skfuzzyvol.portfolio._book.correlations import Correlations
 from skfuzzyvol.portfolio._book.instruments import MILESTONES, Instrument, named
-from skfuzzyvol.portfolio._book.panel import Panel
+from skfuzzyvol.portfolio._book.panel import Clock, Panel
 from skfuzzyvol.portfolio._book.reading import labelled
 from skfuzzyvol.portfolio._matrices import scaled
 
@@ -64,6 +64,11 @@ class BookFit(Record):
     def assets(self) -> pd.Index:
         """The instruments' names."""
         return pd.Index([each.name for each in self.instruments], name="asset", tupleize_cols=False)
+
+    @cached_property
+    def clock(self) -> Clock:
+        """The instruments' schedules."""
+        return Clock.of([each.schedule for each in self.instruments])
 
     @cached_property
     def panel(self) -> Panel:

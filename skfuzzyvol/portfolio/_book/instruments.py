@@ -21,6 +21,7 @@ from skfuzzyvol.volatility._composed.prices import PriceVolatility
 # `update` fits a new listing on reaching each of these numbers of prices, to exactly that many.
 # The result is then the same however the rows were split into downloads.
 MILESTONES = (10, 60, 250)
+NO_PRICES = pd.DataFrame({"close": []}, pd.DatetimeIndex([]))
 _PER_BATCH = 5
 _MOST_NAMED = 10
 
@@ -46,7 +47,7 @@ class Instrument(Record):
         """The rows that have a close."""
         known = self.waiting if self.margin is None else self.margin.prices_
         if known is None:
-            return pd.DataFrame({"close": []}, pd.DatetimeIndex([]))
+            return NO_PRICES
         return known[known["close"].notna()] if known["close"].hasnans else known
 
     @cached_property
@@ -77,12 +78,14 @@ def fitted(name: Hashable, template: PriceVolatility, prices: pd.DataFrame) -> I
 
 def extended(known: Instrument, download: pd.DataFrame, earnings: Any = None) -> Instrument:
     """Take in a download without a new fit. After an error the earlier prices stand."""
+    if not len(download):
+        return known
     if known.margin is None:
         prices = download.combine_first(known.prices) if len(known.prices) else download
         return replace(known, waiting=prices)
     try:
         options = {} if earnings is None else {"earnings": earnings}
-        if len(download) and download.index[0] <= known.prices.index[-1]:
+        if download.index[0].tz_localize(None) <= known.prices.index[-1]:
             options["start"] = "continue"  # It reaches back, so a pause in it is a real one.
         margin = copy.copy(known.margin).update(download, **options)
         return replace(known, margin=margin, problem="")

@@ -19,6 +19,7 @@ from skfuzzyvol.portfolio._book.panel import Panel
 from skfuzzyvol.portfolio._book.reading import Download, read_download
 from skfuzzyvol.portfolio._matrices import scaled
 from skfuzzyvol.volatility._common.ahead import MAX_HORIZON
+from skfuzzyvol.volatility._composed.announcements import by_ticker
 from skfuzzyvol.volatility._composed.auto import AutoFuzzyVolatility
 from skfuzzyvol.volatility._composed.prices import PriceVolatility
 from skfuzzyvol.volatility._model import VarianceModel
@@ -279,7 +280,7 @@ class PriceCovariance(Estimator):
     def _template(self, name: Hashable, earnings: Mapping[Hashable, Any]) -> PriceVolatility:
         given = {"calendar": self.calendar, "skip": self.skip, "earnings": earnings}
         own = {key: v.get(name) if isinstance(v, Mapping) else v for key, v in given.items()}
-        return PriceVolatility(self.estimator, **{k: v for k, v in own.items() if v is not None})
+        return PriceVolatility(self.estimator, **own)
 
     def _fit(self, download: Download) -> BookFit:
         earnings = _by_name(self.earnings)
@@ -287,7 +288,7 @@ class PriceCovariance(Estimator):
             name: partial(instruments.fitted, name, self._template(name, earnings), prices)
             for name, prices in download.prices.items()
         }
-        found = list(run_each(jobs, self.n_jobs, self.progress).values())
+        found = _noted(run_each(jobs, self.n_jobs, self.progress), download)
         if all(each.margin is None for each in found):
             raise ValueError(
                 f"No instrument in X can be modelled. One needs {MILESTONES[0]} prices or more, "
@@ -309,7 +310,7 @@ class PriceCovariance(Estimator):
             )
             for name, prices in (absent | download.prices).items()
         }
-        now = tuple((known | run_each(jobs, self.n_jobs, self.progress)).values())
+        now = _noted(known | run_each(jobs, self.n_jobs, self.progress), download)
         if list(map(_estimates, now)) == list(map(_estimates, fit.instruments)):
             return replace(fit, instruments=now)
         return BookFit.of(now, fit.is_dated, fit.zone)
@@ -320,6 +321,10 @@ class PriceCovariance(Estimator):
         download = self._read(X, self._fitted)
         if unknown := [name for name in download.prices if name not in self._fitted.assets]:
             raise ValueError(f"X holds {named(unknown)}, which the model lacks. Call update first.")
+        index = getattr(X, "index", None)
+        if isinstance(index, pd.DatetimeIndex) and index.is_normalized:  # Empty rows count too.
+            days = index.tz_localize(None).values.astype("M8[us]")
+            download = download._replace(dates=np.union1d(download.dates, days))
         fit = extended(self._fitted, download)
         periods = fit.panel.clock.periods
         return fit, np.unique(periods(fit.panel.dates).searchsorted(periods(download.dates)))
@@ -359,6 +364,12 @@ def extended(fit: BookFit, download: Download) -> BookFit:
     return after
 
 
+def _noted(found: dict[Hashable, Instrument], download: Download) -> tuple[Instrument, ...]:
+    """Record why an instrument could not be read."""
+    noted = {name: replace(found[name], problem=text) for name, text in download.problems.items()}
+    return tuple((found | noted).values())
+
+
 def _constant(fit: BookFit) -> Array:
     return np.array([each.is_constant for each in fit.instruments])
 
@@ -369,8 +380,4 @@ def _estimates(instrument: Instrument) -> Any:
 
 
 def _by_name(earnings: Any) -> Mapping[Hashable, Any]:
-    if earnings is None:
-        return {}
-    from skfuzzyvol.volatility._composed.announcements import by_ticker
-
-    return by_ticker(earnings)
+    return {} if earnings is None else by_ticker(earnings)

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_size
-from skfuzzyvol._timeline import read_rows
 from skfuzzyvol._timeline.calendar import zone_of
+from skfuzzyvol._timeline.exchanges import sessions
 from skfuzzyvol._timeline.schedule import are_intraday
-from skfuzzyvol._timeline.stamps import trading_days
 from skfuzzyvol._typing import Dates
-from skfuzzyvol.model_selection._instruments import split_instruments
-from skfuzzyvol.portfolio._book.instruments import named
+from skfuzzyvol._warn import warn
+from skfuzzyvol.portfolio._book.instruments import NO_PRICES, named
+from skfuzzyvol.prices import instruments_of
 
 # Undated rows count as consecutive days from here, after all that the pooled rules have seen.
 _ROW_ZERO = np.datetime64("2100-01-01", "us")
@@ -25,6 +25,7 @@ class Download(NamedTuple):
 
     prices: dict[Hashable, pd.DataFrame]
     dates: Dates
+    problems: dict[Hashable, str]  # of the instruments that could not be read
     is_dated: bool = True
     zone: str | None = None  # the clock of intraday rows
 
@@ -42,19 +43,29 @@ class Download(NamedTuple):
 
 def read_download(X: Any, calendar: Any, known: Any = None) -> Download:
     """Read prices for a new fit, or for the `known` one."""
-    frames = _frames(X, calendar)
+    if isinstance(X, pd.DataFrame) and X.columns.nlevels == 1:  # Before reading each column.
+        check_size("The square of the number of instruments", X.shape[1], X.shape[1])
+    frames, problems = _frames(X, calendar)
     if not frames:
         raise ValueError("X holds no instrument.")
     check_size("The square of the number of instruments", len(frames), len(frames))
     is_dated = all(isinstance(own.index, pd.DatetimeIndex) for own in frames.values())
     if known is not None and is_dated != known.is_dated:
         raise ValueError("X must have dates if, and only if, the prices of fit had them.")
-    frames, zone = _on_one_clock(frames, known) if is_dated else (_numbered(frames, known), None)
-    stamps = np.concatenate([own.index.values.astype("M8[us]") for own in frames.values()])
+    moved, zone = _on_one_clock(frames, known) if is_dated else (_numbered(frames, known), None)
+    stamps = np.concatenate([own.index.values.astype("M8[us]") for own in moved.values()])
     dates = np.sort(pd.unique(stamps))
     check_size("The days × the instruments", len(dates), len(frames))
-    prices = {name: own[own["close"].notna()] for name, own in frames.items()}
-    return Download(prices, dates, is_dated, zone)
+    prices = {
+        name: own[own["close"].notna()] if own["close"].hasnans else own
+        for name, own in moved.items()
+    }
+    if known is not None and is_dated and known.clock.frequency != "intraday":
+        # A margin can tell the day of a stamp from the prices that it knows, however few these are.
+        prices |= {
+            e.name: frames[e.name] for e in known.instruments if e.margin and e.name in frames
+        }
+    return Download(prices, dates, problems, is_dated, zone)
 
 
 def labelled(dates: Dates, is_dated: bool, zone: str | None) -> pd.Index:
@@ -65,40 +76,40 @@ def labelled(dates: Dates, is_dated: bool, zone: str | None) -> pd.Index:
     return pd.DatetimeIndex(dates, name="date").tz_localize(zone, is_summer, "shift_forward")
 
 
-def _frames(X: Any, calendar: Any) -> dict[Hashable, pd.DataFrame]:
-    if not isinstance(X, Mapping):
-        found = split_instruments(X if isinstance(X, pd.DataFrame) else pd.DataFrame(X))
-        X = {name: found.data[name] for name in found.names}
-    frames = {}
-    for name, own in X.items():
-        own = own.to_frame("close") if isinstance(own, pd.Series) else own.rename(columns=str.lower)
-        if not len(own):
-            own = own.set_axis(pd.DatetimeIndex([]))
-        elif (dates := read_rows(own).dates) is not None:
-            own = own if isinstance(own.index, pd.DatetimeIndex) else own.set_axis(dates)
-            traded = own[own["close"].notna()]
-            if len(traded) and not are_intraday(traded.index.values):
-                own = traded.set_axis(pd.DatetimeIndex(trading_days(traded.index)))
-        frames[name] = own
-    return frames
+def _frames(X: Any, calendar: Any) -> tuple[dict[Hashable, pd.DataFrame], dict[Hashable, str]]:
+    """Return each instrument's bars, and why any could not be read."""
+    frames, problems = {}, {}
+    for name, own in (X if isinstance(X, Mapping) else instruments_of(X)).items():
+        code = calendar.get(name) if isinstance(calendar, Mapping) else calendar
+        if code is not None:
+            sessions(code)  # A wrong code is no fault of the instrument.
+        try:
+            is_empty = hasattr(own, "__len__") and not len(own)
+            frames[name] = NO_PRICES if is_empty else instruments_of({name: own}, code)[name]
+        except ValueError as error:
+            warn(f"An instrument could not be read, and is passed over. {error}")
+            frames[name], problems[name] = NO_PRICES, str(error)
+    return frames, problems
 
 
 def _on_one_clock(frames: dict[Hashable, pd.DataFrame], known: Any) -> tuple[Any, str | None]:
-    """Drop time zones. Intraday rows are first moved to that of the first instrument."""
-    clocks = {name: own.index.tz_localize(None).values for name, own in frames.items()}
-    timed = [name for name, own in clocks.items() if (own != own.astype("M8[D]")).any()]
-    if timed and (daily := [n for n, own in clocks.items() if n not in timed and len(own) > 1]):
+    """Stamp daily rows with their day, and intraday ones in the first instrument's time zone."""
+    clocks = {n: own.index.tz_localize(None).values for n, own in frames.items() if len(own) > 3}
+    timed = [name for name, own in clocks.items() if are_intraday(own)]
+    if timed and (daily := [name for name in clocks if name not in timed]):
         raise ValueError(
             f"X holds intraday prices, of {named(timed)}, and daily ones, of {named(daily)}. "
             "Resample them to one frequency."
         )
     zone = known.zone if known else zone_of(frames[timed[0]].index) if timed else None
+    is_intraday = bool(timed) or bool(known and known.clock.frequency == "intraday")
     moved = {}
     for name, own in frames.items():
         if own.index.tz is not None:
-            own = (own.tz_convert(zone) if zone else own).tz_localize(None)
-            own = own[~own.index.duplicated(keep="last")].sort_index()
-        moved[name] = own
+            own = (own.tz_convert(zone) if zone else own).tz_localize(None).sort_index()
+        if not (is_intraday or own.index.is_normalized):
+            own = own.set_axis(own.index.normalize())
+        moved[name] = own if own.index.is_unique else own[~own.index.duplicated(keep="last")]
     return moved, zone
 
 
