@@ -14,11 +14,13 @@ from sklearn.exceptions import ConvergenceWarning
 from skfuzzyvol._checks import check_choice, check_integer
 from skfuzzyvol._timeline import Forecaster, Rows, read_rows
 from skfuzzyvol._timeline.rows import index_by_date_column, to_pandas
+from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
 from skfuzzyvol.metrics._scorers import read_observed
 from skfuzzyvol.metrics._steps import is_frozen, planned_model
 from skfuzzyvol.model_selection._batches import run_batches
 from skfuzzyvol.model_selection._refits import Walk, over_horizon, risk_columns
+from skfuzzyvol.model_selection._warnings import distinct, recorded_warnings
 from skfuzzyvol.volatility._common.risk import read_levels
 from skfuzzyvol.volatility._common.tails import SIDES, TAILS
 
@@ -54,7 +56,8 @@ def walk_forward(
         goes on from its own fit. A plain scikit-learn
         regressor needs `y`, and an `X` whose row t was known before ``y[t]``.
     X : array-like of shape (n_rows,) or (n_rows, n_columns)
-        One row per period, oldest first.
+        One row per period, oldest first. For `PriceVolatility`, any table that its `fit` takes.
+        Further columns, such as ``volume`` and ``implied``, reach the estimator with their rows.
     y : array-like of shape (n_rows,), optional
         The target of fitting and scoring, such as a realized variance.
     min_train : int
@@ -98,6 +101,7 @@ def walk_forward(
     (500, 3)
     """
     model = planned_model(estimator, "predict")
+    X, is_observed, said = _dated_prices(estimator, X, y)
     rows = read_rows(X)
     check_integer("min_train", min_train, 1)
     if min_train >= len(rows):
@@ -114,9 +118,8 @@ def walk_forward(
     is_wanted = np.ones(len(rows), dtype=bool)
     if stride > 1:  # It counts observed rows, as the horizon does.
         is_wanted[:] = False
-        is_wanted[min_train + np.flatnonzero(~np.isnan(rows.values[min_train:, 0]))[::stride]] = (
-            True
-        )
+        is_observed = ~np.isnan(rows.values[:, 0]) if is_observed is None else is_observed
+        is_wanted[min_train + np.flatnonzero(is_observed[min_train:])[::stride]] = True
     # Slicing an index costs a tenth of a refit, and our own models need only the dates.
     X = replace(rows, index=None) if isinstance(estimator, Forecaster) else to_pandas(X)
     walk = Walk(
@@ -140,7 +143,7 @@ def walk_forward(
     )
     table, trained_until, raised = walk.join(batches)
     warn_of_pretraining(model, trained_until, rows[min_train:])
-    for warning in raised:
+    for warning in distinct(said + raised):
         warnings.warn(warning, stacklevel=2)
     forecast, observed, returns, converged, *tails = table.T
     is_observed = ~np.isnan(returns)
@@ -163,6 +166,31 @@ def walk_forward(
     result = pd.DataFrame(columns, index=index[min_train:])[is_wanted[min_train:]]
     result.attrs = {"horizon": horizon, "stride": stride}
     return result
+
+
+def _dated_prices(estimator: Any, X: Any, y: Any) -> tuple[Any, Array | None, list[Warning]]:
+    """Read a table of prices once, since slices of a raw one are not its earlier rows.
+
+    Return the rows to walk over, which of them have a close, and the reader's warnings.
+    """
+    while not hasattr(estimator, "_bars_of") and hasattr(estimator, "estimator"):
+        estimator = estimator.estimator
+    if not hasattr(estimator, "_bars_of"):
+        return X, None, []
+    with recorded_warnings() as said:
+        bars = estimator._bars_of(X)
+    has_close = bars["close"].notna().to_numpy()
+    try:
+        with recorded_warnings():
+            given, read = read_rows(X), read_rows(bars)
+        # Tidy rows keep their labels, and any rows at the end whose close is yet to come.
+        if read.dates is None or (
+            given.dates is not None and np.array_equal(given.dates[: len(read)], read.dates)
+        ):
+            return X, np.pad(has_close, (0, len(given) - len(read))), said
+    except (TypeError, ValueError):
+        pass
+    return (bars, has_close, said) if y is None else (X, None, [])
 
 
 def warn_of_pretraining(model: Any, trained_until: pd.Timestamp | None, tested: Rows) -> None:

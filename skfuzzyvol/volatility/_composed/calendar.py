@@ -140,7 +140,7 @@ class DatedModel(VarianceModel):
             name: dates.tz_localize(None).values.astype("M8[us]")
             for name, dates in self._events().items()
         }
-        reports = read_earnings(self.earnings)
+        reports = read_earnings(self.earnings, training.zone)
         fit = CalendarFit.of(training, events, reports, estimate, n_inputs)
         counts = fit.seasons.counts(training) if fit.seasons and events else {}
         for name in events:

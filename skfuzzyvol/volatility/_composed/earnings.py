@@ -28,7 +28,7 @@ _QUARTERS, _SEARCH = np.arange(1, 16), np.arange(-9, 11)
 # A report affects its first three rows, if they come within this many days.
 _N_ROWS, _LAPSE = 3, 12
 # The log odds of a reaction on the day of a report that is timed before the close.
-_TIMED = 4.5
+_TIMED = 5.5
 # A report before the first of these hours precedes the close, and one from the second follows it.
 _CLOSE = (15, 16)
 # Sizes over their trailing mean are kept within these bounds.

@@ -29,9 +29,11 @@ DAILY, INTRADAY = ("weekday", "holiday", "season"), ("opening", "half hour", "ti
 ECHO_STRENGTHS = np.array([0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 12.0])
 # Normalised squared returns are capped here, so that no single row decides a factor.
 _CAP = 30.0
-# A normalised squared return counts as a jump by its excess over the first of these. The second
-# is the mean excess of upward jumps that divides single shares from indices and commodities.
-_JUMP, _SHARE_LIKE = 6.0, 0.1
+# The mean size of isolated rises that divided shares from other series before 2016, and the weight
+# of its logarithm beside the log Bayes factor of the echo, per `_EVIDENCE_ROWS` rows.
+_SHARE_LIKE, _RISES_WEIGHT, _EVIDENCE_ROWS = 0.082, 8.0, 1000
+# A stock exchange has a holiday before more than this share of its rows; having fewer costs this.
+_FEWEST_HOLIDAYS, _NO_HOLIDAYS = 0.012, 4.0
 
 
 class _Prior(NamedTuple):
@@ -76,8 +78,10 @@ def classes_in_week(days: Days, before: Dates, usual: Integers) -> dict[str, Int
     if len(starts) == 1:
         is_first = is_open[places] & ~is_open[places - 1]
         has_moved = (usual[day - 1] > 0) | (usual[day] == 0)
-        is_displaced = (day == starts[0]) & is_open[places - 1] & is_open[places - 2]
-        day = np.where(is_first & has_moved, starts[0], (day + is_displaced) % 7)
+        is_midweek = (
+            is_open[places] & is_open[places - 1] & ((day == starts[0]) | (usual[day] == 0))
+        )
+        day = np.select([is_first & has_moved, is_midweek], [starts[0], (starts[0] + 1) % 7], day)
     return {"holiday": missed.clip(0, 3), "weekday": day}
 
 
@@ -140,16 +144,25 @@ def echo_log_likelihoods(echoes: Array, squares: Array, noise: float) -> Array:
     return (losses[0] - losses) / noise
 
 
-def _reports_earnings(log_likelihoods: Array, rises: Array) -> bool:
+def _isolated_rises(squares: Array, rose: Array) -> float:
+    """Return the mean excess of a rise's square over twice the largest within ten rows of it."""
+    trailing = ndimage.maximum_filter1d(np.pad(squares, (1, 10)), 10, origin=4, mode="constant")
+    around = np.maximum(trailing[: len(squares)], trailing[11:])
+    return 2 * float(np.mean(rose * np.maximum(squares - 2 * around, 0)))
+
+
+def _reports_earnings(log_likelihoods: Array, rises: float, holidays: Integers) -> bool:
     """Tell whether a series behaves like a company's share, so that the echo applies to it.
 
-    The log Bayes factor of θ > 0 is added to a score for large rises, which indices, currencies
-    and oil seldom have. `rises` are the normalised squares of rising rows, and 0 for the others.
+    Shares have isolated rises, which indices, currencies and oil seldom do, and holidays, which
+    currencies and coins do not. The evidence for an echo counts per row, since a long series
+    reveals a faint one in anything with monthly news.
     """
     weights = np.array(pooled_priors()["echo"][1:])
     log_factor = np.logaddexp.reduce(log_likelihoods[1:] + np.log(weights / weights.sum()))
-    excess = 2 * np.maximum(rises - _JUMP, 0).mean() + 0.003
-    return bool(log_factor + min(max(4 * np.log(excess / _SHARE_LIKE), -4), 1.5) > 0)
+    score = _RISES_WEIGHT * np.log((rises + 0.003) / _SHARE_LIKE)
+    score -= _NO_HOLIDAYS * (np.mean(holidays > 0) < _FEWEST_HOLIDAYS)
+    return bool(score + log_factor / max(len(holidays) / _EVIDENCE_ROWS, 1) > 0)
 
 
 def _posterior(weights: Array, log_evidence: Array) -> Array:
@@ -187,7 +200,7 @@ def estimate(
     for sweep in range(2 if set(classes) <= set(DAILY) else 4):
         ratios, noise = normalised(squares / factors, reach)
         factors = np.ones(len(squares))
-        rises = ratios * rose if rose is not None and sweep == 0 else None
+        rises = _isolated_rises(ratios, rose) if rose is not None and sweep == 0 else None
         for group, of_rows in classes.items():
             ratios *= tables[group][of_rows]
             tables[group] = _shrunk_factors(
@@ -198,7 +211,7 @@ def estimate(
             factors *= own
         if echoes is not None:
             evidence = echo_log_likelihoods(echoes, ratios * (1 + strength * echoes), noise)
-            if rises is not None and not _reports_earnings(evidence, rises):
+            if rises is not None and not _reports_earnings(evidence, rises, classes["holiday"]):
                 echoes = None
                 continue
             strength = float(
