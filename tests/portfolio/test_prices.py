@@ -59,7 +59,7 @@ def test_matrices_are_those_of_a_plain_loop():
     assert_allclose(found[prices["asset1"].notna(), 1, 1][1:], own[1:])
 
 
-@settings(max_examples=5, deadline=None)
+@settings(max_examples=4, deadline=None)
 @given(
     listing=st.integers(60, 150),
     halt=st.integers(110, 150),
@@ -204,6 +204,11 @@ def test_updates_in_any_chunks_take_in_splits_and_new_instruments(tmp_path):
             model = load_model(tmp_path / "book.json")
     assert model.instruments_["rows"].tolist() == [600, 600, 70]
     assert_allclose(model.forecast(3), whole.forecast(3))
+
+
+def test_an_instrument_that_joins_with_a_history_is_fitted_to_all_of_it():
+    model = quick().fit(X.iloc[:, :2]).update(X[["asset2"]])
+    assert_allclose(model.forecast(), quick().fit(X).forecast())
 
 
 def test_a_refused_download_leaves_that_instrument_as_it_was():

@@ -96,7 +96,7 @@ class BookFit(Record):
             "unmodelled": np.array([each.margin is None for each in self.instruments]),
             "stale": ~self.panel.active[-1],
             "slow": self.panel.clock.slow,
-            "short": np.array([len(each.prices) < MILESTONES[-1] for each in self.instruments]),
+            "short": np.array([len(each.dates) < MILESTONES[-1] for each in self.instruments]),
         }
         return np.select(list(conditions.values()), list(conditions), "ok")
 

@@ -11,9 +11,9 @@ import pandas as pd
 from sklearn.base import clone
 
 from skfuzzyvol._record import Record
-from skfuzzyvol._timeline import Schedule
+from skfuzzyvol._timeline import Rows, Schedule, Start
+from skfuzzyvol._typing import Dates
 from skfuzzyvol._warn import warn
-from skfuzzyvol.metrics._steps import last_step
 from skfuzzyvol.model_selection._batches import run_batches
 from skfuzzyvol.model_selection._warnings import recorded_warnings
 from skfuzzyvol.volatility._composed.prices import PriceVolatility
@@ -39,22 +39,30 @@ class Instrument(Record):
     def check(self) -> None:
         if (self.margin is None) != (self.schedule is None):
             raise ValueError("a margin and its schedule go together")
+        if self.margin is not None:
+            self.margin._check_fitted()
         if not isinstance(self.prices.index, pd.DatetimeIndex) or "close" not in self.prices:
             raise ValueError("an instrument must have dated closes")
 
     @cached_property
     def prices(self) -> pd.DataFrame:
-        """The rows that have a close."""
-        known = self.waiting if self.margin is None else self.margin.prices_
-        if known is None:
-            return NO_PRICES
-        return known[known["close"].notna()] if known["close"].hasnans else known
+        """All the rows seen."""
+        if self.margin is not None:
+            return self.margin.prices_
+        return NO_PRICES if self.waiting is None else self.waiting
 
     @cached_property
-    def inputs(self) -> pd.DataFrame:
+    def dates(self) -> Dates:
+        """Their dates, without the cost of a frame."""
+        dates = None if self.margin is None else self.margin._fitted.prices().dates
+        return self.prices.index.values if dates is None else dates
+
+    @cached_property
+    def inputs(self) -> Rows:
         """The returns and further columns that the margin's variance model reads."""
+        assert self.margin is not None
         with recorded_warnings():  # `fit` and `update` have given them.
-            return last_step(self.margin, self.prices, "restart")[1]
+            return self.margin._fitted.changes(self.margin._fitted.prices(), "restart")
 
     @property
     def is_constant(self) -> bool:
@@ -83,11 +91,13 @@ def extended(known: Instrument, download: pd.DataFrame, earnings: Any = None) ->
     if known.margin is None:
         prices = download.combine_first(known.prices) if len(known.prices) else download
         return replace(known, waiting=prices)
+    # A download that reaches back shows that a long pause in it was a halt, and no missed download.
+    days = download.index.tz_localize(None).values
+    n_known = days.searchsorted(known.dates[-1], "right")
+    pause = (days[n_known:][:1] - known.dates[-1]) / np.timedelta64(1, "D")
+    start: Start = "continue" if n_known and ((pause > 7) & (pause < 365)).any() else "auto"
     try:
-        options = {} if earnings is None else {"earnings": earnings}
-        if download.index[0].tz_localize(None) <= known.prices.index[-1]:
-            options["start"] = "continue"  # It reaches back, so a pause in it is a real one.
-        margin = copy.copy(known.margin).update(download, **options)
+        margin = copy.copy(known.margin).update(download, start=start, earnings=earnings)
         return replace(known, margin=margin, problem="")
     except ValueError as error:
         warn(f"The download was refused, so the earlier prices stand. {error}")
@@ -95,15 +105,25 @@ def extended(known: Instrument, download: pd.DataFrame, earnings: Any = None) ->
 
 
 def updated(
-    known: Instrument, template: PriceVolatility, download: pd.DataFrame, earnings: Any
+    known: Instrument,
+    template: PriceVolatility,
+    download: pd.DataFrame,
+    earnings: Any,
+    book_end: np.datetime64,
 ) -> Instrument:
-    """Take in a download, and fit again if the instrument has passed a milestone."""
+    """Take in a download, and fit again if the instrument has passed a milestone.
+
+    One that is no new listing, since it brings a past that the book lacked, is fitted to all of it.
+    """
     now = extended(known, download, earnings)
-    prices = now.prices
-    if passed := [n for n in MILESTONES if now.n_fitted < n <= len(prices)]:
-        refit = fitted(now.name, template, prices.iloc[: passed[-1]])
+    if now.margin is None and len(download):
+        brings_past = now.dates[0] <= book_end and now.dates[0] not in known.dates[:1]
+        if brings_past or now.n_fitted >= MILESTONES[-1]:  # The latter was constant, or failed.
+            return fitted(now.name, template, now.prices)
+    if passed := [n for n in MILESTONES if now.n_fitted < n <= len(now.dates)]:
+        refit = fitted(now.name, template, now.prices.iloc[: passed[-1]])
         if refit.margin is not None or now.margin is None:
-            return extended(refit, prices)
+            return extended(refit, now.prices)
     latest = now.margin and now.margin.estimator_._history.schedule
     if latest and now.schedule and (latest.weekdays != now.schedule.weekdays).any():
         warn("Its trading week has changed since the fit, whose week still applies. Fit again.")

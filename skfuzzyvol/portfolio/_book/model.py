@@ -132,8 +132,9 @@ class PriceCovariance(Estimator):
         """Take in whatever today's download holds.
 
         Each known instrument is brought up to date as by `PriceVolatility.update`. One that `X`
-        lacks is kept, and goes stale in time. A new or short one is fitted when it reaches 10,
-        60 and 250 prices, and only then are the correlations estimated again.
+        lacks is kept, and goes stale in time. One that joins with a history is fitted to all of it,
+        and a new listing when it reaches 10, 60 and 250 prices. Only then are the correlations
+        estimated again.
 
         Parameters
         ----------
@@ -299,6 +300,7 @@ class PriceCovariance(Estimator):
     def _updated(self, fit: BookFit, download: Download, earnings: Any = None) -> BookFit:
         known, news = {each.name: each for each in fit.instruments}, _by_name(earnings)
         listed = _by_name(self.earnings) if earnings is None else news
+        book_end = max(each.dates[-1] for each in fit.instruments if len(each.dates))
         absent = {name: known[name].prices[-1:] for name in news if name in known}
         jobs = {
             name: partial(
@@ -307,6 +309,7 @@ class PriceCovariance(Estimator):
                 self._template(name, listed),
                 prices,
                 news.get(name),
+                book_end,
             )
             for name, prices in (absent | download.prices).items()
         }

@@ -1,13 +1,14 @@
 """The instruments' returns and one-step forecasts, on the union of their days."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_size
-from skfuzzyvol._timeline import Place, Rows, Schedule
+from skfuzzyvol._timeline import Place, Schedule
 from skfuzzyvol._timeline.calendar import weekdays
 from skfuzzyvol._timeline.schedule import FREQUENCIES
 from skfuzzyvol._typing import Array, Dates, Integers
@@ -102,7 +103,7 @@ class Panel(NamedTuple):
     def of(cls, instruments: Sequence[Instrument], extra: Dates | None = None) -> "Panel":
         """Run each margin over its prices. `extra` adds dates on which nothing may have traded."""
         clock = Clock.of([each.schedule for each in instruments])
-        own = [each.prices.index.values for each in instruments]
+        own = [each.dates for each in instruments]
         dates = clock.union(own if extra is None else [*own, extra])
         check_size("The days × the instruments", len(dates), len(instruments))
         keys, shares = clock.periods(dates), clock.shares(dates)
@@ -115,7 +116,7 @@ class Panel(NamedTuple):
             places = keys.searchsorted(clock.periods(own[at]))
             listed[places[0] + 1 :, at] = True
             rows, results = own_results(each, clock, dates, shares[:, at] * listed[:-1, at])
-            returns[places, at] = each.inputs.iloc[:, 0]
+            returns[places, at] = each.inputs.values[:, 0]
             means[rows, at], variances[rows, at] = results[:, MEAN], results[:, VARIANCE]
         has_price = ~np.isnan(returns).all(axis=1, keepdims=True)
         elapsed = np.cumsum(shares * (listed[:-1] & has_price), axis=0)
@@ -134,12 +135,12 @@ def own_results(
 ) -> tuple[Integers, Array]:
     """Run a margin over its prices, and over the rows on which it was due but had none."""
     assert instrument.margin is not None
-    own, inputs = instrument.prices.index.values, instrument.inputs.to_numpy()
+    own, inputs = instrument.dates, instrument.inputs.values
     places, is_missed = clock.periods(dates).searchsorted(clock.periods(own)), shares > 0
     is_missed[places] = False
     stamps = np.append(own, dates[is_missed])
     values = np.full((len(stamps), inputs.shape[1]), np.nan)
     values[: len(own)], order = inputs, stamps.argsort(kind="stable")
-    run = Rows(values[order], dates=stamps[order])
+    run = replace(instrument.inputs, values=values[order], index=None, dates=stamps[order])
     rows = np.append(places, np.flatnonzero(is_missed))[order]
     return rows, instrument.margin.estimator_._results(run, Place(0))

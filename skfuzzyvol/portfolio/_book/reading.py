@@ -78,6 +78,8 @@ def labelled(dates: Dates, is_dated: bool, zone: str | None) -> pd.Index:
 
 def _frames(X: Any, calendar: Any) -> tuple[dict[Hashable, pd.DataFrame], dict[Hashable, str]]:
     """Return each instrument's bars, and why any could not be read."""
+    if calendar is None and not isinstance(X, Mapping):
+        return instruments_of(X), {}
     frames, problems = {}, {}
     for name, own in (X if isinstance(X, Mapping) else instruments_of(X)).items():
         code = calendar.get(name) if isinstance(calendar, Mapping) else calendar

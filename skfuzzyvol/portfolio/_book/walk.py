@@ -111,12 +111,12 @@ def _origins(
     """Move the `wanted` margins and the factor on from each of these rows to the next."""
     panel, track = fit.panel, fit.correlations
     models: list[Any] = [each.margin and each.margin.estimator_ for each in before.instruments]
-    seen = [len(each.prices) for each in before.instruments]
+    seen = [len(each.dates) for each in before.instruments]
     for row, matrix in zip(rows.tolist(), track.matrices(rows.tolist()), strict=True):
         for at in np.flatnonzero(wanted & panel.active[row]).tolist():
-            inputs = fit.instruments[at].inputs
-            if (end := inputs.index.values.searchsorted(panel.dates[row - 1], "right")) > seen[at]:
-                new, seen[at] = inputs.iloc[seen[at] : end], end
+            own = fit.instruments[at]
+            if (end := own.dates.searchsorted(panel.dates[row - 1], "right")) > seen[at]:
+                new, seen[at] = own.inputs[seen[at] : end], end
                 models[at] = copy.copy(models[at]).update(new, start="continue")
         later = panel.clock.ahead(panel.dates[row], horizon - 1, panel.active[row])
         dates = np.append(panel.dates[row], later)
