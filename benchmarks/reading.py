@@ -54,6 +54,12 @@ def write_files(folder, n_rows):
     long.assign(ticker=[f"T{row % N_TICKERS}" for row in rows]).to_csv(path := folder / "long.csv")
     yield f"{N_TICKERS} tickers, long", partial(read_panel, path, bars=True), partial(peer, path)
 
+    n_columns = max(n_rows // 50, 2)
+    closes = 100 * np.exp(np.random.default_rng(0).normal(0, 0.01, (300, n_columns)).cumsum(0))
+    wide = pd.DataFrame(closes, pd.bdate_range("2020", periods=300, name="date")).add_prefix("T")
+    wide.round(4).to_csv(path := folder / "wide.csv")
+    yield f"{n_columns:,} tickers, wide", partial(read_panel, path), partial(peer, path)
+
 
 def peak_growth(call):
     def kilobytes(field):

@@ -59,6 +59,14 @@ def test_a_bar_belongs_to_its_day_however_it_is_stamped(zone):
         assert_array_equal(trading_days(stamps), DAYS.values)
 
 
+def test_a_close_in_the_afternoon_stays_on_its_day_in_any_window():
+    for frequency in "B", "D", "W-FRI", "BME":
+        days = pd.date_range("2023-11-01", periods=90, freq=frequency)
+        for end in range(5, 90, 4):
+            stamps = days[:end] + pd.Timedelta(hours=16)
+            assert_array_equal(trading_days(stamps), days[:end].values, f"{frequency} {end}")
+
+
 def test_a_sunday_session_stays_on_sunday():
     days = pd.date_range("2023-06-01", "2024-06-13", freq=SUNDAY_WEEK)
     in_utc = days.tz_localize("Asia/Riyadh").tz_convert("UTC")

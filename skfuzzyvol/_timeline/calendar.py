@@ -41,6 +41,12 @@ def in_zone(dates: Dates, zone: str | None) -> pd.DatetimeIndex:
     return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
 
 
+def stamp_in_zone(date: np.datetime64, zone: str | None) -> pd.Timestamp:
+    """Do the same for one date."""
+    stamp = pd.Timestamp(date)
+    return stamp if zone is None else stamp.tz_localize("UTC").tz_convert(zone)
+
+
 def stamp_text(label: Any) -> str:
     """Write a date for a message, without its time if that is midnight."""
     return str(label).removesuffix(" 00:00:00")

@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.base import TransformerMixin
 
 from skfuzzyvol._estimator import Estimator, Saved
-from skfuzzyvol._timeline.calendar import in_zone, on_clock
+from skfuzzyvol._timeline.calendar import on_clock, stamp_in_zone
 from skfuzzyvol._timeline.fits import ForecastFit, TimeFit
 from skfuzzyvol._timeline.history import Block, History, Place, Start
 from skfuzzyvol._timeline.labels import dates_of
@@ -47,7 +47,7 @@ class TimeOrdered(Estimator):
         """The date of the last row seen, or None if it had none."""
         self._check_fitted()
         dates = self._history.blocks[-1].dates
-        return None if dates is None else in_zone(dates[-1:], self._history.zone)[0]
+        return None if dates is None else stamp_in_zone(dates[-1], self._history.zone)
 
     def _begin(self, fitted: TimeFit, rows: Rows, target: Array | None = None) -> Array:
         """Run the training rows through a fit, and keep both. A failure changes nothing."""
@@ -119,8 +119,11 @@ class TimeOrdered(Estimator):
         if given is None and not self._fitted.reads_dates:
             return None
         history = self._history
+        is_auto = given is None or (isinstance(given, str) and given == "auto")
+        if is_auto and history.schedule is not None:
+            return history.schedule.ahead(history.last_on_clock, horizon)
         if (known := history.telling_dates()) is not None:
-            given = None if isinstance(given, str) and given == "auto" else given
+            given = None if is_auto else given
             return dates_ahead(known, horizon, given, history.zone, history.exchange)
         if given is not None:
             raise ValueError("dates needs a model whose rows had dates; the last one had none.")

@@ -1,6 +1,7 @@
 """Remember the rows that an estimator has seen, and place new rows among them."""
 
 from dataclasses import field, replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -132,11 +133,18 @@ class History(Record):
             dates = self.latest_dates()
         return None if dates is None else on_clock(dates, self.zone)
 
-    @property
+    @cached_property
     def schedule(self) -> Schedule | None:
         """When the latest rows came, or None unless two or more had dates."""
         dates = self.telling_dates()
         return None if dates is None or len(dates) < 2 else Schedule.of(dates, self.exchange)
+
+    @property
+    def last_on_clock(self) -> np.datetime64:
+        """The date of the last row, which must have one, on the market's clock."""
+        dates = self.blocks[-1].dates
+        assert dates is not None
+        return on_clock(dates[-1:], self.zone)[0]
 
     def periods_per_year(self) -> float | None:
         """Return the rows in a year, if the latest have dates."""
@@ -189,6 +197,7 @@ class History(Record):
             if blocks[0].dates is not None and blocks[1].dates is not None:
                 forgotten = np.array([blocks[0].dates[-1], blocks[1].dates[0]])
         fields = vars(self).copy()  # As dataclasses.replace, at a fraction of its cost.
+        fields.pop("schedule", None)
         fields.update(state=state, forgotten=forgotten, surprises=surprises, blocks=tuple(blocks))
         return History(**fields)
 

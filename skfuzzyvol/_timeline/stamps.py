@@ -28,6 +28,8 @@ def trading_days(stamps: pd.DatetimeIndex, exchange: str | None = None) -> Dates
         return days  # An eastern clock is the market's own.
     if stamps.tz is not None and stamps.tz_convert(None).is_normalized:
         return moved  # Midnight in UTC, on an American clock.
+    if _may_close_on_sundays(stamps, moved):
+        return days
     return moved if _oddity(moved) < _oddity(days) else days
 
 
@@ -38,19 +40,29 @@ def readings(stamps: pd.DatetimeIndex) -> tuple[Dates, Array]:
     minutes = (clock - days) / _MINUTE
     if not minutes.any():
         return days, minutes > 0
-    is_eve = np.isin(minutes, _EASTERN_MIDNIGHTS)
+    # Only London's midnight is that of UTC for part of the year.
+    is_eve = np.isin(minutes, _EASTERN_MIDNIGHTS if minutes.all() else 23 * 60)
     # Times of last trades fall on such a minute only now and then.
     return days, is_eve & (np.mean(is_eve | (minutes == 0)) > 0.9)
 
 
+def _may_close_on_sundays(stamps: pd.DatetimeIndex, moved: Dates) -> bool:
+    """Tell Riyadh's close at 15:00 from Tokyo's midnight in UTC, both from Sunday to Thursday.
+
+    Moved by a day, only the first has bars on New Year's Day.
+    """
+    hours = np.unique(stamps.hour)
+    is_closing_time = len(hours) == 1 and hours[0] <= (15 if stamps.tz is None else 12)
+    is_daily = np.diff(moved).min(initial=np.timedelta64(7, "D")) == np.timedelta64(1, "D")
+    return bool(is_closing_time and is_daily and (moved.astype("M8[Y]") == moved).any())
+
+
 def _oddity(days: Dates) -> int:
     """Score how unlike trading days these are. Some markets trade on Sundays, but few."""
+    if len(days) > 2 and (days.astype("M8[M]") == days).all():
+        return -1  # Monthly bars, stamped with the first of the month.
     counts = np.bincount(weekdays(days), minlength=7)
-    starts = days.astype("M8[M]") == days
-    if len(days) > 2 and starts.all():  # Monthly bars, stamped with the first of the month.
-        return -1
-    if counts.min() > counts.max() / 2:  # Every day is a trading day, so only a clash tells.
-        return len(days) * (1 + np.count_nonzero(days[1:] == days[:-1]))
-    new_years = np.count_nonzero((days.astype("M8[Y]") == days) & (weekdays(days) < 5))
-    # A market that is open on New Year's Day is probably one with a Sunday session.
-    return int(2 * counts[5] + counts[6] + (counts[6] == 0) * 100 * new_years)
+    n_clashes = np.count_nonzero(days[1:] == days[:-1])
+    # A coin trades every day, and month ends fall on any. Then only two bars on one day tell.
+    is_even = np.count_nonzero(counts) == 7 and counts[5:].sum() > len(days) / 7
+    return int(len(days) * n_clashes + (0 if is_even else 2 * counts[5] + counts[6]))

@@ -49,14 +49,14 @@ def without_repeat(rows: Rows, say: Say) -> Rows:
     """Merge a last row into the one before it, if it repeats that day, week or month."""
     if rows.dates is None or len(rows) < 6:
         return rows
-    steps = np.diff(rows.dates[-6:])
-    if steps[-1] >= min(steps[:-1].min(), 2 * _DAY) and steps[:-1].min() < 3 * _DAY:
+    *earlier, step = (np.diff(rows.dates[-6:]) / _DAY).tolist()
+    if step >= min(*earlier, 1) and min(earlier) < 3:
         return rows
     clock = on_clock(rows.dates[-60:], rows.zone)
     schedule = Schedule.of(clock[:-1])
     periods = schedule.periods(clock)
     # A week that is stamped with its first day, Sunday, ends in the next week of the calendar.
-    is_early = schedule.frequency != "daily" and steps[-1] / _DAY < 0.85 * schedule.spacing
+    is_early = schedule.frequency != "daily" and step < 0.85 * schedule.spacing
     is_same = periods[-1] == periods[-2] or (is_early and rows.values[-1, 0] == rows.values[-2, 0])
     if not is_same or np.count_nonzero(periods[1:-1] == periods[:-2]) > len(periods) / 10:
         return rows

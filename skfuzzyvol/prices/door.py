@@ -101,7 +101,7 @@ def _split(X: Any) -> Mapping[Hashable, Any]:
             return {
                 name: frame.xs(name, axis=1, level=level) for name in frame.columns.unique(level)
             }
-        if has_close == [False] and not names.may_be_bars(list(map(str, frame.columns))):
+        if has_close == [False] and names.are_instruments(list(map(str, frame.columns))):
             return _columns(frame)
     if frame.columns.dtype.kind in "iu" and all(dtype.kind == "f" for dtype in frame.dtypes):
         return _columns(frame)

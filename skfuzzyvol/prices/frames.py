@@ -22,7 +22,7 @@ from skfuzzyvol._warn import warn
 from skfuzzyvol.prices.fields import FIELDS, INPUTS, PRICES, adjusted, rows_of
 from skfuzzyvol.prices.tables import names
 from skfuzzyvol.prices.tables.dates import AmbiguousDates, is_date, may_be_dates
-from skfuzzyvol.prices.tables.grid import BETWEEN, Grid, unwrap
+from skfuzzyvol.prices.tables.grid import BETWEEN, Grid, holds_record, unwrap
 from skfuzzyvol.prices.tables.instruments import Instrument, Options, read_instruments
 from skfuzzyvol.prices.tables.table import find_table
 
@@ -45,6 +45,7 @@ def price_rows(X: Any, near: np.datetime64 | None = None, *, is_ordered: bool = 
         return X
     X = to_pandas(X)
     if isinstance(X, pd.Series | pd.DataFrame) and X.size:
+        _check_split(X.index)
         if isinstance(X.index, pd.MultiIndex) and isinstance(X, pd.Series):
             X = X.set_axis(one_series(X.index, "X"))
         if (rows := _plain_rows(X, is_ordered)) is not None:
@@ -61,6 +62,7 @@ def price_rows(X: Any, near: np.datetime64 | None = None, *, is_ordered: bool = 
 
 def read_frame(frame: pd.DataFrame, near: Any = None, **what: bool) -> list[Instrument]:
     """Read the instruments of any frame, as if from the file that it would be saved to."""
+    _check_split(frame.index)
     frame = index_by_date_column(frame)
     grid, n_header_lines = _as_grid(frame)
     remarks: list[str] = []
@@ -87,6 +89,17 @@ def read_frame(frame: pd.DataFrame, near: Any = None, **what: bool) -> list[Inst
             index = frame.index[each.lines - n_header_lines - 1]
             found[at] = each._replace(rows=rows_of(columns, index))
     return found
+
+
+def _check_split(index: pd.Index) -> None:
+    """Refuse what pandas makes of ``31.01.2024;12,5`` if it splits the line at the comma."""
+    label = index[0] if index.dtype.kind == "O" else None
+    label = label[0] if isinstance(label, tuple) else label
+    if isinstance(label, str) and holds_record(label) and not is_date(label):
+        raise ValueError(
+            f"The first label of X, {label!r}, has a date and a number in it, so its file was "
+            "split at the wrong separator. Read that file with skfuzzyvol.io.read_bars."
+        )
 
 
 def _rows_by_reader(frame: pd.DataFrame, near: Any, is_ordered: bool) -> Rows:
@@ -199,7 +212,8 @@ def _as_grid(frame: pd.DataFrame) -> tuple[Grid, int]:
     """Write a frame as text, and count the lines above its first row."""
     index = frame.index
     is_numbered = index.nlevels == 1 and index.dtype.kind in "iu" and _has_plain_labels(index)
-    has_labels = not is_numbered or dates_of(index) is not None
+    is_named = bool(names.words(str(index.name)) & names.KNOWN)
+    has_labels = not is_numbered or is_named or dates_of(index) is not None
     header = [
         [*(index.names if level == frame.columns.nlevels - 1 else [""] * index.nlevels)]
         * has_labels

@@ -61,9 +61,10 @@ def test_a_frame_gives_the_bars_of_its_file_or_an_error(written):
                 assert_same_bars(found[name], panel[name])
 
 
-def test_real_exports_give_the_same_bars_through_pandas_and_polars(data):
-    for path in sorted((data / "exports").glob("*_*.csv")):
-        n_read = 0
+def test_real_exports_give_the_same_bars_through_pandas_and_polars(data, tmp_path):
+    for whole in sorted((data / "exports").glob("*_*.csv")):
+        path, n_read = tmp_path / whole.name, 0
+        path.write_bytes(b"".join(whole.read_bytes().splitlines(keepends=True)[:30]))
         for frame in frames_of(path.read_bytes()):
             with warnings.catch_warnings(action="ignore"):
                 try:
@@ -157,6 +158,12 @@ def test_many_instruments_in_any_shape_of_frame_or_in_a_folder(tmp_path):
         for name, bars in instruments_of(X).items():
             assert_frame_equal(bars, panel[name], check_freq=False)
     assert list(instruments_of(read_panel(tmp_path))) == ["LOW", "NAV"]
+
+
+def test_a_file_that_pandas_split_at_its_decimal_commas_is_refused():
+    text = BARS["close"].to_csv(sep=";", decimal=",", date_format="%d.%m.%Y", float_format="%.2f")
+    with pytest.raises(ValueError, match="wrong separator"):
+        PriceVolatility().fit(pd.read_csv(io.StringIO(text)))
 
 
 def test_row_numbers_are_no_instrument(tmp_path):

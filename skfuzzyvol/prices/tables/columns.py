@@ -9,7 +9,7 @@ import numpy as np
 from skfuzzyvol.prices.tables import names
 from skfuzzyvol.prices.tables.dates import is_date, is_time, may_be_dates
 from skfuzzyvol.prices.tables.names import DATE, PRICE_WORDS, QUALIFIERS, SIDES, TIME, words
-from skfuzzyvol.prices.tables.numbers import is_number, rough_value
+from skfuzzyvol.prices.tables.numbers import DECIMAL, is_number, rough_value
 from skfuzzyvol.prices.tables.table import Table, cell, has_digit
 
 
@@ -258,6 +258,8 @@ class Prices:
             return not words(table.names[column]) & PRICE_WORDS
         if table.holds(column, is_date):
             return True
+        if table.holds(column, DECIMAL.fullmatch) and len(set(values)) > 1:
+            return False
         if table.header and _is_counter(table.main_name(column), values):
             return True
         rows = (at - table.start for at in table.grid.spread(table.start))

@@ -11,6 +11,7 @@ import pandas as pd
 
 from skfuzzyvol._typing import Array
 from skfuzzyvol.prices.tables.cells import Cells, first_rows
+from skfuzzyvol.prices.tables.numbers import DECIMAL
 
 # How each month's name begins in English, Russian, German, French, Spanish, Portuguese,
 # Italian, Polish, Dutch, the Scandinavian languages, Turkish and Ukrainian.
@@ -58,7 +59,7 @@ def is_date(cell: str, date_format: str | None = None) -> bool:
     """Tell whether a cell has the shape of a date, valid or not."""
     if date_format and _by_format(cell, date_format):
         return True
-    return bool(_fields(_split_clock(cell)[0]))
+    return not DECIMAL.fullmatch(cell) and bool(_fields(_split_clock(cell)[0]))
 
 
 def is_time(cell: str) -> bool:

@@ -22,6 +22,9 @@ _SEPARATORS = "\t;|, "
 # What stands between cells and for a line break within one, once the quotation marks are gone.
 BETWEEN, BREAK = "\x1f", "\v"
 _BLOCK = 2**21  # Bytes at a time, which bounds the memory for work in between.
+_BLOCK_PER_COLUMN = 2**13  # pandas pays for each column of each block.
+_BARE = b"0123456789.,-:/\n"  # Cells of these alone need no cleaning.
+_TELLING_LENGTH = 2000  # So much of a line shows its separator.
 # Before version 3.1, pandas gets the last digit of a float right only on request.
 _PARSING = {
     "low_memory": False,
@@ -57,7 +60,9 @@ class Grid:
 
     def __getitem__(self, row: int) -> list[str]:
         line = self.content[self._ends[self.lines[row] - 1] : self._ends[self.lines[row]]]
-        return [clean(cell) for cell in line.decode().rstrip("\n").split(self.mark)]
+        cells = line.decode().rstrip("\n").split(self.mark)
+        is_bare = not line.translate(None, _BARE + self.mark.encode())
+        return cells if is_bare else list(map(clean, cells))
 
     def spread(self, start: int = 0) -> list[int]:
         """Return rows from `start` to the last, evenly spread, and fewer if they are long."""
@@ -91,37 +96,39 @@ class Grid:
         self, rows: Array, columns: list[int], mark: str, gaps: set[str]
     ) -> dict[int, Array]:
         """Return those columns that hold only `gaps` and plain numbers with this decimal mark."""
-        found = {column: np.full(len(rows), np.nan) for column in columns}
+        found, plain = np.full((len(columns), len(rows)), np.nan), np.arange(len(columns))
+        columns = sorted(columns)
         # Told of a decimal comma, pandas would still accept a point.
         swap = bytes.maketrans(f".{mark}".encode(), f"{mark}.".encode())
         options = {"sep": self.mark.translate(swap), "header": None, "quoting": csv.QUOTE_NONE}
         missing = {"na_values": {gap.translate(swap) for gap in gaps}, "keep_default_na": False}
         full = np.flatnonzero(self.widths[rows] > max(columns))
-        for block in self._blocks(rows[full]):
+        for block in self._blocks(rows[full], len(columns)):
             lines = self.lines[rows[full[block]]]
             runs = np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1)
             text = b"".join(self.content[self._ends[r[0] - 1] : self._ends[r[-1]]] for r in runs)
             source = io.BytesIO(text if mark == "." else text.translate(swap))
             try:
-                frame = pd.read_csv(source, usecols=[*found], **options, **missing, **_PARSING)
+                frame = pd.read_csv(
+                    source, usecols=np.take(columns, plain), **options, **missing, **_PARSING
+                )
             except pd.errors.ParserError as error:
                 raise MemoryError if "out of memory" in str(error) else error from None
-            for column, values in frame.items():
-                if values.dtype.kind in "if" and not np.isinf(values.to_numpy()).any():
-                    found[column][full[block]] = values
-                else:
-                    del found[column]
-            if not found:
+            is_numeric = np.array([dtype.kind in "if" for dtype in frame.dtypes])
+            values = (frame if is_numeric.all() else frame.loc[:, is_numeric]).to_numpy(float).T
+            found[np.ix_(plain[is_numeric], full[block])] = values
+            if not len(plain := plain[is_numeric][~np.isinf(values).any(axis=1)]):
                 break
-        return found
+        return {columns[at]: found[at] for at in plain}
 
     def _borders(self, start: int, stop: int) -> Array:
         """Return the positions at which cells end."""
         part = self._bytes[start:stop]
         return start + np.flatnonzero((part == ord(self.mark)) | (part == ord("\n")))
 
-    def _blocks(self, rows: Array) -> list[slice]:
-        cuts = np.flatnonzero(np.diff(self._ends[self.lines[rows]] // _BLOCK, prepend=-1))
+    def _blocks(self, rows: Array, n_columns: int = 0) -> list[slice]:
+        size = _BLOCK if n_columns < 256 else n_columns * _BLOCK_PER_COLUMN
+        cuts = np.flatnonzero(np.diff(self._ends[self.lines[rows]] // size, prepend=-1))
         return [slice(*ends) for ends in pairwise([*cuts, len(rows)])]
 
 
@@ -134,7 +141,11 @@ def split_text(content: bytes, date_format: str | None, separator: str | None = 
         file.readline()  # It may be the rest of a line.
         if (line := file.readline(10_000)).count(b'"') % 2 == 0:
             sample.append(line)
-    lines = [line.decode(errors="ignore") for line in sample]
+    starts = (line[:_TELLING_LENGTH].decode(errors="ignore") for line in sample)
+    lines = [
+        text + '"' * (len(line) > _TELLING_LENGTH and text.count('"') % 2)
+        for text, line in zip(starts, sample, strict=True)
+    ]
     separator = separator or max(_SEPARATORS, key=lambda each: _merit(lines, each, date_format))
     if separator != " " and b'"' not in content:
         return Grid(content, separator, separator)
@@ -151,6 +162,8 @@ def join_rows(rows: Iterable[Iterable[str]], separator: str | None = None) -> Gr
 
 def unwrap(grid: Grid, date_format: str | None) -> Grid:
     """Split again what a spreadsheet of another region has kept as one cell per line."""
+    if len(grid) and any(grid[0][1:]):
+        return grid
     sample = [grid[at] for at in [*range(min(20, len(grid))), *grid.spread()]]
     if any(any(row[1:]) or BREAK in row[0] for row in sample):
         return grid

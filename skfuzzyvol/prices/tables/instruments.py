@@ -144,7 +144,7 @@ def read_instruments(
     found, lines = [], table.grid.lines[rows]
     for name, (close, members) in parts.items():
         priced = ~np.isnan(numbers[close][members])
-        if options.column is None and not priced.all():
+        if options.column is None and prices.is_named(close) and not priced.all():
             remarks += _gaps(prices, close, rows[members[~priced]])
         if not priced.any():
             remarks.append(f"{name!r} has no prices, and was left out.")

@@ -10,6 +10,8 @@ FOREIGN_SPELLINGS: set[str] = set()
 
 
 def _fold(text: str) -> str:
+    if text.isascii():
+        return text.lower()
     letters = unicodedata.normalize("NFKD", text.casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
@@ -110,11 +112,12 @@ _OTHER = (_PREVIOUS | _CHANGE | _VOLUME | _IMPLIED - {"iv"}).union(
 QUALIFIERS = _ADJUSTED | _PREVIOUS | _CHANGE | {"%"}
 PRICE_WORDS = _ADJUSTED | _CLOSE | _PRICE
 KNOWN = DATE | TIME | TICKER | UNIT | PRICE_WORDS | _HIGH | _LOW | _OPEN | _OTHER
+_FIELD_WORDS = PRICE_WORDS.union(*SIDES.values(), _FILLER, _VOLUME, {"day", "plus", "en"})
 _SHIELD = "ǃ"  # A letter that no name has.
 TICKER_LIKE = re.compile(r"\^?[A-Z\d]{1,6}(?:[-.=/][A-Z]{1,4})?")
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**16)
 def words(name: str) -> frozenset[str]:
     """Split a name into words without case or accents."""
     text = _fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
@@ -122,6 +125,7 @@ def words(name: str) -> frozenset[str]:
     return found - _ADJUSTED if found & _NEGATION else found
 
 
+@lru_cache(maxsize=2**16)
 def essence(name: str) -> str:
     """Return a name but for case, accents and punctuation."""
     return " ".join(re.findall(r"[^\W_]+|%", _fold(name)))
@@ -161,6 +165,8 @@ def input_named(name: str) -> str | None:
     """Return the optional input that a column is named as, if any."""
     if (field := identifier(name)) in ("implied", "market_implied"):
         return field
+    if words(name).isdisjoint(_VOLUME):
+        return None
     own = words(re.sub(r"^\d\. ", "", name)) - words(subject(name)) - _ADJUSTED - {"px"}
     is_volatility = words(name) & (_IMPLIED | {"hist", "historical", "realized", "realised"})
     return "volume" if own and own <= _VOLUME and not is_volatility else None
@@ -175,7 +181,7 @@ def warn_of_inputs(headings: list[str], say: Callable[[str], None]) -> None:
         )
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**16)
 def _looks_implied(name: str) -> bool:
     parts = words(name)
     return not input_named(name) and bool(
@@ -188,10 +194,11 @@ def is_close(name: str) -> bool:
     return bool(words(name) & _CLOSE) or name.upper() == "TRDPRC_1"
 
 
-def may_be_bars(names: list[str]) -> bool:
-    """Tell whether columns without a close are yet the fields of one instrument."""
-    fields = [words(name) for name in in_plain_words(dict(enumerate(names))).values()]
-    return all(any(field & side for field in fields) for side in (_HIGH, _LOW, PRICE_WORDS))
+def are_instruments(names: list[str]) -> bool:
+    """Tell whether each of some columns is plainly an instrument, and none a field or a counter."""
+    fields = in_plain_words(dict(enumerate(names))).values()
+    known = [name for name in fields if words(name) & (KNOWN | {"unnamed", "index"}) or not name]
+    return all(map(may_be_ticker, known)) and not any("high" in words(name) for name in known)
 
 
 def may_be_ticker(name: str) -> bool:
@@ -211,9 +218,10 @@ def shield_tickers(names: dict[int, str]) -> dict[int, str]:
 
 def subject(name: str) -> str:
     """Return what a name is about: "AAPL" of "AAPL.Close", and nothing of "2. Adj High (USD)"."""
-    fields = PRICE_WORDS.union(*SIDES.values(), _FILLER, _VOLUME, {"day", "plus", "en"})
+    if name.isalnum() and words(name).isdisjoint(_FIELD_WORDS):
+        return name.replace(_SHIELD, "")
     parts = re.split(r"([\W_]+)", re.sub(r"^\d[ab]?\. ", "", name))
-    kept = "".join(part for part in parts if not words(part) or words(part) - fields)
+    kept = "".join(part for part in parts if not words(part) or words(part) - _FIELD_WORDS)
     return kept.replace(_SHIELD, "").strip(" ._-/:*,'()[]<>")
 
 

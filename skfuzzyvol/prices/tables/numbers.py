@@ -32,6 +32,16 @@ _DIGITS = {
 }
 
 
+# A number with a decimal point and nothing else. It is no date, time, code or label.
+DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+")
+_SHAPES = str.maketrans("23456789", "11111111")
+
+
+def shapes_of(rows: list[list[str]]) -> set[str]:
+    """Return the distinct spellings of cells, with 1 for each digit but 0."""
+    return set("\n".join(map("\n".join, rows)).translate(_SHAPES).split("\n"))
+
+
 def is_missing(cell: str) -> bool:
     """Tell whether a cell is empty or says that there is no value."""
     return _MISSING.fullmatch(cell) is not None

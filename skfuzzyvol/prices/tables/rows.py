@@ -102,10 +102,10 @@ def read_numbers(
 ) -> dict[int, Array]:
     """Read plain numbers in bulk, and by their distinct cells the columns that hold more."""
     grid, found = table.grid, {}
-    shown = marks_shown_by({text for row in table.sample for text in row})
+    shown = marks_shown_by(table.spellings)
     marks = {decimal} if decimal else shown or ({"."} if grid.separator == "," else set())
     if len(marks) == 1 and grid.separator:
-        gaps = {"", *(text for row in table.sample for text in row if is_missing(text))}
+        gaps = {"", *filter(is_missing, table.spellings)}
         found = grid.numbers(rows, columns, min(marks), gaps)
     if not decimal and not shown:  # Then 998 beside 1.002 needs a closer look.
         found = {at: v for at, v in found.items() if np.fmax.reduce(v) < 100 * np.fmin.reduce(v)}
@@ -113,7 +113,8 @@ def read_numbers(
     for at, cells in zip(rest, grid.cells(rows, rest), strict=True):
         found[at] = parse_numbers(cells, decimal, shown, grid.separator == ",")
     for at, values in found.items():
-        coded = values <= max(_MISSING_CODES)
+        if not (coded := values <= _MISSING_CODES[0]).any():
+            continue
         coded[coded] = np.isin(values[coded], _MISSING_CODES)
         # A power price or a loss may truly be that low, but then others come near it.
         if coded.any() and not (values[~coded] < 0.8 * values[coded].max()).any():
@@ -133,7 +134,7 @@ def read_input(
     with suppress(ValueError):
         return read_numbers(table, rows, [column], decimal, remarks)[column]
     cells = next(table.grid.cells(rows, [column]))
-    shown = marks_shown_by({text for row in table.sample for text in row})
+    shown = marks_shown_by(table.spellings)
     texts = [text[:-1].strip() if text[-1:] in _MULTIPLES else text for text in cells.texts]
     try:
         values = parse_numbers(replace(cells, texts=texts), decimal, shown, by_commas=True)

@@ -2,10 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import islice
+from itertools import chain, compress, filterfalse, islice, repeat, zip_longest
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from skfuzzyvol.prices.tables.names import (
     listing,
     words,
 )
-from skfuzzyvol.prices.tables.numbers import is_missing, is_number
+from skfuzzyvol.prices.tables.numbers import DECIMAL, is_missing, is_number, shapes_of
 
 # What stands where a number went wrong: infinity, a spreadsheet's error, or a word beside it.
 _FAULTY_NUMBER = re.compile(r"[-+]?inf(inity)?|#\S*[!?#]|.*\d[.,]\d+", re.IGNORECASE)
@@ -99,18 +99,34 @@ class Table:
     @cached_property
     def values(self) -> list[list[str]]:
         """For each column, a sample of the cells that are not missing."""
-        columns = range(len(self.names))
-        found = [[t for row in self.sample if not is_missing(t := cell(row, at))] for at in columns]
+        columns, gaps = range(len(self.names)), {"", *filter(is_missing, self.spellings)}
+        sampled = chain(zip_longest(*self.sample, fillvalue=""), repeat(()))
+        found = [list(filterfalse(gaps.__contains__, next(sampled))) for _ in columns]
         empty = [at for at in columns if not found[at]]
         rows = np.arange(self.start, len(self.grid))
         for at, cells in zip(empty, self.grid.cells(rows, empty), strict=True):
             found[at] = [text for text in cells.texts[:200] if not is_missing(text)]
         return found
 
+    @cached_property
+    def spellings(self) -> set[str]:
+        """The distinct cells of the sample, or in a text file their distinct shapes."""
+        return shapes_of(self.sample) if self.grid.separator else set(chain(*self.sample))
+
+    @cached_property
+    def _typical(self) -> list[list[str]]:
+        """For each column, the cells to test. One decimal number stands for a majority of such."""
+        found = []
+        for values in self.values:
+            values = values[:: 1 + len(values) // 50]
+            decimals = list(filter(DECIMAL.fullmatch, values))
+            found.append(decimals[:1] if 2 * len(decimals) > len(values) else values)
+        return found
+
     def holds(self, column: int, test: Callable[[str], object]) -> bool:
         """Tell whether a column has values, and half of them or more pass a test."""
-        values = self.values[column][:: 1 + len(self.values[column]) // 50]
-        return 2 * sum(bool(test(text)) for text in values) >= len(values) > 0
+        values = self._typical[column]
+        return 2 * len(list(filter(test, values))) >= len(values) > 0
 
     def find(self, option: str, wanted: str | int) -> list[int]:
         """Return the columns that the caller may mean by a name or a position."""
@@ -174,7 +190,11 @@ def find_table(grid: Grid, date_format: str | None) -> Table | None:
     numeric = numeric or list(islice(filter(_has_number, _rows(grid)), 200))
     dated = partial(is_date, date_format=date_format)
     for test in dated, is_number:
-        counts = Counter(at for row in numeric for at, text in enumerate(row) if test(text))
+        texts: Iterable[str] = chain(*numeric)
+        if test is dated and date_format is None:
+            texts = filterfalse(DECIMAL.fullmatch, texts)
+        passing = set(filter(test, set(texts))).__contains__
+        counts = Counter(chain(*(compress(range(len(row)), map(passing, row)) for row in numeric)))
         if anchors := [at for at, count in counts.items() if 2 * count >= len(numeric)]:
             break
     else:

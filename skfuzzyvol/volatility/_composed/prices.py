@@ -14,7 +14,7 @@ from sklearn.pipeline import Pipeline
 from skfuzzyvol._checks import check_choice
 from skfuzzyvol._estimator import Estimator
 from skfuzzyvol._timeline import Rows, Start, TimeTransformer, read_target
-from skfuzzyvol._timeline.calendar import in_zone
+from skfuzzyvol._timeline.calendar import in_zone, stamp_in_zone
 from skfuzzyvol._timeline.exchanges import sessions
 from skfuzzyvol._timeline.faults import find_jumps, warn_of_jumps
 from skfuzzyvol._typing import Array, Dates
@@ -247,7 +247,7 @@ class PriceVolatility(Estimator):
         """The date of the last row of `fit`."""
         self._check_fitted()
         training = self._fitted.returns._history.training
-        return None if training.dates is None else in_zone(training.dates[-1:], training.zone)[0]
+        return None if training.dates is None else stamp_in_zone(training.dates[-1], training.zone)
 
     def __getattr__(self, name: str) -> Any:
         if name in _HANDED_ON or name == "estimator_":
