@@ -19,9 +19,7 @@ from skfuzzyvol.portfolio import stress_test, walk_forward_portfolio
 
 FIRST, TESTED, LAST = "2012", "2018", "2024-04"
 REFIT_EVERY, LEVEL = 500, 0.01
-SIZES = (5, 5, 5, 8, 8, 10, 10, 15, 20, 50)
-# Ten-day periods begin every 7 rows, so that no one date decides where a crash is cut.
-STRIDES = {1: 1, 10: 7}
+SIZES, HORIZONS, N_PATHS = (5, 5, 5, 5, 6, 8, 8, 10, 15, 50), (1, 10), 2000
 ABROAD = ("_HK", "_T", "_PA", "_AS")
 _fits = {}
 
@@ -77,44 +75,45 @@ def returns_of(bars):
     return LogReturns().fit_transform(closes_of(bars))
 
 
-def _walked(model, X, bars, weights, horizon, **options):
-    n_before = int((closes_of(bars).index < TESTED).sum())
-    plan = {"min_train": n_before, "refit_every": REFIT_EVERY, "stride": STRIDES[horizon]}
-    table = walk_forward_portfolio(model, X, weights, horizon=horizon, **plan, **options)
+def first_tested(bars, horizon, number):
+    """Books begin their periods on different days, so that no one date cuts a crash for all."""
+    return int((closes_of(bars).index < TESTED).sum()) + number % horizon
+
+
+def _walked(model, X, weights, horizon, first):
+    plan = {"min_train": first, "refit_every": REFIT_EVERY, "horizon": horizon, "stride": horizon}
+    table = walk_forward_portfolio(model, X, weights, n_paths=N_PATHS, **plan)
     return table.rename(columns=lambda name: name.removesuffix(f"_{LEVEL}"))
 
 
-def on_bars(bars, weights, horizon):
-    return _walked(PriceCovariance(SharedFits()), bars, bars, weights, horizon)
+def on_bars(bars, *plan):
+    return _walked(PriceCovariance(SharedFits()), bars, *plan)
 
 
-def on_closes(bars, weights, horizon):
-    return _walked(PriceCovariance(SharedFits()), closes_of(bars), bars, weights, horizon)
+def on_closes(bars, *plan):
+    return _walked(PriceCovariance(SharedFits()), closes_of(bars), *plan)
 
 
-def dcc(bars, weights, horizon):
-    return _walked(DCC(SharedFits()), returns_of(bars), bars, weights, horizon, n_paths=2000)
+def dcc(bars, *plan):
+    return _walked(DCC(SharedFits()), returns_of(bars), *plan)
 
 
-def own_history(bars, weights, horizon):
+def own_history(bars, weights, horizon, first):
     """The default model on the past returns of today's weights."""
-    returns = 100 * np.log1p(np.expm1(returns_of(bars)[1:].fillna(0) / 100) @ weights)
-    first, stride, losses = int((returns.index < TESTED).sum()), STRIDES[horizon], {}
+    returns, losses = 100 * np.log1p(np.expm1(returns_of(bars).fillna(0) / 100) @ weights), {}
     for refit in range(first, len(returns), REFIT_EVERY):
-        model, later = AutoFuzzyVolatility().fit(returns[:refit]), returns[refit:][:REFIT_EVERY]
+        model, later = AutoFuzzyVolatility().fit(returns[1:refit]), returns[refit:][:REFIT_EVERY]
         if horizon == 1:
             losses |= zip(later.index, model.value_at_risk(later, LEVEL), strict=True)
             continue
-        done = 0
-        for row in range((first - refit) % stride, len(later), stride):
-            model, done = model.update(later[done:row]) if row else model, row
-            losses[later.index[row]] = model.forecast(horizon, level=LEVEL)["value_at_risk"][
-                horizon
-            ]
+        for row in range(0, len(later), horizon):
+            ahead = model.forecast(horizon, level=LEVEL, n_paths=N_PATHS)
+            losses[later.index[row]] = ahead["value_at_risk"][horizon]
+            model.update(later[row:][:horizon])
     return (-100 * np.expm1(-pd.Series(losses) / 100)).to_frame("value_at_risk")
 
 
-def historical(bars, weights, horizon):
+def historical(bars, weights, horizon, first):
     """Historical simulation on the overlapping periods of the last 500 days."""
     gains = 100 * np.expm1(returns_of(bars).fillna(0).rolling(horizon).sum() / 100) @ weights
     return -gains.rolling(500).quantile(LEVEL).shift().to_frame("value_at_risk")
@@ -157,11 +156,11 @@ def print_scores(table):
 
 
 def value_at_risk():
-    for horizon in STRIDES:
-        rows = {
-            (kind, name): scores({label: run(*book, horizon) for label, run in MODELS.items()})
-            for kind, name, *book in books()
-        }
+    for horizon in HORIZONS:
+        rows = {}
+        for number, (kind, name, bars, weights) in enumerate(books()):
+            book = bars, weights, horizon, first_tested(bars, horizon, number)
+            rows[kind, name] = scores({label: run(*book) for label, run in MODELS.items()})
         print(f"\n{horizon} day(s)")
         print_scores(pd.DataFrame(rows).T)
 

@@ -11,6 +11,7 @@ from skfuzzyvol._checks import check_integer
 from skfuzzyvol._timeline import read_rows
 from skfuzzyvol._timeline.calendar import in_zone
 from skfuzzyvol._typing import Array
+from skfuzzyvol.portfolio._book.fit import Ask
 from skfuzzyvol.portfolio._book.instruments import MILESTONES
 from skfuzzyvol.portfolio._book.model import PriceCovariance
 from skfuzzyvol.portfolio._dcc import DCC
@@ -141,7 +142,7 @@ def _per_row(model: PriceCovariance, horizon: int) -> tuple[Array, Array]:
     has on its next trading day.
     """
     origin = model._origin(horizon + 10, 2_500)
-    means, variances = origin.moments(np.ones(model.n_features_in_, bool), 2_500, 0)
+    means, variances = origin.moments(np.ones(model.n_features_in_, bool), Ask())
     next_open = variances[(variances > 0).argmax(axis=0), np.arange(variances.shape[1])]
     variances = np.where(variances[:horizon].any(axis=0), variances[:horizon], next_open)
     variances[:, next_open == 0] = np.nan

@@ -11,7 +11,7 @@ from skfuzzyvol._typing import Array, Seed
 from skfuzzyvol._warn import warn
 from skfuzzyvol.metrics._steps import last_step, steps_of
 from skfuzzyvol.portfolio._ahead import EXPLOSIVE
-from skfuzzyvol.portfolio._book.fit import Origin
+from skfuzzyvol.portfolio._book.fit import Ask, Origin
 from skfuzzyvol.portfolio._book.model import PriceCovariance
 from skfuzzyvol.portfolio._book.risk import many_steps, tail_points
 from skfuzzyvol.portfolio._dcc import DCC
@@ -144,7 +144,7 @@ def _from_prices(
     amounts = read_amounts(name, given, fit.assets)
     fit.warn_of(amounts != 0)
     held = amounts * (100 if name == "weights" else 1)
-    exposure, factors = many_steps(origin, held, [level], n_paths, seed)
+    exposure, factors = many_steps(origin, held, Ask(n_paths, seed, [level]))
     points = tail_points(fit, held, [level])[0, :, -1:] * factors[0]
     parts = [exposure.mean_gains(), held * exposure.slopes / 100, *map(exposure.losses, points)]
     forecast = pd.DataFrame(np.sum(parts, axis=2).T + 0.0, steps, _MEASURES)

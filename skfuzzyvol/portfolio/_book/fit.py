@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._record import Record
-from skfuzzyvol._timeline import Schedule
+from skfuzzyvol._timeline import Place, Schedule
 from skfuzzyvol._typing import Array, Dates, Seed
 from skfuzzyvol._warn import warn
 from skfuzzyvol.model_selection._warnings import recorded_warnings
@@ -19,6 +19,8 @@ from skfuzzyvol.portfolio._book.instruments import MILESTONES, Instrument, named
 from skfuzzyvol.portfolio._book.panel import Clock, Panel
 from skfuzzyvol.portfolio._book.reading import labelled
 from skfuzzyvol.portfolio._matrices import scaled
+from skfuzzyvol.volatility._model.ahead import request_of
+from skfuzzyvol.volatility._model.risk import risk_at
 
 STATUSES = {
     "short": f"fewer than {MILESTONES[-1]} prices, so the figures lean on the pooled rules and the "
@@ -121,6 +123,23 @@ def _n_training(instruments: Sequence[Instrument], panel: Panel) -> int:
     return int(keys.searchsorted(panel.clock.periods(ends.values).max(), "right"))
 
 
+class Ask(NamedTuple):
+    """The options of a variance model's `forecast`, which is asked without the cost of a frame."""
+
+    n_paths: int = 2_500
+    seed: Seed = 0
+    levels: Sequence[float] = ()
+    side: str = "lower"
+    ends_only: bool = False  # Leaves the risk figures NaN between the first step and the last.
+
+    def of(self, model: Any, horizon: int, dates: Dates | None = None) -> dict[str, Array]:
+        """Return the columns of the forecast. Those of risk figures end in their level's place."""
+        request = request_of(model, horizon, self.n_paths, "auto", self.seed, dates)
+        risk = risk_at(model, Place(), "calibrated", self.side) if self.levels else None
+        levels = {str(at): level for at, level in enumerate(self.levels)}
+        return request.columns(levels, risk, False, max(horizon - 1, 1) if self.ends_only else 1)
+
+
 class Origin(NamedTuple):
     """All that is known before one row of the panel, and the dates of the steps from there."""
 
@@ -136,7 +155,7 @@ class Origin(NamedTuple):
         """The share of each instrument's own row that falls on each step."""
         return self.fit.panel.clock.shares(self.dates) * self.fit.panel.active[self.row]
 
-    def own_forecast(self, column: int, shares: Array, **options: Any) -> pd.DataFrame:
+    def own_forecast(self, column: int, shares: Array, ask: Ask) -> dict[str, Array]:
         """Return one margin's forecast of its own rows, as far as its `shares` of them reach."""
         instrument, dates = self.fit.instruments[column], self.dates[shares > 0]
         if shares.max() < 1:
@@ -145,21 +164,19 @@ class Origin(NamedTuple):
             dates = np.append(dates[:1], later)
         model = self.models[column]
         with recorded_warnings() as caught:
-            table = model.forecast(
-                len(dates), dates=dates if model._fitted.reads_dates else None, **options
-            )
+            table = ask.of(model, len(dates), dates if model._fitted.reads_dates else None)
         for warning in caught:
             warn(f"{instrument.name!r}: {warning}", type(warning))
         return table
 
-    def moments(self, wanted: Array, n_paths: int, seed: Seed) -> tuple[Array, Array]:
+    def moments(self, wanted: Array, ask: Ask) -> tuple[Array, Array]:
         """Return the means and variances of each step. They are 0 unless a column is `wanted`."""
         shares = self.shares
         means, variances = np.zeros((2, *shares.shape))
         for at in np.flatnonzero(wanted & shares.any(axis=0)).tolist():
-            table = self.own_forecast(at, shares[:, at], n_paths=n_paths, random_state=seed)
-            elapsed, rows = np.append(0, shares[:, at].cumsum()), np.arange(len(table) + 1)
-            totals = table["mean"].to_numpy().cumsum(), table["cumulative_variance"].to_numpy()
+            table = self.own_forecast(at, shares[:, at], ask)
+            elapsed, rows = np.append(0, shares[:, at].cumsum()), np.arange(len(table["mean"]) + 1)
+            totals = table["mean"].cumsum(), table["cumulative_variance"]
             for steps, total in zip((means, variances), totals, strict=True):
                 steps[:, at] = np.diff(np.interp(elapsed, rows, np.append(0, total)))
         return means, variances.clip(0)
@@ -169,5 +186,5 @@ class Origin(NamedTuple):
         of_factor = np.full(len(variances), np.nan)
         if self.factor is not None:
             with recorded_warnings():
-                of_factor = self.factor.forecast(len(variances))["variance"].to_numpy()
+                of_factor = Ask().of(self.factor, len(variances))["variance"]
         return map(scaled, self.fit.correlations.ahead(self.matrix, of_factor), np.sqrt(variances))

@@ -13,7 +13,7 @@ from skfuzzyvol._estimator import Estimator
 from skfuzzyvol._timeline.schedule import dates_ahead
 from skfuzzyvol._typing import Array, Seed
 from skfuzzyvol.portfolio._book import instruments
-from skfuzzyvol.portfolio._book.fit import BookFit, Origin
+from skfuzzyvol.portfolio._book.fit import Ask, BookFit, Origin
 from skfuzzyvol.portfolio._book.instruments import MILESTONES, Instrument, named, run_each
 from skfuzzyvol.portfolio._book.panel import Panel
 from skfuzzyvol.portfolio._book.reading import Download, read_download
@@ -344,7 +344,7 @@ class PriceCovariance(Estimator):
 
     def _steps(self, horizon: int, n_paths: int, seed: Seed, dates: Any) -> Iterator[Array]:
         origin, fit = self._origin(horizon, n_paths, dates), self._fitted
-        variances = origin.moments(np.ones(len(fit.assets), bool), n_paths, seed)[1]
+        variances = origin.moments(np.ones(len(fit.assets), bool), Ask(n_paths, seed))[1]
         variances[:, (fit.statuses() == "unmodelled") & ~_constant(fit)] = np.nan
         return origin.covariances(variances)
 

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skfuzzyvol._typing import Array, Integers, Seed
+from skfuzzyvol._typing import Array, Integers
 from skfuzzyvol.model_selection._warnings import recorded_warnings
-from skfuzzyvol.portfolio._book.fit import BookFit, Origin
+from skfuzzyvol.portfolio._book.fit import Ask, BookFit, Origin
 from skfuzzyvol.portfolio._book.panel import own_results
 from skfuzzyvol.volatility._common.risk import JumpTails
 from skfuzzyvol.volatility._common.tails import (
+    SIDES,
     USUAL_PRIOR,
     fitted_tail,
     tracked_level,
@@ -110,38 +111,35 @@ def one_step(
     return exposure, factors
 
 
-def many_steps(
-    origin: Origin, held: Array, levels: Sequence[float], n_paths: int, seed: Seed
-) -> tuple[Exposure, Array]:
+def many_steps(origin: Origin, held: Array, ask: Ask) -> tuple[Exposure, Array]:
     """Return the exposure up to each step, and factors on the origin's `tail_points` for it.
 
     The factors blend how the tails of the main holdings and of the common factor change with the
     horizon. The factor weighs the share of the variance that it explains.
     """
-    means, variances = origin.moments(held != 0, n_paths, seed)
+    levels, (means, variances) = ask.levels, origin.moments(held != 0, ask._replace(levels=()))
     covariances = np.cumsum([matrix @ held for matrix in origin.covariances(variances)], axis=0)
     exposure = Exposure(held, means.cumsum(axis=0), variances.cumsum(axis=0), covariances)
     weights, factors = exposure.concentrations(), np.ones((len(levels), 2, len(means)))
-    options = {"level": levels, "method": "calibrated", "n_paths": n_paths, "random_state": seed}
     for at in np.flatnonzero(weights.any(axis=0)).tolist():
         shares, model = origin.shares[:, at], origin.models[at]
         ratios = _jump_widths(model._fitted, model._next(origin.dates[shares > 0])[None], levels)
         if len(means) > 1:
-            side = "lower" if held[at] > 0 else "upper"
-            table = origin.own_forecast(at, shares, tail=side, **options)
-            own_rows = np.ceil(shares.cumsum() - 1e-9).astype(int).clip(1, len(table))
-            ratios = ratios * _relative_tail(table, levels, side)[..., own_rows - 1]
+            own = ask._replace(side="lower" if held[at] > 0 else "upper")
+            by_row = _relative_tail(origin.own_forecast(at, shares, own), own)
+            own_rows = np.ceil(shares.cumsum() - 1e-9).astype(int).clip(1, by_row.shape[-1])
+            ratios = ratios * by_row[..., own_rows - 1]
         factors += weights[:, at] * (ratios - 1)
     rest = 1 - weights.sum(axis=1)
     if origin.factor is not None and len(means) > 1 and rest.max() > 1e-9:
         x, v = held * np.sqrt(exposure.variances), origin.fit.comovement.weights
         with_each = x @ origin.matrix
         with_factor, variance = with_each @ v, np.vecdot(with_each, x) * (v @ origin.matrix @ v)
-        side = "lower" if with_factor[-1] > 0 else "upper"
+        own = ask._replace(side="lower" if with_factor[-1] > 0 else "upper")
         with recorded_warnings():
-            table = origin.factor.forecast(len(means), tail=side, **options)
+            ratios = _relative_tail(own.of(origin.factor, len(means)), own)
         explained = with_factor**2 / np.where(variance > 0, variance, np.inf)
-        factors += rest * explained * (_relative_tail(table, levels, side) - 1)
+        factors += rest * explained * (ratios - 1)
     return exposure, factors
 
 
@@ -157,12 +155,13 @@ def _jump_widths(fitted: Any, results: Array, levels: Sequence[float]) -> Array:
     return np.ones((len(levels), 2, len(results)))
 
 
-def _relative_tail(table: Any, levels: Sequence[float], side: str) -> Array:
+def _relative_tail(table: dict[str, Array], ask: Ask) -> Array:
     """Return a forecast's risk figures in standard deviations, over those of step 1."""
-    names = [f"{name}_{at:g}" for at in levels for name in ("value_at_risk", "expected_shortfall")]
-    drift = table["mean"].to_numpy().cumsum() * (1 if side == "lower" else -1)
-    figures = np.array([table[name].to_numpy() for name in names]) + drift
-    points = figures / np.sqrt(table["cumulative_variance"].to_numpy())
+    measures = "value_at_risk", "expected_shortfall"
+    figures = np.array(
+        [[table[f"{name}{at}"] for name in measures] for at in range(len(ask.levels))]
+    )
+    drift = table["mean"].cumsum() * SIDES[ask.side]
+    points = (figures + drift) / np.sqrt(table["cumulative_variance"])
     # Near the median a quantile is about 0, and its ratio would be noise.
-    first = points[:, :1]
-    return (1 + (points - first) / np.maximum(first, 0.5)).reshape(len(levels), 2, -1)
+    return 1 + (points - points[..., :1]) / np.maximum(points[..., :1], 0.5)

@@ -10,7 +10,7 @@ import numpy as np
 
 from skfuzzyvol._timeline import Rows, Schedule
 from skfuzzyvol._typing import Array, Integers
-from skfuzzyvol.portfolio._book.fit import BookFit, Origin
+from skfuzzyvol.portfolio._book.fit import Ask, BookFit, Origin
 from skfuzzyvol.portfolio._book.instruments import MILESTONES
 from skfuzzyvol.portfolio._book.model import PriceCovariance, extended
 from skfuzzyvol.portfolio._book.panel import Clock
@@ -80,10 +80,9 @@ class BookWalk:
                 exposure, factors = one_step(fit, amounts, plan.levels, rows[own])
                 figures[own] = _figures(exposure, points[..., own] * factors)
         if plan.horizon > 1:
+            ask = Ask(plan.n_paths, plan.seed, plan.levels, ends_only=True)
             for at, origin in enumerate(_origins(before, fit, rows, plan.horizon, held.any(0))):
-                exposure, factors = many_steps(
-                    origin, held[at], plan.levels, plan.n_paths, plan.seed
-                )
+                exposure, factors = many_steps(origin, held[at], ask)
                 figures[at] = _figures(exposure, points[..., [at]] * factors)[-1]
         is_counted = panel.active[rows] | [each.is_constant for each in before.instruments]
         has_price = np.flatnonzero(
