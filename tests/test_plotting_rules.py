@@ -119,3 +119,12 @@ def test_any_model_with_the_methods_is_drawn():
     model = Mine().fit()
     for ax in plots.plot_rule_weights(model, RETURNS), plots.plot_membership_functions(model):
         assert ax.get_legend_handles_labels()[1] == ["calm", "wild"]
+
+
+def test_the_default_models_rules():
+    model = sfv.PriceVolatility().fit(PRICES[:-1])
+    ax = plots.plot_rule_weights(model, PRICES[-50:])
+    drawn = [upper[-1] - lower[-1] for _, lower, upper in map(edges, ax.collections)]
+    assert_allclose(drawn, model.rule_table()["weight"], atol=1e-9)
+    assert len({tuple(area.get_facecolor()[0]) for area in ax.collections}) == len(drawn)
+    assert_allclose(curves(plots.plot_membership_functions(model, feature=2))[1].sum(axis=1), 1)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from itertools import cycle
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -19,6 +20,12 @@ if TYPE_CHECKING:
 # From falling to rising.
 _TONES = ("#8f2f22", "#d1604d", "#e6e6e6", "#4a90c2", "#1f5380")
 _FURTHER = ("#e3a63b", "#5fa777", "#8e6bb3", "#8f2f22", "#1f5380", "#7a5c3e", "#d98cb3")
+# The default model's rules, by how the last rows have moved.
+_MOODS = {
+    "calm": ("#1f5380", "#4a90c2", "#a5c8e4"),
+    "ordinary": ("#c4c4c4", "#e3c77b", "#7a7a7a"),
+    "agitated": ("#e58f78", "#8f2f22", "#d1604d"),
+}
 _GREY_LINE = "#8c8c8c"
 # A longer legend would hide the data.
 _MAX_NAMED = 15
@@ -56,7 +63,9 @@ def plot_membership_functions(
         "rules", `FuzzyGJRGARCH` shows the weights of its two regimes after a run of equal returns.
     feature : int or str, default=0
         Which input of a TSK model, by position or name. If the inputs were clustered jointly,
-        the others are held at the mean of the centres. A GARCH shows input 0 only.
+        the others are held at the mean of the centres. A GARCH shows input 0 only. The default
+        model has three: the size of the last moves, the last year's size against the present
+        one, and the trend.
     ax : Axes, optional
         By default, those of a new figure.
 
@@ -137,7 +146,10 @@ def plot_rule_weights(model: Any, X: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def _colors(names: Sequence[str]) -> list[str]:
-    """Make falling rules red and rising ones blue, if the names tell them all apart so."""
+    """Make agitated or falling rules red, and calm or rising ones blue, if their names say so."""
+    moods = {mood: cycle(colors) for mood, colors in _MOODS.items()}
+    if all(found := [re.match(rf"\d+: ({'|'.join(moods)}),", str(name)) for name in names]):
+        return [next(moods[each[1]]) for each in found if each]
     tones = []
     for words in (re.findall(r"[a-z]+", str(name)) for name in names):
         sides = [_SIDES[word] for word in words if word in _SIDES]
