@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
+from skfuzzyvol.cli._advice import in_flags
 from skfuzzyvol.cli._arguments import UsageError, parse
 from skfuzzyvol.cli._terminal import flush_output, is_watched, prepare_streams, status, tell
 
@@ -35,10 +36,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     0
     """
     prepare_streams()
+    options = Namespace(flags=())
     try:
-        _run(argv)
+        _run(argv, options)
     except UsageError as error:
-        tell("error", error)
+        tell("error", str(error))
         return 2
     except BrokenPipeError:
         return 141
@@ -49,20 +51,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell("error", "Out of memory. Try a shorter file, or fewer instruments or steps ahead.")
         return 1
     except (ValueError, OSError, ImportError) as error:
-        tell("error", error)
+        tell("error", in_flags(error, options.flags))
         return 1
     return 0
 
 
-def _run(argv: Sequence[str] | None) -> None:
+def _run(argv: Sequence[str] | None, options: Namespace) -> None:
     # Warnings wait until the end, where they neither break a progress bar nor scroll away.
     with warnings.catch_warnings(record=True) as caught:
         try:
-            if options := parse(argv):
+            if parse(argv, options):
                 _carry_out(options)
         finally:
             for message in dict.fromkeys(str(warning.message) for warning in caught):
-                tell("warning", message)
+                tell("warning", in_flags(message, options.flags))
             flush_output()
 
 
@@ -70,13 +72,13 @@ def _carry_out(options: Namespace) -> None:
     # Imported late, so that --help and a mistyped flag are answered at once.
     with status("Starting."):
         command = import_module(f"{__name__}.{_MODULES.get(options.command, '_commands')}")
-        from skfuzzyvol._engine.jit import PATIENCE
-    before, PATIENCE.is_one_off = PATIENCE.seconds, options.command != "compare"
+        from skfuzzyvol._engine.compile.policy import POLICY
+    before, POLICY.is_one_off = POLICY.seconds, options.command != "compare"
     try:
         command.run(options)
     finally:
-        PATIENCE.is_one_off = False
-    if is_watched() and PATIENCE.seconds - before > 1:
+        POLICY.is_one_off = False
+    if is_watched() and POLICY.seconds - before > 1:
         tell(
             "note", "This ran uncompiled. Run 'skfuzzyvol compile' once, and later runs are faster."
         )

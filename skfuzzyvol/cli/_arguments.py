@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from skfuzzyvol import _VARIANCE_MODELS, __version__
 
@@ -32,6 +32,10 @@ READING = (
     "sheet",
     "encoding",
 )
+SEE_REPORT = (
+    "For the most accurate risk figures, use 'skfuzzyvol report', which reads whole bars and "
+    "calibrates the tail."
+)
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -40,21 +44,25 @@ class UsageError(Exception):
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        # Before Python 3.14, argparse takes the -1e6 of "--value -1e6" for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message.removeprefix('argument ')}. See '{self.prog} --help'.")
 
 
-def parse(argv: Sequence[str] | None) -> argparse.Namespace | None:
-    """Return the options, or None if help or the version was asked for and has been printed."""
+def parse(argv: Sequence[str] | None, options: argparse.Namespace) -> bool:
+    """Fill in the options. Return False if help or the version was asked for and printed."""
     parser = _build_parser()
     try:
-        options = parser.parse_args(argv)
+        parser.parse_args(argv, options)
     except SystemExit:
-        return None
+        return False
     if options.command is None:
         parser.print_help()
-        return None
-    return options
+    return options.command is not None
 
 
 def flag_of(option: str) -> str:
@@ -72,15 +80,15 @@ def _build_parser() -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
     for name, summary, add_flags in (
-        ("report", "a dated forecast of volatility and risk, with its backtest", _add_report),
-        ("forecast", "forecast volatility, value at risk and expected shortfall", _add_forecast),
+        ("report", "the risk of an instrument or a book, explained and backtested", _add_report),
+        ("forecast", "the bare forecast of one model, from closes or returns", _add_forecast),
         ("compare", "rank models by their forecasts out of sample", _add_compare),
     ):
         command = commands.add_parser(
             name,
             help=summary,
-            description=f"{summary.capitalize()}.",
-            usage=f"skfuzzyvol {name} [FILE] [options]",
+            description=f"{summary.capitalize()}. {'' if name == 'report' else SEE_REPORT}",
+            usage=f"skfuzzyvol {name} [FILE{' ...' * (name == 'report')}] [options]",
             prog=f"skfuzzyvol {name}",
             epilog=f"Models: {', '.join(MODELS)}. Case and hyphens do not matter.",
             allow_abbrev=False,
@@ -88,6 +96,7 @@ def _build_parser() -> argparse.ArgumentParser:
         add_flags(command)
         _add_shared(command, name)
         _add_reading(command, is_report=name == "report")
+        command.set_defaults(flags=frozenset(command._option_string_actions))
     commands.add_parser(
         "compile",
         help="compile every model now, so that no later run waits",
@@ -104,21 +113,14 @@ def _add_report(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--model", type=_model, default="AutoFuzzyVolatility", help="default: %(default)s")
     _add_level(command, 0.01)
+    _add_year(command)
+    add("--html", type=_new_file, metavar="PATH", help="also write a page with charts")
     add(
-        "--value",
-        type=_number("the positive worth of the position, such as 1000000", 1e18),
-        metavar="AMOUNT",
-        help="also give the losses in money, for a position of this worth",
+        "--state",
+        type=_new_file,
+        metavar="PATH",
+        help="keep the models and figures in this file, and show the change since the last run",
     )
-    add(
-        "--weights",
-        type=_weights,
-        metavar="NAME=W,...",
-        help="report on a portfolio with these shares of its worth, negative if short, or 'equal'",
-    )
-    add("--daily", action="store_true", help="join intraday bars into days, and forecast those")
-    add("--html", type=_new_file, metavar="PATH", help="also write a page with pictures")
-    add("--state", type=_new_file, metavar="PATH", help="keep the model in this file between runs")
     add(
         "--refit-every",
         type=_count(),
@@ -126,6 +128,64 @@ def _add_report(command: argparse.ArgumentParser) -> None:
         metavar="N",
         help="with --state, the new rows after which to fit again (default: %(default)s)",
     )
+    _add_holdings(command.add_argument_group("what is held").add_argument)
+    _add_inputs(command.add_argument_group("what else is known").add_argument)
+
+
+def _add_holdings(add: Callable[..., object]) -> None:
+    add(
+        "--value",
+        type=_worth,
+        metavar="AMOUNT",
+        help="the worth of the position, negative if short, or the capital of a book",
+    )
+    add("--positions", metavar="FILE", help="a table of names with quantities, values or weights")
+    add(
+        "--weights",
+        type=lambda text: (
+            text if text == "equal" else _amounts("'equal', or like A=0.6,B=0.4")(text)
+        ),
+        metavar="NAME=W,...",
+        help="in place of --positions: shares of the capital, negative if short, or 'equal'",
+    )
+    add(
+        "--currency",
+        type=_currency,
+        metavar="CODE",
+        help="the currency to report in (default: that of the positions; USD if it is among them)",
+    )
+    add(
+        "--trade",
+        type=_amounts("like AAPL=50000 or AAPL=50000,SPY=-20000"),
+        action=_Merge,
+        metavar="NAME=AMOUNT",
+        help="show the risk after buying this much money's worth, or this weight; may be repeated",
+    )
+    add(
+        "--shock",
+        type=_amounts("like SPY=-7, in percent", percent=1),
+        action=_Merge,
+        metavar="NAME=PERCENT",
+        help="show the book's gain if this price moves so; repeat it for several moves at once",
+    )
+
+
+def _add_inputs(add: Callable[..., object]) -> None:
+    add(
+        "--calendar",
+        type=_calendars,
+        action=_Merge,
+        metavar="CODE",
+        help="the exchange whose holidays apply, such as XNYS, or XNYS,7203.T=XTKS for several",
+    )
+    add(
+        "--earnings",
+        action="append",
+        metavar="DATES|FILE",
+        help="announcements, such as 2027-01-28, 'AAPL=2027-01-28 AMC', or a table of them",
+    )
+    for flag, whose in ("--implied", "the instrument's"), ("--market-implied", "the market's"):
+        add(flag, metavar="FILE|COLUMN", help=f"{whose} implied volatility, in any unit")
 
 
 def _add_level(command: argparse.ArgumentParser, default: float | None) -> None:
@@ -138,16 +198,20 @@ def _add_level(command: argparse.ArgumentParser, default: float | None) -> None:
     )
 
 
-def _add_forecast(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("--model", type=_model, default="TSFuzzyGARCH", help="default: %(default)s")
-    _add_level(command, 0.01)
-    add(
+def _add_year(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
         "--periods-per-year",
         type=_number("a positive number, such as 252", 1e15),
         metavar="N",
         help="rows in a year, for annualising (default: from the dates, else 252)",
     )
+
+
+def _add_forecast(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--model", type=_model, default="TSFuzzyGARCH", help="default: %(default)s")
+    _add_level(command, 0.01)
+    _add_year(command)
 
 
 def _add_compare(command: argparse.ArgumentParser) -> None:
@@ -172,9 +236,10 @@ def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
     add = command.add_argument
     add(
         "file",
-        nargs="?",
+        nargs="*" if name == "report" else "?",
         metavar="FILE",
-        help="prices as text, a workbook or Parquet (default: the bundled WTI oil prices)",
+        help=f"prices as text, a workbook or Parquet{', or a folder of them' * (name == 'report')} "
+        "(default: the bundled WTI oil prices)",
     )
     add(
         "--horizon",
@@ -197,9 +262,7 @@ def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
         help="what to model: log or simple returns in percent, or the differences of rates, "
         "spreads and other prices that may be zero or less (default: %(default)s)",
     )
-    if name == "report":
-        return
-    drawn = "the value at risk and the forecast" if name == "forecast" else "the ranking"
+    add("--daily", action="store_true", help="join intraday rows into days, and forecast those")
     add(
         "--distribution",
         choices=("normal", "t", "skewt", "ged"),
@@ -210,9 +273,12 @@ def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
         "--method",
         choices=("auto", "density", "empirical", "calibrated"),
         default="auto",
-        help="the tail behind the risk figures (default: the model's own)",
+        help="the tail behind the risk figures (default: "
+        + ("calibrated)" if name == "report" else "the model's own)"),
     )
-    add("--plot", type=_picture, metavar="PATH", help=f"also draw {drawn}, as .png, .svg or .pdf")
+    if name != "report":
+        drawn = "the value at risk and the forecast" if name == "forecast" else "the ranking"
+        add("--plot", type=_picture, metavar="PATH", help=f"also draw {drawn}: .png, .svg or .pdf")
 
 
 def _add_reading(command: argparse.ArgumentParser, is_report: bool) -> None:
@@ -256,28 +322,65 @@ def _count(high: float = math.inf) -> Callable[[str], int]:
 
 def _number(meaning: str, high: float) -> Callable[[str], float]:
     def read(text: str) -> float:
-        try:
-            number = float(text)
-        except ValueError:
-            number = math.nan
-        if 0 < number <= high:
+        if 0 < (number := _float(text)) <= high:
             return number
         raise argparse.ArgumentTypeError(f"{text!r} is not {meaning}")
 
     return read
 
 
-def _weights(text: str) -> str | dict[str, float]:
-    if text == "equal":
-        return text
+def _float(text: str, percent: float = 0.01) -> float:
+    """Read a number, in which a percent sign stands for the factor `percent`, or else give NaN."""
     try:
-        pairs = [part.rsplit("=", 1) for part in text.split(",")]
-        weights = {name.strip(): float(share) for name, share in pairs}
+        number = float(text.strip().removesuffix("%"))
     except ValueError:
-        weights = {}
-    if len(weights) == len(pairs) and all(map(math.isfinite, weights.values())):
-        return weights
-    raise argparse.ArgumentTypeError(f"{text!r} is not 'equal', or like AAPL=0.6,MSFT=0.4")
+        return math.nan
+    return number / (1 / percent) if text.strip().endswith("%") else number
+
+
+def _worth(text: str) -> float:
+    if 0 < abs(number := _float(text, math.nan)) <= 1e18:
+        return number
+    raise argparse.ArgumentTypeError(f"{text!r} is not the worth of a position, such as 1000000")
+
+
+def _amounts(meaning: str, percent: float = 0.01) -> Callable[[str], dict[str, float]]:
+    def read(text: str) -> dict[str, float]:
+        pairs = [part.rpartition("=") for part in text.split(",")]
+        amounts = {name.strip(): _float(amount, percent) for name, _, amount in pairs}
+        if (
+            len(amounts) == len(pairs)
+            and all(amounts)
+            and all(map(math.isfinite, amounts.values()))
+        ):
+            return amounts
+        raise argparse.ArgumentTypeError(f"{text!r} is not {meaning}")
+
+    return read
+
+
+def _calendars(text: str) -> dict[str, str]:
+    """Return exchanges' codes by instrument, with that of all others under ''."""
+    pairs = (part.rpartition("=") for part in text.split(","))
+    if len(codes := {name.strip(): code.strip() for name, _, code in pairs}) <= text.count(","):
+        raise argparse.ArgumentTypeError(f"{text!r} is not like XNYS or XNYS,7203.T=XTKS")
+    return codes
+
+
+def _currency(text: str) -> str:
+    if re.fullmatch("[A-Za-z]{3}", text):
+        return text.upper()
+    raise argparse.ArgumentTypeError(f"{text!r} is not a currency's code, such as EUR")
+
+
+class _Merge(argparse.Action):
+    """Gathers the names of a repeated flag in one dict."""
+
+    def __call__(self, parser: Any, options: Any, values: Any, flag: str | None = None) -> None:
+        known = getattr(options, self.dest) or {}
+        if twice := known.keys() & values.keys():
+            parser.error(f"{flag} is given twice for {min(twice) or 'all instruments'}")
+        setattr(options, self.dest, known | values)
 
 
 def _picture(text: str) -> Path:

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 import skfuzzyvol
-from skfuzzyvol._timeline.calendar import TRADING_DAYS, periods_per_year
+from skfuzzyvol._timeline import Schedule
 from skfuzzyvol.cli import _pictures
-from skfuzzyvol.cli._arguments import BASELINE, COMPARED, N_REFITS, UsageError
+from skfuzzyvol.cli._arguments import BASELINE, COMPARED, N_REFITS, SEE_REPORT, UsageError
 from skfuzzyvol.cli._input import MIN_RETURNS, PERIOD_NAMES, Input, read_input
 from skfuzzyvol.cli._models import named_model
 from skfuzzyvol.cli._output import Result, render
@@ -54,8 +54,9 @@ def _forecast(source: Input, options: Namespace) -> tuple[Result, _pictures.Draw
         "level": options.level,
         "periods_per_year": periods,
     }
-    tail = "" if options.method == "auto" else f" and the {options.method} tail"
-    settings |= {"method": options.method} if tail else {}
+    settings |= {} if options.method == "auto" else {"method": options.method}
+    settings["tail"] = kind = _tail(model, options)
+    tail = "" if kind == "density" else f" and the {kind} tail"
     doubt = "" if model.converged_ else "; the fit did not converge"
     result = Result(
         source,
@@ -66,8 +67,9 @@ def _forecast(source: Input, options: Namespace) -> tuple[Result, _pictures.Draw
             ("Model", f"{options.model} with {options.distribution} shocks{tail}{doubt}"),
         ],
         shown=shown.rename(columns=headers),
-        note=f"Volatility is that of each {period} ahead. Value at risk (VaR) and expected "
-        f"shortfall (ES) are losses from the last row to the end of that {period}.",
+        note=f"Volatility, annualised or not, is that of each {period} alone. Value at risk (VaR) "
+        "and expected shortfall (ES) are in the unit above, from the last row to the end of that "
+        f"{period}. {SEE_REPORT}",
     )
     return result, lambda figure: _pictures.forecast(figure, model, returns, options)
 
@@ -91,6 +93,7 @@ def _compare(source: Input, options: Namespace) -> tuple[Result, _pictures.Draw]
         "converged": table["converged"].map(lambda share: f"{math.floor(100 * share)}%"),
     }
     if options.level:
+        shown["tail"] = [_tail(models[name], options) for name in table.index]
         shown["VaR breached"] = table["breach_rate"].map("{:.2%}".format)
         shown["VaR loss"] = table["quantile"].map("{:.4g}".format)
     fitted_on = "all earlier returns" if options.window is None else f"up to {options.window:,}"
@@ -114,12 +117,18 @@ def _build(name: str, distribution: str) -> Any:
     return named_model(name, has_range=False).set_params(distribution=distribution)
 
 
+def _tail(model: Any, options: Namespace) -> str:
+    """Name the tail behind a model's risk figures."""
+    return str(model._default_tail if options.method == "auto" else options.method)
+
+
 def _year(source: Input, given: float | None) -> tuple[float, str, str]:
     """Return the periods in a year, what one is called, and where the number comes from."""
     if source.dates is None:
-        periods, period, origin = float(TRADING_DAYS), "period", "assumed (see --periods-per-year)"
+        periods, period, origin = 252.0, "period", "assumed (see --periods-per-year)"
     else:
-        periods, origin = float(periods_per_year(source.dates)), "from the dates"
+        clock = source.dates.tz_localize(None).to_numpy()
+        periods, origin = float(Schedule.of(clock).periods_per_year), "from the dates"
         period = PERIOD_NAMES.get(periods, "period")
     return (periods, period, origin) if given is None else (given, period, "as given")
 

@@ -16,6 +16,7 @@ from skfuzzyvol.cli._arguments import READING, UsageError, flag_of
 from skfuzzyvol.preprocessing._prices import read_skipped
 
 MIN_RETURNS = 10
+_TO_DAYS = {"open": "first", "high": "max", "low": "min", "close": "last"}
 PERIOD_NAMES: dict[float, str] = {252: "day", 365: "day", 52: "week", 12: "month", 4: "quarter"}
 # So many prices of zero or less may be faults. More are how the series behaves.
 _MAX_STRAYS = 2
@@ -122,8 +123,12 @@ def read_input(options: Namespace) -> Input:
     undated = options.returns or options.allow_undated
     series = skfuzzyvol.io.read_prices(options.file, require_dates=not undated, **given)
     name = Path(options.file).name
+    if options.daily and (options.returns or not isinstance(series.index, pd.DatetimeIndex)):
+        raise UsageError("--daily needs dated prices.")
     if not options.returns:
         series = usable_prices(series, name, options)
+    if options.daily:
+        series = by_day(name, series.to_frame("close"))["close"].rename(series.name)
     n_returns = max(len(series) - (not options.returns), 0)
     if n_returns < MIN_RETURNS:
         raise ValueError(
@@ -153,7 +158,11 @@ def usable_prices(prices: pd.Series, name: str, options: Namespace) -> pd.Series
 
     if options.skip_nonpositive:
         if not (are_stray or are_blanks):
-            remedy = "--returns" if like_returns else "--changes difference"
+            remedy = (
+                "--returns"
+                if like_returns and "--returns" in options.flags
+                else "--changes difference"
+            )
             warn(
                 f"{name}: The series passes through zero: {found}. Leaving them out distorts the "
                 f"results. Pass {remedy} in place of --skip-nonpositive."
@@ -176,3 +185,25 @@ def usable_prices(prices: pd.Series, name: str, options: Namespace) -> pd.Series
         f"{name}: {options.changes.capitalize()} returns need positive prices, but {found}. "
         f"Pass {', or '.join(remedies)}."
     )
+
+
+def is_intraday(bars: pd.DataFrame) -> bool:
+    """Tell whether most days have several rows."""
+    return bool(bars.index.normalize().nunique() < len(bars) / 2)
+
+
+def by_day(name: str, bars: pd.DataFrame) -> pd.DataFrame:
+    """Join intraday bars into daily ones. Half a day would look calm, so it is left out."""
+    if not is_intraday(bars):
+        return bars
+    days, times = bars.index.normalize(), (bars.index - bars.index.normalize()).to_series()
+    filled = bars.assign(**{field: bars.get(field, bars["close"]) for field in _TO_DAYS})
+    others = {
+        field: "sum" if field == "volume" else "last" for field in bars if field not in _TO_DAYS
+    }
+    daily = filled.groupby(days).agg(_TO_DAYS | others)
+    ends, step = times.groupby(days.to_numpy()).max(), pd.Series(bars.index[-200:]).diff().median()
+    if ends.iloc[-1] < ends.iloc[-21:].median() - max(2 * step, pd.Timedelta("15min")):
+        warn(f"{name}: The last day ends early, at {bars.index[-1]}, so it is left out.")
+        return daily.iloc[:-1]
+    return daily

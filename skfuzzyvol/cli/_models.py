@@ -1,6 +1,5 @@
 """The model that a command's options name."""
 
-from argparse import Namespace
 from typing import Any
 
 import skfuzzyvol
@@ -11,9 +10,3 @@ def named_model(name: str, has_range: bool) -> Any:
     model = getattr(skfuzzyvol, name)()
     needs_measure = model.get_params().get("exogenous")
     return model.set_params(exogenous=False) if needs_measure and not has_range else model
-
-
-def price_model(options: Namespace, has_range: bool) -> Any:
-    """Return the model of a report."""
-    model = named_model(options.model, has_range)
-    return skfuzzyvol.PriceVolatility(model, changes=options.changes, skip=options.skip_date)

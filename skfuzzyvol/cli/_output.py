@@ -20,6 +20,7 @@ _NUMBER_OR_DATE = re.compile(
     r"(?:\d+[-/ ]?)?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ ]?\d[\d,/ -]*",
     re.IGNORECASE,
 )
+_FIGURE = re.compile(r"[-+\d.,%:e ]*|yes|no|green|yellow|red")
 
 
 @dataclass(frozen=True)
@@ -47,19 +48,27 @@ def _table(result: Result) -> str:
 
 
 def aligned(shown: pd.DataFrame) -> list[str]:
-    """Return the lines of a table of text, with all but its first column set to the right."""
+    """Return the lines of a table of text, with its figures set to the right."""
     columns = []
     for at, (name, cells) in enumerate(shown.items()):
         width = max(map(len, [name, *cells]))
-        columns.append([cell.rjust(width) if at else cell.ljust(width) for cell in [name, *cells]])
-    return ["  ".join(row) for row in zip(*columns, strict=True)]
+        align = str.rjust if at and not is_text(cells) else str.ljust
+        columns.append([align(cell, width) for cell in [name, *cells]])
+    return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+
+
+def is_text(cells: pd.Series) -> bool:
+    """Tell a column of names or phrases from one of figures, dates and short verdicts."""
+    return not any(cells) or not all(_FIGURE.fullmatch(cell) for cell in cells)
 
 
 def _csv(result: Result) -> str:
     # Each row says where it came from, so that the output of several runs can be stacked.
     facts = result.source.facts() | result.source.choices()
     facts |= {name: as_cell(facts[name] or "") for name in ("file", "column", "instrument")}
-    return write_csv([row | result.settings | facts for row in _rows(result)])
+    # Columns of earlier releases keep their places.
+    settings = {name: value for name, value in result.settings.items() if name != "tail"}
+    return write_csv([row | settings | facts | result.settings for row in _rows(result)])
 
 
 def write_csv(rows: list[dict[str, Any]]) -> str:

@@ -14,7 +14,7 @@ from skfuzzyvol.cli._input import Input
 from skfuzzyvol.cli._terminal import printable
 from skfuzzyvol.io._atomic import write_atomically
 
-# Fills an empty matplotlib Figure or Axes.
+# Fills an empty matplotlib Figure.
 Draw: TypeAlias = Callable[[Any], object]
 
 # A single step would be a dot, with no sign of where the volatility is heading.

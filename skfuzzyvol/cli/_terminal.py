@@ -1,33 +1,10 @@
-"""Standard output and error: messages in the command line's terms, on any terminal."""
+"""Standard output and error: results and messages, on any terminal."""
 
 import io
 import os
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-
-from skfuzzyvol.cli._arguments import READING, flag_of
-
-# The file's name and what is quoted are the user's own words.
-_VERBATIM = r"""^[^:]*\.\w+: |(?<!\w)(?:'[^']*'|"[^"]*")"""
-# The library speaks of its arguments. These put its messages in terms of flags.
-_REWORDINGS = {
-    r"require_dates=False": "--allow-undated",
-    r", or use read_panel for all": "",
-    r"Column 0 of X|(^|(?<=\. ))X(?= (is|has|holds) )": "The series",
-    r"\bX(?= (is|has|holds) )": "the series",
-    r"put LogReturns before it in a Pipeline": (
-        "name their column with --column, or leave out --returns"
-    ),
-    r"Raise max_iter, or try more rows or fewer parameters": "Try more rows or another --model",
-    r"set that return to NaN, .*? or PriceVolatility": "pass --skip-date DATE",
-    r"pass that date as skip= .*? or PriceVolatility": "pass that date as --skip-date",
-    r"Wrap the model in CalendarVolatility": "Pass --model AutoFuzzyVolatility",
-    r"Raise min_train to test on later rows only": "Only later rows are a fair test",
-    r"Call fit to start again from it": "Check the file, or name another --state",
-    r"Their rows have converged=False and use": "Their rows use",
-}
 
 
 def prepare_streams() -> None:
@@ -70,12 +47,8 @@ def status(text: str) -> Iterator[None]:
             print("\r" + " " * (len(text) + 2), end="\r", file=sys.stderr, flush=True)
 
 
-def tell(kind: str, message: BaseException | str) -> None:
+def tell(kind: str, text: str) -> None:
     """Write an error or a warning as one line on standard error."""
-    if isinstance(message, OSError) and message.filename:
-        text = f"{message.filename}: {message.strerror}."
-    else:
-        text = in_flags(str(message) or type(message).__name__)
     if sys.stderr is not None:
         with suppress(OSError):  # There is nowhere left to report it.
             print(f"skfuzzyvol: {kind}: {printable(text)}", file=sys.stderr)
@@ -86,18 +59,3 @@ def printable(text: str) -> str:
     return "".join(
         letter if letter.isprintable() else repr(letter)[1:-1] for letter in " ".join(text.split())
     )
-
-
-def in_flags(text: str) -> str:
-    """Put a message of the library in the command line's terms."""
-    for pattern, replacement in _REWORDINGS.items():
-        text = _reword(text, pattern, replacement)
-    for option in READING:
-        flag = flag_of(option)
-        text = _reword(text, rf"(?<![-\w]){option}=(?=['\"\d])", f"{flag} ")
-        text = _reword(text, rf"(?<![-\w]){option}(?:=|(?= must ))", flag)
-    return text
-
-
-def _reword(text: str, pattern: str, replacement: str) -> str:
-    return re.sub(f"({_VERBATIM})|{pattern}", lambda match: match[1] or replacement, text)

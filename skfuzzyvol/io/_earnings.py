@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from skfuzzyvol.io._listing import Listing, as_cells, read_listing, reading
+from skfuzzyvol.io._listing import Listing, as_cells, read_listing, reading, spelled_alike
 from skfuzzyvol.io._position_names import name_rank
 from skfuzzyvol.prices.tables.dates import is_date, is_time, parse_dates
 from skfuzzyvol.prices.tables.names import DATE, TICKER_LIKE, TIME, essence, listing, words
@@ -50,7 +50,7 @@ def read_earnings(
         table = _dated_rows(table, column, date_format, remarks)
         texts = [_OFFSET.sub(r"\1", text) for text in table.column(column)]
         stamps = _parse(texts, _clocks(table, column), table.lines, date_format)
-        tickers = table.column(_ticker_column(table, column))
+        tickers = spelled_alike(table.column(_ticker_column(table, column)))
         if any(tickers) and not all(tickers):
             raise ValueError(f"Line {table.lines[tickers.index('')]} has a date but no ticker.")
         groups = pd.Series(stamps).groupby(np.array(tickers), sort=False)

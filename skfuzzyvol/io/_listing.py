@@ -4,7 +4,7 @@ It shares the price reader's decoding and its parsers of numbers and dates.
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +17,7 @@ from skfuzzyvol._warn import warn
 from skfuzzyvol.io._prices.source import read_grids
 from skfuzzyvol.prices.tables.cells import Cells
 from skfuzzyvol.prices.tables.grid import Grid
-from skfuzzyvol.prices.tables.names import listing
+from skfuzzyvol.prices.tables.names import essence, listing
 
 # The header is looked for in this many rows, since a broker's statement has a long preamble.
 _TOP_ROWS = 60
@@ -56,6 +56,12 @@ def as_cells(texts: list[str], lines: list[int]) -> Cells:
     """Return texts in the form that the parsers of numbers and dates take."""
     codes, distinct = pd.factorize(np.array(texts, dtype=object))
     return Cells(list(distinct), codes, np.array(lines))
+
+
+def spelled_alike(names: Iterable[str]) -> list[str]:
+    """Give names that differ only in case, accents or punctuation the first one's spelling."""
+    first: dict[str, str] = {}
+    return [first.setdefault(essence(name), name) for name in names]
 
 
 @contextmanager

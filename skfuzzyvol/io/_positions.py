@@ -9,7 +9,7 @@ import pandas as pd
 from skfuzzyvol._checks import check_choice
 from skfuzzyvol._typing import Array
 from skfuzzyvol.io import _position_names as names
-from skfuzzyvol.io._listing import Listing, as_cells, read_listing, reading
+from skfuzzyvol.io._listing import Listing, as_cells, read_listing, reading, spelled_alike
 from skfuzzyvol.prices.tables.names import TICKER_LIKE, essence, listing, words
 from skfuzzyvol.prices.tables.numbers import is_missing, is_number, marks_shown_by, parse_numbers
 
@@ -19,7 +19,7 @@ _NEEDS = (
     "Market value or Weight."
 )
 # Weights whose sizes add up to more than this are percentages.
-_MOST_LEVERAGE = 10
+MOST_LEVERAGE = 10
 
 
 def read_positions(
@@ -288,9 +288,9 @@ def _whole(weights: pd.Series, table: Listing, column: int, remarks: list[str]) 
     if names.says_percent(heading):
         # A workbook holds a cell that shows 25% as 0.25.
         return 1.0 if abs(weights.sum() - 1) < 0.02 or gross < 1.02 else 100.0
-    if gross > _MOST_LEVERAGE and abs(weights.sum() - 100) > 2:
+    if gross > MOST_LEVERAGE and abs(weights.sum() - 100) > 2:
         remarks.append(f"{heading!r} adds up to {weights.sum():g}, and was read as percentages.")
-    return 100.0 if gross > _MOST_LEVERAGE else 1.0
+    return 100.0 if gross > MOST_LEVERAGE else 1.0
 
 
 def _check_one_date(table: Listing, lots: pd.DataFrame, remarks: list[str]) -> None:
@@ -305,7 +305,7 @@ def _check_one_date(table: Listing, lots: pd.DataFrame, remarks: list[str]) -> N
 
 def _summed(lots: pd.DataFrame) -> pd.DataFrame:
     """Add up the lots of each name."""
-    cash = lots["cash"]
+    cash, lots["name"] = lots["cash"], spelled_alike(lots["name"])
     lots["value_currency"] = lots["value_currency"].mask(
         cash & lots["value"].isna(), lots["currency"]
     )

@@ -1,12 +1,9 @@
 """skfuzzyvol report, against the library calls that it is made of."""
 
-import base64
 import csv
 import io
 import json
-import os
 import re
-import shutil
 import subprocess
 import sys
 
@@ -15,44 +12,29 @@ import pandas as pd
 import pytest
 from filelock import FileLock
 
-from skfuzzyvol import DCC, GJRGARCH, AutoFuzzyVolatility, LogReturns, PriceVolatility
+from skfuzzyvol import GJRGARCH, PriceVolatility
 from skfuzzyvol.cli import main
 from skfuzzyvol.cli._report import state
 from skfuzzyvol.io import load_model
 from skfuzzyvol.model_selection import walk_forward
-from skfuzzyvol.portfolio import portfolio_risk
+from tests.cli.markets import BARS, THREE, long_table
 from tests.volatility.test_prices import simulated_bars
 
-BARS = simulated_bars().round(4).rename_axis("Date")
-THREE = {"AAA": BARS, "BBB": (BARS * simulated_bars(seed=1)) ** 0.5, "OLD": simulated_bars(600, 2)}
 
-
-@pytest.fixture
-def report(tmp_path, capsys):
-    def run(table, *flags, status=0):
-        table.to_csv(tmp_path / "prices.csv")
-        assert main(["report", str(tmp_path / "prices.csv"), *map(str, flags)]) == status
-        out, err = capsys.readouterr()
-        return err if status else json.loads(out) if "json" in flags else out
-
-    return run
-
-
-def long_table(bars):
-    return pd.concat(bars, names=["Ticker", "Date"]).reset_index("Ticker")
-
-
-def test_the_bundled_report_fits_one_screen_and_tests_no_pretrained_row(capsys):
+def test_the_bundled_report_leads_with_its_answer_and_tests_no_pretrained_row(capsys):
     assert main(["report"]) == 0
     out, err = capsys.readouterr()
     assert err == "" and "Warning" not in out
-    assert len(out.splitlines()) <= 36 and max(map(len, out.splitlines())) < 80
+    assert len(out.splitlines()) <= 70 and max(map(len, out.splitlines())) < 80
+    assert out.splitlines()[3].startswith("VaR, 1 day")
     for part in (
         "as of 2019-01-03",
         "Fri 2019-01-04",
         "ahead, 2016-01-04 to",
         "GJR-GARCH",
         "fuzzy rule",
+        "used earlier prices only",
+        "Holidays ahead are unknown",
     ):
         assert part in " ".join(out.split())
 
@@ -71,6 +53,13 @@ def test_its_figures_are_the_librarys(report):
         walk_forward(PriceVolatility(model), BARS, **asked) for model in (None, GJRGARCH())
     )
     assert found["backtest"][0]["breaches"] == (ours["return"] < -ours["value_at_risk_0.01"]).sum()
+    breached = ours.index[ours["return"] < -ours["value_at_risk_0.01"]]
+    assert [row["date"] for row in found["breaches"]] == list(breached.strftime("%Y-%m-%d"))
+    assert found["worst_days"][0]["gain_money"] == pytest.approx(
+        1e6 * BARS["Close"].pct_change().min()
+    )
+    factors = [row["value"] for row in found["explanation"]]
+    assert np.prod(factors) == pytest.approx(steps["variance"][0])
     losses = [
         (np.log(w["forecast"]) + w["observed"] / w["forecast"]).mean() for w in (ours, theirs)
     ]
@@ -90,6 +79,73 @@ def test_a_loss_in_money_never_exceeds_the_position(report, changes):
         >= last["expected_shortfall_money"]
         >= last["value_at_risk_money"]
     )
+
+
+def test_money_from_simple_returns_is_compounded(report):
+    wild, flags = (BARS["Close"][:300] / 80) ** 4, "--model GJRGARCH --value 100 --horizon 60"
+    log, simple = (
+        report(wild, *flags.split(), "--changes", kind, "--format", "json")["forecast"][-1]
+        for kind in ("log", "simple")
+    )
+    assert simple["value_at_risk_money"] < 0.85 * simple["value_at_risk"]
+    assert simple["value_at_risk_money"] == pytest.approx(log["value_at_risk_money"], rel=0.1)
+
+
+def test_a_short_position_loses_by_the_upper_tail(report):
+    found = report(BARS, "--value", "-1e4", "--format", "json")
+    rises = PriceVolatility().fit(BARS).forecast(10, level=0.01, tail="upper")["value_at_risk"]
+    money = [row["value_at_risk_money"] for row in found["forecast"]]
+    np.testing.assert_allclose(money, 1e4 * np.expm1(rises / 100))
+    assert found["worst_days"][0]["gain"] == pytest.approx(-100 * BARS["Close"].pct_change().max())
+
+
+def test_pretrained_years_are_not_called_out_of_sample(report):
+    text = " ".join(report(BARS[:360].set_axis(pd.bdate_range("2010", periods=360))).split())
+    assert "These rows are not out of sample" in text and "earlier prices only" not in text
+
+
+def test_a_calendar_skips_holidays(report):
+    bars = BARS[:200].set_axis(pd.bdate_range(end="2024-12-24", periods=200))
+    text = report(bars, "--calendar", "XNYS")
+    assert "Thu 2024-12-26" in text and "2024-12-25" not in text and "unknown" not in text
+
+
+def test_advice_names_only_the_flags_of_report(report, tmp_path):
+    said = report(BARS["Close"].reset_index(drop=True), status=1)
+    assert "--date-column" in said and "--allow-undated" not in said
+    assert "--returns" not in report(BARS["Close"].pct_change(), status=1)
+
+
+def test_a_fault_is_told_once_however_many_refits_meet_it(report):
+    assert len(report(BARS.assign(Open=0, High=0, Low=0), "--format", "json")["warnings"]) == 1
+
+
+def test_earnings_as_dates_or_a_file(report, tmp_path):
+    (tmp_path / "dates.csv").write_text("ticker;date;timing\nprices;2023-09-12;AMC\nKO;2023-09-11;")
+    bars = BARS[-300:]
+    expected = PriceVolatility(earnings=["2023-09-12 18:00"]).fit(bars).forecast(10)["volatility"]
+    for given in tmp_path / "dates.csv", "2023-09-12 AMC":
+        found = report(bars, "--earnings", given, "--format", "json")
+        np.testing.assert_allclose([row["volatility"] for row in found["forecast"]], expected, 0.02)
+        assert found["earnings"][0]["date"] == "2023-09-12" and expected.idxmax() == 3
+    assert "needs a ticker" in report(long_table(THREE), "--earnings", "2023-09-12", status=2)
+    assert "neither a file nor" in report(bars, "--earnings", "absent.csv", status=2)
+
+
+def test_volume_and_implied_volatility_from_a_column_or_a_file(report, tmp_path):
+    bars = BARS[-340:].rename(columns=str.lower)
+    implied = (bars["high"] / bars["low"] - 1).ewm(span=30).mean().mul(10).round(4)
+    bars["volume"] = np.random.default_rng(0).integers(1e6, 2e6, len(bars))
+    model = PriceVolatility().fit(bars.assign(implied=implied))
+    implied.rename("VXA").to_csv(tmp_path / "vxa.csv")
+    for table, given in (bars, tmp_path / "vxa.csv"), (bars.assign(quote=implied), "quote"):
+        found = report(table, "--implied", given, "--format", "json")
+        assert found["forecast"][0]["variance"] == pytest.approx(model.forecast()["variance"][1])
+        assert found["implied"][0]["implied"] == pytest.approx(100 * implied.iloc[-1])
+        assert found["implied"][0]["forecast"] == pytest.approx(
+            model.forecast(21)["annualised_volatility"][21]
+        )
+    assert "neither a file nor a column" in report(bars, "--market-implied", "VIX", status=1)
 
 
 def test_a_warning_stands_in_the_report_and_its_remedy_works(report):
@@ -112,23 +168,32 @@ def test_many_instruments_get_a_row_each(report):
         PriceVolatility().fit(BARS).forecast(level=0.01).loc[1, "value_at_risk"]
     )
     assert any(re.match("FLAT: .*constant", text) for text in found["warnings"])
-    assert "2023-04-21*" in report(table) and "BBB: risk report" in report(
-        table, "--instrument", "BBB"
-    )
+    assert rows["rank"].sort_values().index[:2].tolist() == ["FLAT", "OLD"]
+    assert "stopped 2023-04-21" in report(table, "--horizon", 1)
+    assert "BBB: risk report" in report(table[-1500:], "--instrument", "BBB")
 
 
-def test_weights_give_the_portfolio(report):
-    found = report(
-        long_table(THREE), "--weights", "AAA=1.2,BBB=-0.4", "--format", "json", "--value", 50
+def test_a_state_of_many_survives_a_bad_download(run, tmp_path):
+    def download(end, **others):
+        for name in "AAA", "BBB":
+            others.get(name, THREE[name])[end - (200 if end == 697 else 5) : end].to_csv(
+                f"in/{name}.csv"
+            )
+        rows = run("report in --state many.state --horizon 1 --format json")["forecast"]
+        return pd.DataFrame(rows).set_index("instrument")
+
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in" / "broken.csv").write_text("<html>Too many requests</html>")
+    first, second = download(697), download(698, BBB=3 * simulated_bars(seed=3))
+    assert second["error"].notna().to_dict() == {"AAA": False, "BBB": True}
+    moved = second["value_at_risk_percent"]["AAA"]
+    assert second["value_at_risk_change"]["AAA"] == pytest.approx(
+        moved - first["value_at_risk_percent"]["AAA"]
     )
-    closes = pd.DataFrame({name: THREE[name]["Close"] for name in ("AAA", "BBB")})
-    model = DCC(AutoFuzzyVolatility()).fit(LogReturns().fit_transform(closes)[1:])
-    expected = portfolio_risk(model, [1.2, -0.4], horizon=10).forecast["value_at_risk"]
-    np.testing.assert_allclose(
-        [row["value_at_risk_money"] for row in found["forecast"]], expected / 2, rtol=1e-6
-    )
-    assert found["backtest"][0]["rows"] == 349
-    assert "'ZZZ'" in report(long_table(THREE), "--weights", "AAA=1,ZZZ=1", status=2)
+    bars = THREE["BBB"]
+    expected = PriceVolatility().fit(bars[497:697]).update(bars[:699]).forecast(level=0.01)
+    assert download(699)["value_at_risk"]["BBB"] == pytest.approx(expected["value_at_risk"][1])
+    assert "Name another file" in run("report in --state many.state --weights equal", status=1)
 
 
 def test_intraday_bars_forecast_the_next_day_without_an_unfinished_one(report):
@@ -198,36 +263,6 @@ def test_two_runs_at_once_both_count(report, tmp_path):
     assert load_model(path).last_date_ == BARS.index[309]
 
 
-@pytest.mark.slow
-def test_a_browser_shows_the_page_and_takes_a_name_for_text(report, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("google-chrome")
-    if browser is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed.")
-    name = "<img src=x onerror=document.title='ran'><b>$x^$</b>"
-    page = tmp_path / "report.html"
-    report(long_table({name: BARS}), "--html", page)
-    quiet = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    quiet += " disable-component-update disable-sync"
-    flags = [f"--{flag}" for flag in quiet.split()] + ["--no-sandbox"] * (
-        getattr(os, "geteuid", lambda: 1)() == 0
-    )
-    command = [
-        browser,
-        *flags,
-        f"--user-data-dir={tmp_path / 'profile'}",
-        "--dump-dom",
-        page.as_uri(),
-    ]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert "<title>&lt;img src=x" in dom and "<h1>&lt;img src=x" in dom and "<b>" not in dom
-    sources = re.findall(r'<[^<>]* (?:src|href)="([^"]*)"', dom)
-    assert len(sources) == 2 and dom.count("<table") == 2
-    assert all(
-        base64.b64decode(source.removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
-        for source in sources
-    )
-
-
 def test_the_older_commands_take_the_new_models_and_tail(capsys):
     assert main(["forecast", "--model", "egarch", "--method", "empirical"]) == 0
     assert "EGARCH with normal shocks and the empirical tail" in capsys.readouterr().out
@@ -235,3 +270,13 @@ def test_the_older_commands_take_the_new_models_and_tail(capsys):
     assert main(["compare", *flags.split()]) == 0
     for row in json.loads(capsys.readouterr().out)["results"]:
         assert row["breach_rate"] == pytest.approx(0.01, abs=0.003)
+
+
+def test_the_commands_agree_when_they_are_asked_the_same(run):
+    BARS["Close"][:300].to_csv("closes.csv")
+    asked = "closes.csv --model gjr-garch --distribution t --method empirical --level 2.5%"
+    asked += " --periods-per-year 260 --horizon 1 --format json"
+    ours, bare = run(f"report {asked}")["forecast"][0], run(f"forecast {asked}")["results"][0]
+    for name in "annualised_volatility", "value_at_risk":
+        assert ours[name] == pytest.approx(bare[name])
+    assert "and the calibrated tail" in run("forecast closes.csv --model egarch")

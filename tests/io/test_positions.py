@@ -56,7 +56,7 @@ def test_a_brokers_statement(saved):
 @pytest.mark.parametrize(
     ("text", "column", "expected"),
     [
-        ("Ticker,Side,Shares\nA,Long,5\nB,Short,7\nA,Short,1", "quantity", {"A": 4, "B": -7}),
+        ("Ticker,Side,Shares\nA,Long,5\nB,Short,7\na,Short,1", "quantity", {"A": 4, "B": -7}),
         ("Wertpapier;Stück\nA;1.250,5\nB;20-", "quantity", {"A": 1250.5, "B": -20}),
         ("Symbol,Position\n0005,3\nNA,4", "quantity", {"0005": 3, "NA": 4}),
         ("Symbol,Quantity,Value\nA,-2,50", "value", {"A": -50}),
@@ -155,6 +155,7 @@ def test_a_workbook(tmp_path):
     ("text", "expected"),
     [
         ("2024-05-02\n2024-02-01", {"": ["02-01 00", "05-02 00"]}),
+        ("ticker,date\nKO,2024-05-02\nko,2024-02-01", {"KO": ["02-01 00", "05-02 00"]}),
         ("AAPL,2024-05-02,AMC\nKO,2024-04-30,BMO", {"AAPL": ["05-02 18"], "KO": ["04-30 07"]}),
         ("date,ticker\n2024-05-08,AMC\n2024-05-29,BMO", {"AMC": ["05-08 00"], "BMO": ["05-29 00"]}),
         ("Symbol;Datum;Time\nA;30.04.2024;4:30 PM\nA;02.05.2024;", {"A": ["04-30 16", "05-02 00"]}),

@@ -1,88 +1,53 @@
-"""What a report says, and its forms for a terminal and for programs."""
+"""What a report says, whatever form it is written in."""
 
-import json
-import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from skfuzzyvol.cli._output import aligned, as_cell, write_csv
-from skfuzzyvol.cli._pictures import Draw
-from skfuzzyvol.cli._terminal import printable
+from skfuzzyvol.cli._report.charts import Chart
 
-_WIDTH = 79
+_MOST_LEADING = 4
 
 
 class Section(NamedTuple):
-    """A heading, a table of text, sentences under it, and pictures for the page."""
+    """A heading and a table of text, with words under it. Charts and bars show on the page only."""
 
     heading: str
     table: pd.DataFrame | None = None
     sentences: tuple[str, ...] = ()
-    pictures: tuple[Draw, ...] = ()
+    points: Sequence[str] = ()  # A list under the table.
+    charts: Sequence[Chart] = ()  # Several are drawn small, in a grid.
+    bars: Sequence[float] = ()  # One for each row of the table.
+    bars_are_gains: bool = False  # Otherwise they are risks, and a positive one is red.
+    correlations: pd.DataFrame | None = None
 
 
 @dataclass
 class Document:
-    """`facts` and `sections` are for a reader. `about`, `rows` and `parts` are for programs."""
+    """A report. `headline`, `facts` and `sections` are for a reader, and the rest for programs.
+
+    Each row of `headline` has a figure's name, its date, its amount, and then any details.
+    """
 
     title: str
-    facts: list[tuple[str, str]]
-    sections: list[Section]
     about: dict[str, Any]
     rows: pd.DataFrame
+    headline: pd.DataFrame | None = None
+    facts: list[tuple[str, str]] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
     parts: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
+    def split_warnings(self) -> tuple[list[str], list[str]]:
+        """Return the warnings that head the report, and those that would bury its answer."""
+        return self.warnings[:_MOST_LEADING], self.warnings[_MOST_LEADING:]
 
-def as_text(document: Document) -> str:
-    """Return the report for a terminal."""
-    lines = [printable(document.title), ""]
-    for name, text in [*document.facts, *(("Warning", text) for text in document.warnings)]:
-        lines += textwrap.wrap(
-            printable(text), _WIDTH, initial_indent=f"{name:<9}", subsequent_indent=" " * 9
-        )
-    for section in document.sections:
-        lines += ["", section.heading]
-        if section.table is not None:
-            lines += aligned(section.table.map(printable))
-        lines += textwrap.wrap(printable(" ".join(section.sentences)), _WIDTH)
-    return "\n".join(lines)
-
-
-def as_json(document: Document) -> str:
-    """Return everything in the report as numbers."""
-    parts = {"input": document.about, "forecast": document.rows, **document.parts}
-    return json.dumps(_plain(parts | {"warnings": document.warnings}), indent=2, allow_nan=False)
-
-
-def as_csv(document: Document) -> str:
-    """Return the forecast, each row with what it came from, so that runs can be stacked."""
-    about = document.about | {"warnings": " ".join(document.warnings)}
-    for tested in _plain(document.parts.get("backtest")) or ():
-        about |= {f"backtest_{name}": value for name, value in tested.items()}
-    about |= {f"gjr_{name}": value for name, value in (document.parts.get("gjr") or {}).items()}
-    rows = [
-        row | {k: v for k, v in _plain(about).items() if k not in row}
-        for row in _plain(document.rows)
-    ]
-    own_words = ("file", "instrument", "warnings", "warning", "error")
-    return write_csv(
-        [row | {k: as_cell(str(row[k])) for k in own_words if row.get(k)} for row in rows]
-    )
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, pd.DataFrame):
-        return _plain(value.to_dict("records"))
-    if isinstance(value, dict):
-        return {name: _plain(each) for name, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    if isinstance(value, pd.Timestamp):
-        return (value.date() if value == value.normalize() else value).isoformat()
-    return None if pd.isna(value) else getattr(value, "item", lambda: value)()
+    def add(self, section: Section | None, **parts: Any) -> None:
+        """Append a section together with its figures for programs."""
+        self.sections += [section] if section else []
+        self.parts |= parts
 
 
 def day(stamp: pd.Timestamp) -> str:
@@ -90,8 +55,29 @@ def day(stamp: pd.Timestamp) -> str:
     return f"{stamp:%Y-%m-%d}" if stamp == stamp.normalize() else f"{stamp:%Y-%m-%d %H:%M}"
 
 
-def figure(value: float, unit: str) -> str:
-    """Write a volatility or a loss to three digits, or more before the point."""
+def weekday(stamp: pd.Timestamp) -> str:
+    """Write a date after its day of the week."""
+    return f"{stamp:%a} {day(stamp)}"
+
+
+def figure(value: float, unit: str = "", sign: str = "") -> str:
+    """Write an amount to three digits, or more before the point. `sign` may be "+"."""
     if pd.isna(value):
         return "-"
-    return (f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}".removesuffix(".")) + unit
+    if abs(value) < 1e-9:
+        return f"0{unit}"
+    style = ",.0f" if abs(value) >= 99.95 else ".3f" if unit and abs(value) < 0.1 else "#.3g"
+    return f"{value:{sign}{style}}".removesuffix(".") + unit
+
+
+def cells(values: Any, unit: str = "", sign: str = "") -> list[str]:
+    """Write a column of amounts. Beside large sums of money, small ones have no decimals."""
+    values = pd.Series(values, dtype=float)
+    if not unit and values.abs().max() >= 1000:
+        return ["-" if pd.isna(x) else f"{x:{sign},.0f}" if round(x) else "0" for x in values]
+    return [figure(value, unit, sign) for value in values]
+
+
+def count(number: int, noun: str) -> str:
+    """Write "1 day" or "10 days"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"

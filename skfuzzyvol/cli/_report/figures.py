@@ -1,99 +1,171 @@
-"""The forecast and the backtest, as every kind of report shows them."""
+"""The forecast and its headline, as every kind of report shows them."""
 
 from argparse import Namespace
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from skfuzzyvol import plotting
-from skfuzzyvol.cli._report.document import Section, day, figure
-from skfuzzyvol.metrics import backtest
+from skfuzzyvol import PriceVolatility
+from skfuzzyvol._timeline import Schedule
+from skfuzzyvol._typing import Array
+from skfuzzyvol.cli._report.charts import Chart, Trace
+from skfuzzyvol.cli._report.document import Section, cells, count, figure, weekday
 
 RISKS = {"value_at_risk": "VaR", "expected_shortfall": "ES"}
-_MOST_TESTED, _LEAST_TESTED, _LEAST_FITTED, _REFIT_EVERY = 1000, 100, 250, 250
-TOO_SHORT = Section(
-    "Backtest", sentences=(f"A backtest needs {_LEAST_FITTED + _LEAST_TESTED} rows.",)
-)
+# Charts, and the comparison of a forecast with the usual one, look back this many rows.
+RECENT = 250
+_N_PATHS = 10_000
 
 
-def with_money(table: pd.DataFrame, options: Namespace) -> pd.DataFrame:
-    """Add the losses of a position worth --value, which cannot lose more than that."""
-    if options.value is None:
-        return table
-    losses = table[list(RISKS)] / 100
-    shares = -np.expm1(-losses) if options.changes == "log" else losses.clip(upper=1)
-    return table.join((options.value * shares).add_suffix("_money"))
+def schedule_of(model: PriceVolatility) -> Schedule:
+    """Return the days and hours on which a model's instrument trades."""
+    return model.estimator_._history.schedule
 
 
-def risk_cells(table: pd.DataFrame, unit: str, options: Namespace) -> dict[str, list[str]]:
-    """Return the columns of text for the losses in `table`."""
-    cells = {}
-    for name, short in RISKS.items():
-        cells[f"{short} {100 * options.level:g}%"] = [figure(x, unit) for x in table[name]]
-    for name, short in RISKS.items() if options.value else ():
-        cells[f"{short} in money"] = [figure(x, "") for x in table[f"{name}_money"]]
-    return cells
+def period_of(schedule: Schedule) -> str:
+    """Return what one step is called."""
+    names = {"daily": "day", "weekly": "week", "monthly": "month"}
+    return names.get(schedule.frequency, "step") if schedule.spacing < 35 else "step"
 
 
-def forecast_section(steps: pd.DataFrame, unit: str, options: Namespace) -> Section:
+def tail_of(options: Namespace, is_short: bool) -> dict[str, str]:
+    """Return the arguments that choose the tail of the risk figures."""
+    method = "calibrated" if options.method == "auto" else options.method
+    return {"method": method, "tail": "upper" if is_short else "lower"}
+
+
+def forecast(model: PriceVolatility, value: float | None, options: Namespace) -> pd.DataFrame:
+    """Forecast a position worth `value`, adding its losses in percent of it and in money."""
+    sign = -1 if value is not None and value < 0 else 1
+    asked = tail_of(options, sign < 0) | {"level": options.level}
+    steps = annualised(model.forecast(options.horizon, **asked).reset_index(), model, options)
+    if options.changes == "difference":
+        return steps
+    losses = steps[list(RISKS)].to_numpy() / 100
+    if options.changes == "log":
+        shares = -sign * np.expm1(-sign * losses)
+    else:
+        shares = losses * _compounding(model, sign, options)
+    shares = np.minimum(shares, 1 if sign > 0 else np.inf)
+    sizes = {"percent": 100.0} if value is None else {"money": abs(value), "percent": 100.0}
+    added = {
+        f"{name}_{unit}": size * shares[:, at]
+        for unit, size in sizes.items()
+        for at, name in enumerate(RISKS)
+    }
+    return pd.concat([steps, pd.DataFrame(added)], axis=1)
+
+
+def annualised(steps: pd.DataFrame, model: PriceVolatility, options: Namespace) -> pd.DataFrame:
+    """Apply --periods-per-year, if it was given."""
+    if options.periods_per_year:
+        ratio = options.periods_per_year / schedule_of(model).periods_per_year
+        steps["annualised_volatility"] *= ratio**0.5
+    return steps
+
+
+def _compounding(model: PriceVolatility, sign: int, options: Namespace) -> Array:
+    """Return the VaR and ES of compounded simple returns over those of their sum, by step."""
+    paths = model.simulate(options.horizon, n_paths=_N_PATHS, method="bootstrap").returns / 100
+    n_worst = max(round(options.level * _N_PATHS), 1)
+
+    def tail(gains: Array) -> Array:
+        worst = np.sort(sign * gains, axis=1)[:, :n_worst]
+        return np.column_stack([worst[:, -1], worst.mean(axis=1)])
+
+    ratios = tail(np.maximum(1 + paths, 0).cumprod(axis=0) - 1) / tail(paths.cumsum(axis=0))
+    return np.where(np.isfinite(ratios) & (ratios > 0), ratios, 1.0)
+
+
+def leading_figures(steps: pd.DataFrame) -> pd.DataFrame:
+    """Return the VaR and ES of the first and the last step, a row for each.
+
+    ``loss`` is in money where that is known, and else in percent or the unit of the prices.
+    """
+    columns = {name: steps[name].tolist() for name in steps}
+    rows = []
+    for step in dict.fromkeys([1, len(steps)]):
+        for name in RISKS:
+            share = columns.get(f"{name}_percent", columns[name])[step - 1]
+            loss = columns[f"{name}_money"][step - 1] if f"{name}_money" in columns else share
+            rows.append((f"{name}_{step}", name, step, columns["date"][step - 1], share, loss))
+    return pd.DataFrame(rows, columns=["figure", "measure", "step", "date", "share", "loss"])
+
+
+def loss_unit(steps: pd.DataFrame) -> str:
+    """Return the sign after the ``loss`` of `leading_figures`."""
+    return "%" if "value_at_risk_percent" in steps and "value_at_risk_money" not in steps else ""
+
+
+def figure_names(leading: pd.DataFrame, period: str) -> list[str]:
+    """Name each leading figure, as in "VaR, 10 days"."""
+    return [f"{RISKS[row.measure]}, {count(row.step, period)}" for row in leading.itertuples()]
+
+
+def headline(
+    steps: pd.DataFrame, change: pd.DataFrame | None, period: str, level: float
+) -> pd.DataFrame:
+    """Return the table that opens a report."""
+    leading, unit = leading_figures(steps), loss_unit(steps)
+    table = {
+        f"{100 * level:g}% tail": figure_names(leading, period),
+        "to": [weekday(date) for date in leading["date"]],
+        "loss": cells(leading["loss"], unit),
+    }
+    if "value_at_risk_money" in steps:
+        table["share"] = cells(leading["share"], "%")
+    if change is not None:
+        moved = change.set_index("figure").reindex(leading["figure"])
+        table |= {
+            name: cells(moved[name], unit, "+") for name in ("change", "positions", "markets")
+        }
+    return pd.DataFrame(table)
+
+
+def forecast_section(steps: pd.DataFrame, level: float, charts: Iterable[Chart] = ()) -> Section:
     """Show a few steps of the forecast, so that any horizon fits the screen."""
     shown = steps[steps["step"].isin([1, 2, 5, 10, 20, 60, 120, 250, len(steps)])]
-    cells = {
-        "to": [f"{date:%a} {day(date)}" for date in shown["date"]],
+    unit, suffix = ("%", "_percent") if "value_at_risk_percent" in steps else ("", "")
+    table = {
+        "to": [weekday(date) for date in shown["date"]],
         "step": shown["step"].astype(str).tolist(),
-        "annualised": [figure(x, unit) for x in shown["annualised_volatility"]],
+        "annualised": cells(shown["annualised_volatility"], unit),
     }
-    of_value = f" Money is for a position of {options.value:,.0f}." if options.value else ""
+    for name, short in RISKS.items():
+        table[f"{short} {100 * level:g}%"] = cells(shown[name + suffix], unit)
+    for name, short in RISKS.items() if "value_at_risk_money" in steps else ():
+        table[f"{short} in money"] = cells(shown[f"{name}_money"])
     note = (
         "Volatility and losses run from the last price to that date. The value at risk (VaR) "
-        f"should be exceeded {100 * options.level:g}% of the time; expected shortfall (ES) is the "
-        f"mean loss when it is.{of_value}"
+        f"should be exceeded {100 * level:g}% of the time; expected shortfall (ES) is the mean "
+        "loss when it is."
     )
-    return Section("Forecast", pd.DataFrame(cells | risk_cells(shown, unit, options)), (note,))
+    return Section("Forecast", pd.DataFrame(table), (note,), charts=list(charts))
 
 
-def backtest_plan(
-    dates: pd.DatetimeIndex, trained_until: pd.Timestamp | None
-) -> dict[str, Any] | None:
-    """Test the latest rows, and if there are enough, only those after any pretraining."""
-    n_tested = min(_MOST_TESTED, len(dates) - _LEAST_FITTED, max(len(dates) // 2, _LEAST_TESTED))
-    if trained_until is not None:
-        n_later = int((dates.tz_localize(None) > trained_until + pd.Timedelta("1D")).sum())
-        n_tested = min(n_tested, n_later) if n_later >= _LEAST_TESTED else n_tested
-    if n_tested < _LEAST_TESTED:
-        return None
-    return {"min_train": len(dates) - n_tested, "refit_every": _REFIT_EVERY}
+def volatility_chart(
+    title: str, past: pd.Series, steps: pd.DataFrame, model: PriceVolatility, options: Namespace
+) -> Chart:
+    """Draw the past volatilities and those of the steps ahead, annualised."""
+    scale = (options.periods_per_year or schedule_of(model).periods_per_year) ** 0.5
+    ahead = pd.Series(steps["volatility"].to_numpy(), pd.DatetimeIndex(steps["date"]))
+    traces = [
+        Trace("past forecasts", scale * past),
+        Trace("ahead", scale * pd.concat([past.iloc[-1:], ahead]), "ahead"),
+    ]
+    return Chart(title, traces, model.unit_, f"next {figure(scale * ahead.iloc[0], model.unit_)}")
 
 
-def backtest_section(walk: pd.DataFrame, unit: str) -> tuple[Section, pd.DataFrame]:
-    """Judge one-step risk forecasts. Return that in words, and its figures."""
-    table = backtest(walk).reset_index()
-    found = table.iloc[0]
-    tests = {"Kupiec": "kupiec", "independence": "independence", "shortfall": "shortfall"}
-    p_values = {name: found[f"{column}_p_value"] for name, column in tests.items()}
-    cells = {
-        "rows": f"{found['rows']:,}",
-        "breaches": f"{found['breaches']:,}",
-        "expected": f"{found['expected']:.1f}",
-        **{f"{name} p": "-" if pd.isna(p) else f"{p:.2f}" for name, p in p_values.items()},
-        "Basel": "-" if pd.isna(found["traffic_light"]) else found["traffic_light"],
-    }
-    faults = {
-        "Kupiec": f"too {'many' if found['breaches'] > found['expected'] else 'few'} breaches",
-        "independence": "breaches in clusters",
-        "shortfall": "tail losses unlike the expected shortfall",
-    }
-    failed = [faults[name] for name, p in p_values.items() if p < 0.05]
-    verdict = (
-        f"The tests find {' and '.join(failed)}."
-        if failed
-        else "No test rejects the risk figures at 5%."
-    )
-    section = Section(
-        f"Backtest, one step ahead, {day(walk.index[0])} to {day(walk.index[-1])}",
-        pd.DataFrame([cells]),
-        (f"Each forecast used earlier prices only, refitted every {_REFIT_EVERY} rows.", verdict),
-        (lambda ax: plotting.plot_walk_forward(walk, unit=unit, ax=ax),),
-    )
-    return section, table
+def holidays_fact(models: Iterable[PriceVolatility], last: pd.Timestamp) -> list[tuple[str, str]]:
+    """Say whose holidays the dates up to `last` allow for."""
+    schedules = [schedule for schedule in map(schedule_of, models) if not all(schedule.weekdays)]
+    end = np.array([last.tz_localize(None).to_datetime64()])
+    known = [each.exchange for each in schedules if np.all(each.knows_holidays(end))]
+    said = [f"The holidays of {', '.join(sorted(set(known)))}."] if known else []
+    if unknown := len(schedules) - len(known):
+        whose = f" for {count(unknown, 'instrument')}" if known else ""
+        has_code = all(each.exchange for each in schedules)
+        remedy = ", as the calendar ends earlier" if has_code else ". Pass --calendar, such as XNYS"
+        said.append(f"Holidays ahead are unknown{whose}{remedy}.")
+    return [("Calendar", " ".join(said))] if said else []

@@ -1,70 +1,209 @@
-"""The report with a row for each of many instruments."""
+"""The report with a row for each of many instruments, ranked by what needs attention."""
 
 from argparse import Namespace
+from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from tqdm import tqdm
 
-from skfuzzyvol._timeline.calendar import periods_per_year
-from skfuzzyvol.cli._input import UNITS
-from skfuzzyvol.cli._models import price_model
-from skfuzzyvol.cli._report import figures
-from skfuzzyvol.cli._report.document import Document, Section, day, figure
-from skfuzzyvol.cli._report.prices import Instruments, about_file
-from skfuzzyvol.cli._terminal import in_flags, is_watched
-from skfuzzyvol.model_selection import forecast_panel
+from skfuzzyvol import PriceVolatility
+from skfuzzyvol._warn import warn
+from skfuzzyvol.cli._advice import in_flags
+from skfuzzyvol.cli._report import causes, figures, single
+from skfuzzyvol.cli._report.charts import Chart
+from skfuzzyvol.cli._report.document import Document, Section, cells, count, day
+from skfuzzyvol.cli._report.models import Plan, model_fact
+from skfuzzyvol.cli._report.prices import about_file, source_of
+from skfuzzyvol.cli._report.state import State
+from skfuzzyvol.cli._terminal import is_watched
+from skfuzzyvol.model_selection._warnings import distinct, recorded_warnings
+from skfuzzyvol.prices.tables.names import listing
+
+# Markets have their own holidays, so an instrument may end this many dates early.
+_STALE_DATES = 3
+# Breaches are listed for so many rows, and need attention for the first of these counts.
+_FRESH, _LISTED = 5, 20
+_HIGH = 1.25  # times the median volatility of the last year
+_MOST_CHARTS = 60
+_MOMENTS = ("mean", "variance", "volatility", "cumulative_variance", "annualised_volatility")
 
 
-def table(instruments: Instruments, options: Namespace) -> Document:
-    """Forecast each instrument on its own."""
-    found = forecast_panel(
-        price_model(options, all("high" in bars for bars in instruments.values())),
-        instruments,
-        options.horizon,
-        progress=is_watched(),
-        level=options.level,
-    ).rename(columns={"series": "instrument"})
-    if found["error"].notna().all():
-        raise ValueError(
-            f"No instrument could be fitted. {found['instrument'][0]}: {found['error'][0]}"
-        )
-    years = found["instrument"].map(
-        {name: periods_per_year(bars.index) for name, bars in instruments.items() if len(bars)}
+@dataclass
+class _Ticker:
+    """One instrument's result. Without a model, it has an error."""
+
+    name: str
+    as_of: pd.Timestamp
+    model: PriceVolatility | None = None
+    outlook: single.Outlook | None = None
+    warning: str | None = None
+    error: str | None = None
+    stale: bool = False
+    facts: dict[str, Any] = field(default_factory=dict)
+    # Each has its urgency, 0 being the highest, and its words.
+    alerts: list[tuple[int, str]] = field(default_factory=list)
+    chart: Chart | None = None
+
+
+def report(bars: dict[str, pd.DataFrame], plan: Plan, state: State) -> Document:
+    """Forecast each instrument on its own. One that fails stops no other."""
+    options = plan.options
+    state.claim("many")
+    if absent := [name for name in state.documents if name not in bars]:
+        warn(f"The prices lack {listing(absent)}, which the state keeps but this report omits.")
+    progress = tqdm(bars.items(), disable=not is_watched(), leave=False)
+    tickers = [_run(name, own, plan, state) for name, own in progress]
+    if not (models := {each.name: each.model for each in tickers if each.model}):
+        raise ValueError(f"No instrument could be fitted. {tickers[0].name}: {tickers[0].error}")
+    _mark_stale(tickers, bars)
+    ranked = sorted(tickers, key=_urgency)
+    rows = _rows(tickers, ranked, options)
+    end = max(
+        each.outlook.steps["date"].iloc[-1].tz_localize(None) for each in tickers if each.outlook
     )
-    found.insert(
-        6, "annualised_volatility", (found["cumulative_variance"] / found["step"] * years) ** 0.5
-    )
-    found = figures.with_money(found, options)
-    first, last = (found[found["step"] == step] for step in (1, options.horizon))
-    unit = "" if options.changes == "difference" else "%"
-    cells = {
-        "instrument": first["instrument"].astype(str).tolist(),
-        "as of": [
-            "-" if pd.isna(date) else day(date) + "*" * stale
-            for date, stale in first[["as_of", "stale"]].to_numpy()
-        ],
-        "annualised": [figure(x, unit) for x in first["annualised_volatility"]],
-        **figures.risk_cells(first, unit, options),
-    }
-    if options.horizon > 1:
-        cells[f"VaR {options.horizon} steps"] = [figure(x, unit) for x in last["value_at_risk"]]
-    notes = [
-        "Figures are for the row after each instrument's last. Pass --instrument for the full "
-        "report on one, or --weights for their portfolio."
-    ]
-    notes += ["* These prices stopped early."] * bool(first["stale"].any())
-    return Document(
-        title=f"Risk report on {len(instruments):,} instruments as of {day(first['as_of'].max())}",
-        facts=[
-            ("Data", options.file),
-            ("Model", f"{options.model} on {UNITS[options.changes]}, calibrated tail"),
-        ],
-        sections=[Section("Forecast", pd.DataFrame(cells), tuple(notes))],
+    as_of = max(each.as_of.tz_localize(None) for each in tickers)
+    document = Document(
+        title=f"Risk report on {count(len(bars), 'instrument')} as of {day(as_of)}",
         about=about_file(options),
-        rows=found,
-        warnings=[
-            f"{name}: {in_flags(text)}"
-            for name, *texts in first[["instrument", "error", "warning"]].to_numpy()
-            for text in texts
-            if isinstance(text, str)
+        rows=rows,
+        facts=[
+            *((name, f"{text} in each") for name, text in single.position_fact(options)),
+            ("Data", source_of(options)),
+            ("Model", model_fact(models, options)),
+            *figures.holidays_fact(models.values(), end),
+            *state.fact(f"{count(len(models), 'model')} brought up to date"),
         ],
+        warnings=[f"{t.name}: {text}" for t in ranked for text in (t.error, t.warning) if text],
     )
+    document.add(_ranking(ranked, options))
+    causes.add_implied(document, models, options)
+    causes.add_earnings(document, models, end)
+    for part, prefix in ("implied", "month_"), ("earnings", "earnings_"):
+        if part in document.parts:
+            own = document.parts[part].set_index("instrument").add_prefix(prefix)
+            document.rows = document.rows.join(own, on="instrument")
+    if charts := [each.chart for each in ranked if each.chart][:_MOST_CHARTS]:
+        heading = "Annualised volatility: the last year, and ahead"
+        first = f", for the first {len(charts)}" * (len(charts) < len(models))
+        document.add(Section(heading + first, charts=charts))
+    return document
+
+
+def _run(name: str, bars: pd.DataFrame, plan: Plan, state: State) -> _Ticker:
+    ticker, options = _Ticker(name, bars.index[-1]), plan.options
+    with recorded_warnings() as caught:
+        try:
+            model = plan.current(name, bars, state, name)[0]
+            ticker.outlook = single.outlook(model, state, name, options)
+            ticker.model, ticker.as_of = model, model.last_date_
+        except (ValueError, TypeError, ArithmeticError) as error:
+            ticker.error = in_flags(error, options.flags)
+            ticker.alerts.append((0, "no forecast"))
+    if said := [in_flags(each, options.flags) for each in distinct(caught)]:
+        ticker.warning = " ".join(said)
+        ticker.alerts.append((4, "see its warning"))
+    if ticker.model and ticker.outlook:
+        with recorded_warnings():  # These rows have been remarked on already.
+            _review(ticker, ticker.model, ticker.outlook, options)
+    return ticker
+
+
+def _review(
+    ticker: _Ticker, model: PriceVolatility, outlook: single.Outlook, options: Namespace
+) -> None:
+    """Look for recent breaches, coming earnings and a high volatility."""
+    steps, tail = outlook.steps, figures.tail_of(options, single.side(options) < 0)
+    recent = model.prices_.iloc[-figures.RECENT :]
+    past = model.predict_frame(recent, options.level, **tail).dropna()
+    losses = -single.side(options) * past["return"].to_numpy()[-_LISTED:]
+    dates = past.index[-_LISTED:][
+        losses > past[f"value_at_risk_{options.level:g}"].to_numpy()[-_LISTED:]
+    ]
+    if len(dates) and dates[-1] in past.index[-_FRESH:]:
+        ticker.alerts.append((2, f"breach {day(dates[-1])}"))
+    announced = causes.next_announcement(model)
+    if announced and causes.is_within(announced, steps["date"].iloc[-1]):
+        ticker.alerts.append((3, f"earnings {day(announced.normalize())}"))
+    ratio = steps["volatility"].iloc[0] / past["volatility"].median()
+    if ratio > _HIGH:
+        ticker.alerts.append((5, f"{ratio:.1f} times usual"))
+    factors = causes.factors_of(model)
+    ticker.facts = {"volatility_ratio": ratio, "breach_dates": " ".join(map(day, dates)) or None}
+    ticker.facts |= {} if factors is None else factors.add_prefix("factor_").to_dict()
+    if options.html:
+        chart = figures.volatility_chart(ticker.name, past["volatility"], steps, model, options)
+        caption = "; ".join(filter(None, [chart.caption, causes.main_causes(factors, 1)]))
+        ticker.chart = chart._replace(caption=caption)
+
+
+def _mark_stale(tickers: list[_Ticker], bars: dict[str, pd.DataFrame]) -> None:
+    days = [own.index.tz_localize(None).to_numpy().astype("M8[D]") for own in bars.values()]
+    oldest = pd.Timestamp(np.unique(np.concatenate(days))[-_STALE_DATES - 1 :][0])
+    for ticker in tickers:
+        ticker.stale = ticker.as_of.tz_localize(None) < oldest
+        if ticker.stale:  # Nothing else about it is news.
+            ticker.alerts = [alert for alert in ticker.alerts if alert[0] in (0, 4)]
+            ticker.alerts.append((1, f"stopped {day(ticker.as_of)}"))
+
+
+def _urgency(ticker: _Ticker) -> tuple[int, float]:
+    return min(ticker.alerts, default=(9,))[0], -ticker.facts.get("volatility_ratio", 0)
+
+
+def _attention(ticker: _Ticker) -> str:
+    return ", ".join(text for _, text in sorted(ticker.alerts))
+
+
+def _rows(tickers: list[_Ticker], ranked: list[_Ticker], options: Namespace) -> pd.DataFrame:
+    """Return a row for each instrument and step, in the order of the files."""
+    ranks = {ticker.name: rank for rank, ticker in enumerate(ranked, 1)}
+    rows = []
+    for ticker in tickers:
+        steps = [{"step": step} for step in range(1, options.horizon + 1)]
+        about = {"converged": bool(ticker.model and ticker.model.converged_)}
+        about |= {name: getattr(ticker, name) for name in ("warning", "error", "as_of", "stale")}
+        later = {"rank": ranks[ticker.name], "attention": _attention(ticker) or None} | ticker.facts
+        moves = {}
+        if ticker.outlook:
+            steps, moved = ticker.outlook.steps.to_dict("records"), ticker.outlook.moved
+            moves = {} if moved is None else moved.set_index("figure").to_dict("index")
+        for step in steps:
+            first = {"instrument": ticker.name, "step": step["step"]}
+            first |= {name: step.get(name) for name in (*_MOMENTS, *figures.RISKS)}
+            changes = {
+                f"{name}_{part}": move[part]
+                for name in figures.RISKS
+                if (move := moves.get(f"{name}_{step['step']}"))
+                for part in ("change", "positions", "markets")
+            }
+            rows.append(first | about | step | later | changes)
+    return pd.DataFrame(rows)
+
+
+def _ranking(ranked: list[_Ticker], options: Namespace) -> Section:
+    outlooks = [ticker.outlook for ticker in ranked]
+    sample, model = next((t.outlook.steps, t.model) for t in ranked if t.outlook and t.model)
+    unit, period = figures.loss_unit(sample), figures.period_of(figures.schedule_of(model))
+    leading = figures.leading_figures(sample).itertuples()
+    names = [f"{figures.RISKS[row.measure]} {row.step}" for row in leading]
+    blank = [np.nan] * len(names)
+    losses = [figures.leading_figures(o.steps)["loss"].tolist() if o else blank for o in outlooks]
+    table = {"instrument": [ticker.name for ticker in ranked]}
+    table |= {name: cells(own, unit) for name, own in zip(names, np.array(losses).T, strict=True)}
+    yearly = [o.steps["annualised_volatility"].iloc[0] if o else np.nan for o in outlooks]
+    table["volatility"] = cells(yearly, model.unit_)
+    notes = [
+        f"Losses are at the {100 * options.level:g}% tail, over that many {period}s. "
+        "Volatility is the next step's, annualised. First come instruments without a forecast or "
+        f"with old prices, then a VaR breach in the last {_FRESH} rows, earnings within the "
+        "horizon, a warning, and volatility against its median of the last year."
+    ]
+    moves = [o.moved["change"].iloc[0] if o and o.moved is not None else np.nan for o in outlooks]
+    if not np.isnan(moves).all():
+        table["change"] = cells(moves, unit, "+")
+        notes.append("The change is in VaR 1, since the last run.")
+    table["attention"] = list(map(_attention, ranked))
+    notes.append("Pass --instrument for the full report on one, or --positions for a book.")
+    return Section("Forecast, by what needs attention", pd.DataFrame(table), tuple(notes))
