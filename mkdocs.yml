@@ -34,7 +34,6 @@ nav:
       - plots.md
       - rules.md
       - saved-models.md
-      - dask.md
       - compat.md
   - Models:
       - papers.md

@@ -16,6 +16,7 @@ from sklearn.pipeline import make_pipeline
 from skfuzzyvol import LogReturns, TSFuzzyGARCH
 from skfuzzyvol.datasets import load_wti
 from skfuzzyvol.plotting import plot_rule_weights, plot_volatility
+from tests.browser import chromium
 from tests.examples import PAGES, ROOT, examples_of, run
 
 
@@ -62,6 +63,14 @@ def renew(page):
                 outputs.append((*example.output_span, printed))
             if example.picture:
                 save_small(example.picture.name, example.picture)
+        if Path("today.html").exists():
+            chromium(
+                Path("today.html"),
+                "--screenshot=page.png",
+                "--window-size=1000,720",
+                "--hide-scrollbars",
+            )
+            save_small("page.png", ROOT / "docs" / "pictures" / "report.png")
     for start, end, printed in reversed(outputs):
         text = text[:start] + printed + text[end:]
     page.write_text(text, "utf-8")
