@@ -161,8 +161,10 @@ def test_weekly_prices_of_different_weekdays_share_their_rows():
 def test_closes_stamped_at_each_markets_midnight_share_their_rows():
     zones = zip(X, ["America/New_York", "Asia/Hong_Kong", "Europe/Paris"], strict=True)
     stamped = {name: X[name].tz_localize(zone).tz_convert("UTC") for name, zone in zones}
-    found = quick().fit(pd.concat(stamped, axis=1, sort=True))
-    assert_allclose(found.forecast(), quick().fit(X).forecast())
+    found = quick().fit(pd.concat(stamped, axis=1, sort=True)[:-6])
+    for row in -2, -1:  # One stamp alone does not show its day.
+        found.update({name: own.iloc[[row]] for name, own in stamped.items()}).update({})
+    assert_allclose(found.forecast(), quick().fit(X[:-2]).update(X).forecast())
 
 
 def test_a_holding_with_twenty_prices_gets_a_figure(model):

@@ -35,6 +35,7 @@ class Instrument(Record):
     n_fitted: int = 0  # the prices at the latest attempt to fit
     waiting: pd.DataFrame | None = None
     problem: str = ""
+    has_eves: bool = False  # Whether the source stamps each bar on the eve of its day.
 
     def check(self) -> None:
         if (self.margin is None) != (self.schedule is None):
@@ -70,9 +71,11 @@ class Instrument(Record):
         return self.margin is None and len(self.prices) > 1 and np.ptp(self.prices["close"]) == 0
 
 
-def fitted(name: Hashable, template: PriceVolatility, prices: pd.DataFrame) -> Instrument:
+def fitted(known: Instrument, template: PriceVolatility, prices: pd.DataFrame) -> Instrument:
     """Fit an instrument to all its prices."""
-    bare = Instrument(name=name, waiting=prices, n_fitted=len(prices))
+    bare = Instrument(
+        name=known.name, waiting=prices, n_fitted=len(prices), has_eves=known.has_eves
+    )
     if len(prices) < MILESTONES[0] or bare.is_constant:
         return bare
     try:
@@ -119,9 +122,9 @@ def updated(
     if now.margin is None and len(download):
         brings_past = now.dates[0] <= book_end and now.dates[0] not in known.dates[:1]
         if brings_past or now.n_fitted >= MILESTONES[-1]:  # The latter was constant, or failed.
-            return fitted(now.name, template, now.prices)
+            return fitted(now, template, now.prices)
     if passed := [n for n in MILESTONES if now.n_fitted < n <= len(now.dates)]:
-        refit = fitted(now.name, template, now.prices.iloc[: passed[-1]])
+        refit = fitted(now, template, now.prices.iloc[: passed[-1]])
         if refit.margin is not None or now.margin is None:
             return extended(refit, now.prices)
     latest = now.margin and now.margin.estimator_._history.schedule

@@ -286,7 +286,9 @@ class PriceCovariance(Estimator):
     def _fit(self, download: Download) -> BookFit:
         earnings = _by_name(self.earnings)
         jobs = {
-            name: partial(instruments.fitted, name, self._template(name, earnings), prices)
+            name: partial(
+                instruments.fitted, Instrument(name=name), self._template(name, earnings), prices
+            )
             for name, prices in download.prices.items()
         }
         found = _noted(run_each(jobs, self.n_jobs, self.progress), download)
@@ -324,6 +326,8 @@ class PriceCovariance(Estimator):
         download = self._read(X, self._fitted)
         if unknown := [name for name in download.prices if name not in self._fitted.assets]:
             raise ValueError(f"X holds {named(unknown)}, which the model lacks. Call update first.")
+        if not len(download.dates):
+            raise ValueError("X holds no prices.")
         index = getattr(X, "index", None)
         if isinstance(index, pd.DatetimeIndex) and index.is_normalized:  # Empty rows count too.
             days = index.tz_localize(None).values.astype("M8[us]")
@@ -368,8 +372,8 @@ def extended(fit: BookFit, download: Download) -> BookFit:
 
 
 def _noted(found: dict[Hashable, Instrument], download: Download) -> tuple[Instrument, ...]:
-    """Record why an instrument could not be read."""
-    noted = {name: replace(found[name], problem=text) for name, text in download.problems.items()}
+    """Record what reading the download showed of each instrument."""
+    noted = {name: replace(found[name], **own) for name, own in download.notes.items()}
     return tuple((found | noted).values())
 
 

@@ -10,10 +10,12 @@ from skfuzzyvol._checks import check_size
 from skfuzzyvol._timeline.calendar import zone_of
 from skfuzzyvol._timeline.exchanges import sessions
 from skfuzzyvol._timeline.schedule import are_intraday
+from skfuzzyvol._timeline.stamps import readings
 from skfuzzyvol._typing import Dates
 from skfuzzyvol._warn import warn
-from skfuzzyvol.portfolio._book.instruments import NO_PRICES, named
+from skfuzzyvol.portfolio._book.instruments import NO_PRICES, Instrument, named
 from skfuzzyvol.prices import instruments_of
+from skfuzzyvol.prices.door import _split as split
 
 # Undated rows count as consecutive days from here, after all that the pooled rules have seen.
 _ROW_ZERO = np.datetime64("2100-01-01", "us")
@@ -25,7 +27,7 @@ class Download(NamedTuple):
 
     prices: dict[Hashable, pd.DataFrame]
     dates: Dates
-    problems: dict[Hashable, str]  # of the instruments that could not be read
+    notes: dict[Hashable, dict[str, Any]]  # fields of `Instrument`, by name
     is_dated: bool = True
     zone: str | None = None  # the clock of intraday rows
 
@@ -43,12 +45,13 @@ class Download(NamedTuple):
 
 def read_download(X: Any, calendar: Any, known: Any = None) -> Download:
     """Read prices for a new fit, or for the `known` one."""
-    if isinstance(X, pd.DataFrame) and X.columns.nlevels == 1:  # Before reading each column.
-        check_size("The square of the number of instruments", X.shape[1], X.shape[1])
-    frames, problems = _frames(X, calendar)
-    if not frames:
-        raise ValueError("X holds no instrument.")
-    check_size("The square of the number of instruments", len(frames), len(frames))
+    given = {} if _is_empty(X) else split(X)
+    if not given:
+        if known is None:
+            raise ValueError("X holds no prices.")
+        return Download({}, np.empty(0, "M8[us]"), {}, known.is_dated, known.zone)
+    check_size("The square of the number of instruments", len(given), len(given))
+    frames, notes = _read_each(given, calendar)
     is_dated = all(isinstance(own.index, pd.DatetimeIndex) for own in frames.values())
     if known is not None and is_dated != known.is_dated:
         raise ValueError("X must have dates if, and only if, the prices of fit had them.")
@@ -61,11 +64,9 @@ def read_download(X: Any, calendar: Any, known: Any = None) -> Download:
         for name, own in moved.items()
     }
     if known is not None and is_dated and known.clock.frequency != "intraday":
-        # A margin can tell the day of a stamp from the prices that it knows, however few these are.
-        prices |= {
-            e.name: frames[e.name] for e in known.instruments if e.margin and e.name in frames
-        }
-    return Download(prices, dates, problems, is_dated, zone)
+        placed = (each for each in known.instruments if each.margin and each.name in frames)
+        prices |= {each.name: _on_their_days(each, frames[each.name]) for each in placed}
+    return Download(prices, dates, notes, is_dated, zone)
 
 
 def labelled(dates: Dates, is_dated: bool, zone: str | None) -> pd.Index:
@@ -76,22 +77,43 @@ def labelled(dates: Dates, is_dated: bool, zone: str | None) -> pd.Index:
     return pd.DatetimeIndex(dates, name="date").tz_localize(zone, is_summer, "shift_forward")
 
 
-def _frames(X: Any, calendar: Any) -> tuple[dict[Hashable, pd.DataFrame], dict[Hashable, str]]:
-    """Return each instrument's bars, and why any could not be read."""
-    if calendar is None and not isinstance(X, Mapping):
-        return instruments_of(X), {}
-    frames, problems = {}, {}
-    for name, own in (X if isinstance(X, Mapping) else instruments_of(X)).items():
+def _read_each(
+    given: Mapping[Hashable, Any], calendar: Any
+) -> tuple[dict[Hashable, pd.DataFrame], dict[Hashable, dict[str, Any]]]:
+    """Return each instrument's bars, and the fields of `Instrument` that reading them sets."""
+    frames, notes = {}, dict[Hashable, dict[str, Any]]()
+    for name, own in given.items():
         code = calendar.get(name) if isinstance(calendar, Mapping) else calendar
         if code is not None:
             sessions(code)  # A wrong code is no fault of the instrument.
         try:
-            is_empty = hasattr(own, "__len__") and not len(own)
-            frames[name] = NO_PRICES if is_empty else instruments_of({name: own}, code)[name]
+            frames[name] = NO_PRICES if _is_empty(own) else instruments_of({name: own}, code)[name]
         except ValueError as error:
             warn(f"An instrument could not be read, and is passed over. {error}")
-            frames[name], problems[name] = NO_PRICES, str(error)
-    return frames, problems
+            frames[name], notes[name] = NO_PRICES, {"problem": str(error)}
+        if _was_moved(own, frames[name]):
+            notes[name] = {"has_eves": True}
+    return frames, notes
+
+
+def _is_empty(X: Any) -> bool:
+    return hasattr(X, "__len__") and not len(X)
+
+
+def _was_moved(given: Any, read: pd.DataFrame) -> bool:
+    """Tell whether the latest bar was stamped on the eve of its day."""
+    stamps = getattr(given, "index", None)
+    if not (isinstance(stamps, pd.DatetimeIndex) and len(read)) or stamps.is_normalized:
+        return False
+    return bool(read.index[-1] > given.dropna(how="all").index.max())
+
+
+def _on_their_days(known: Instrument, download: pd.DataFrame) -> pd.DataFrame:
+    """Leave stamps for the margin to place, unless their source is known to use the eve."""
+    if not known.has_eves:
+        return download
+    days, is_eve = readings(download.index)
+    return download.set_axis(pd.DatetimeIndex(days + is_eve.astype(np.int64)))
 
 
 def _on_one_clock(frames: dict[Hashable, pd.DataFrame], known: Any) -> tuple[Any, str | None]:
