@@ -26,14 +26,22 @@ class Kind(NamedTuple):
     relevance: int
     largest_ratio: float  # A larger jump from row to row is a change of unit.
     prior_gain: tuple[float, float]  # the mean and the standard deviation
+    split_ratio: float = 1e9  # A shift this large that lasts is a split.
     other_market: bool = False  # Its close may come after that of the row.
     replaced_by: str | None = None  # An input that already holds its information.
 
 
 KINDS = {
     "implied": Kind("implied volatility", ALWAYS, 8.0, (1.0, 0.25)),
-    "market_implied": Kind("market's implied volatility", FALLS, 8.0, (1.0, 0.35), True, "implied"),
-    "volume": Kind("volume", SIZES, 30.0, (0.7, 0.5)),
+    "market_implied": Kind(
+        "market's implied volatility",
+        FALLS,
+        8.0,
+        (1.0, 0.35),
+        other_market=True,
+        replaced_by="implied",
+    ),
+    "volume": Kind("volume", SIZES, 30.0, (0.7, 0.5), split_ratio=2.2),
 }
 
 MEMORIES = (1, 3, 10, 60, 500)
@@ -47,10 +55,13 @@ RISE = math.log(1.1) * np.append(-np.diff(1 / np.array(MEMORIES)), [0.0, 0.0])
 # A state holds the features, the averages of the logarithm, and then these.
 _AVERAGES = N_FEATURES
 _AFTER = _AVERAGES + _N_MEMORIES
-_FORECAST, _COUNT, _AGE, _LAST, _SPREAD, _XY, _XX, _YY, _PENDING = range(_AFTER, _AFTER + 9)
+_FORECAST, _COUNT, _AGE, _LAST, _SHIFTED, _SPREAD, _XY, _XX, _YY, _PENDING = range(
+    _AFTER, _AFTER + 10
+)
 _N_STATE = _PENDING + MAX_LAG
 _DECAY = 0.8  # of the features, on each row without a value
 _LARGEST_DETAIL = 1.5
+_SPLIT_ROWS = 4  # for which a shift must last
 _PRIOR_CORRELATION = 0.3
 
 
@@ -83,7 +94,7 @@ class OptionalInput(Record):
             np.column_stack([known, shocks, variances]),
             np.empty((len(values) + 1, N_FEATURES)),
         )
-        _run(state, rows, kind.relevance, math.log(kind.largest_ratio), features)
+        _run(state, rows, kind.relevance, np.log([kind.largest_ratio, kind.split_ratio]), features)
         return features, state
 
 
@@ -114,8 +125,11 @@ def _correlate(state: Array, innovation: float, shock: float, relevance: int) ->
 
 
 @kernel(inner=True)
-def _absorb(state: Array, row: Array, relevance: int, largest_step: float) -> None:
-    """Move `state` on by a row of the input's value, the shock and the next variance."""
+def _absorb(state: Array, row: Array, relevance: int, limits: Array) -> None:
+    """Move `state` on by a row of the input's value, the shock and the next variance.
+
+    `limits` are the logarithms of the kind's `largest_ratio` and `split_ratio`.
+    """
     state[_AGE] += 1
     # A value that repeats exactly was filled forward, so it is no news.
     if row[0] == 0 or row[0] == state[_LAST]:
@@ -124,7 +138,7 @@ def _absorb(state: Array, row: Array, relevance: int, largest_step: float) -> No
         return
     level, forecast, age = math.log(row[0]), math.log(row[2]), state[_AGE]
     step = level - state[_AVERAGES]
-    if state[_COUNT] == 0 or abs(step) > largest_step:
+    if state[_COUNT] == 0 or abs(step) > limits[0]:
         for at in range(_N_MEMORIES):
             state[_AVERAGES + at] += step
     elif age == 1:
@@ -139,6 +153,12 @@ def _absorb(state: Array, row: Array, relevance: int, largest_step: float) -> No
         state[_AVERAGES + at] += rate * (level - state[_AVERAGES + at])
     state[_FORECAST] += rate * (forecast - state[_FORECAST])
 
+    shift = state[_AVERAGES + 1] - state[_AVERAGES + 3]
+    state[_SHIFTED] = (state[_SHIFTED] + 1) * (abs(level - state[_AVERAGES + 3]) > limits[1])
+    if state[_SHIFTED] == _SPLIT_ROWS:
+        state[_AVERAGES + 2] = state[_AVERAGES + 3] = state[_AVERAGES + 1]
+        state[_AVERAGES + 4] += shift
+
     correlation = state[_XY] / math.sqrt(state[_XX] * state[_YY])
     weight = 1.0 if relevance == ALWAYS else 2 * max(correlation, 0.0)
     for at in range(_N_MEMORIES - 1):
@@ -149,9 +169,9 @@ def _absorb(state: Array, row: Array, relevance: int, largest_step: float) -> No
 
 
 @kernel(allowance=0.1)
-def _run(state: Array, rows: Array, relevance: int, largest_step: float, features: Array) -> None:
+def _run(state: Array, rows: Array, relevance: int, limits: Array, features: Array) -> None:
     for t in range(len(features)):
         if t > 0:
-            _absorb(state, rows[t - 1], relevance, largest_step)
+            _absorb(state, rows[t - 1], relevance, limits)
         for at in range(N_FEATURES):
             features[t, at] = state[at]
