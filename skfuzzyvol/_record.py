@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, fields
+from functools import cache
 from numbers import Integral, Real
 from types import UnionType
 from typing import (
@@ -23,6 +24,7 @@ from skfuzzyvol._typing import Array, Dates, Integers
 RECORDS: dict[str, type["Record"]] = {}
 _DTYPES = {Array: "float64", Dates: "datetime64", Integers: "int64"}
 _ALSO: dict[type, Any] = {int: Integral, bool: (Integral, np.bool_)}
+R = TypeVar("R", bound="Record")
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True, eq_default=False)
@@ -46,6 +48,22 @@ class Record:
 
     def check(self) -> None:
         """Raise a ValueError if a field is out of range or of the wrong shape."""
+
+
+def changed(record: R, **changes: Any) -> R:
+    """Do as ``dataclasses.replace``, but without the constructor, which is slow for many fields."""
+    names, values = _field_names(type(record)), vars(record) | changes
+    if not changes.keys() <= names:
+        raise TypeError(f"{type(record).__name__} has no field {min(changes.keys() - names)!r}.")
+    new = object.__new__(type(record))
+    # What is not a field is a cached property, which the changes may have outdated.
+    vars(new).update(values if len(values) == len(names) else {n: values[n] for n in names})
+    return new
+
+
+@cache
+def _field_names(kind: Any) -> frozenset[str]:
+    return frozenset(each.name for each in fields(kind))
 
 
 def rebuilt() -> Any:

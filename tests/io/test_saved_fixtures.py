@@ -33,8 +33,13 @@ REFITTED = {
 # New fits of the automatic model, the calendar, the pooled rules and whatever is built on them may
 # improve between releases. Their saved files still keep their answers.
 FREE_TO_IMPROVE = r"(auto|prices|calendar|pretrained)(_.*)?|dcc_auto"
-# Answers of a saved file that were wrong: a missing row took the next observed row's calendar.
-LEAKED = {"dcc_auto": ("predict", "restarted", "streamed")}
+# Answers of release 0.2 that were wrong, of a saved file as of a new fit.
+WRONG_WHEN_SAVED = {
+    # A missing row took the calendar of the next observed row.
+    "dcc_auto": ("predict", "restarted", "streamed"),
+    # Its paths drifted from its exact forecast, to which test_forecasts.py now holds them.
+    "har": ("risk auto", "risk bootstrap"),
+}
 
 SHRUNK = (
     r"ar_spline(_orders|_y)?|fuzzy_gjr(_orders|_y)?|pipeline|ts_fuzzy(?!_published|_one_rule).*"
@@ -99,7 +104,7 @@ def assert_answers(model, path, rtol, rounded=ROUNDED, corrected=()):
 @every_fixture
 def test_a_file_of_any_release_gives_the_answers_that_it_gave_then(path):
     # Another processor may round the last bits differently.
-    assert_answers(load_model(path), path, 1e-9, corrected=LEAKED.get(path.stem, ()))
+    assert_answers(load_model(path), path, 1e-9, corrected=WRONG_WHEN_SAVED.get(path.stem, ()))
 
 
 @pytest.mark.parametrize("name", [n for n in CASES if not re.fullmatch(FREE_TO_IMPROVE, n)])
@@ -109,7 +114,13 @@ def test_a_new_fit_gives_the_answers_of_its_first_release(name):
     if path.stem == "ts_fuzzy_learned":  # Its optimum is flat, so the processor decides the digits.
         assert_allclose(model.log_likelihood_, recorded(path)[1]["log_likelihood_"], atol=0.01)
     else:
-        assert_answers(model, path, 1e-6, ROUNDED_IN_A_FIT, REFITTED.get(name, ()))
+        assert_answers(
+            model,
+            path,
+            1e-6,
+            ROUNDED_IN_A_FIT,
+            (*REFITTED.get(name, ()), *WRONG_WHEN_SAVED.get(name, ())),
+        )
 
 
 @every_fixture

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, signal, stats
 from sklearn.base import clone
 
 import skfuzzyvol as sfv
@@ -33,6 +33,53 @@ def test_simulation_agrees_with_the_closed_form(estimator, returns):
     simulated = model.forecast(10, method="simulation", n_paths=200_000)["variance"]
     assert simulated[1] == pytest.approx(exact[1], rel=1e-12)
     assert_allclose(simulated, exact, rtol=0.008)
+
+
+CLOSED_FORMS = [
+    sfv.GARCH(arch_order=2, garch_order=2),
+    sfv.GJRGARCH(distribution="skewt", fixed={"lambda": -0.5, "eta": 12}),
+    sfv.GJRGARCH(ar_order=1, ma_order=1),
+    sfv.TGARCH(distribution="ged"),
+    sfv.TGARCH(distribution="skewt", fixed={"lambda": 0.4, "eta": 12}),
+    sfv.VSGARCH(),
+    sfv.FuzzyGJRGARCH("crisp", form="tgarch"),
+    sfv.TSFuzzyGARCH(1, power=2, slow_memory=None),
+    sfv.FIGARCH(truncation=30),
+    sfv.ComponentGARCH(),
+    sfv.EWMA(),
+    sfv.HAR(exogenous=False),
+    sfv.MultirateGARCH(asymmetric=True),
+]
+
+
+def assert_paths_average_to_the_closed_form(model, method):
+    exact = model.forecast(10)["variance"]
+    assert exact.equals(model.forecast(10, random_state=1)["variance"])
+    drawn = model.forecast(10, method=method, n_paths=40_000, sampling_error=True)
+    assert drawn["variance"][1] == pytest.approx(exact[1], rel=1e-12)
+    assert ((drawn["variance"] - exact).abs() <= 4 * drawn["variance_error"] + 1e-9 * exact).all()
+    assert (drawn["variance_error"] < 0.015 * exact).all()  # Or the line above says little.
+
+
+@over(CLOSED_FORMS)
+@pytest.mark.parametrize("rows", ["plain", "with y", "thinly traded"])
+def test_paths_average_to_the_closed_form(estimator, returns, rows):
+    returns, rng = np.array(returns), np.random.default_rng(0)
+    if rows == "thinly traded":
+        returns[rng.random(len(returns)) < 0.3] = 0.0
+    y = 0.5 * returns**2 + 0.1 * returns.var() if rows == "with y" else None
+    model = clone(estimator).fit(returns, y).update([-12.0])
+    assert_paths_average_to_the_closed_form(model, "simulation")
+
+
+@over([sfv.HAR(), sfv.HAR(loss="qlike"), sfv.HAR(ar_order=1)])
+@pytest.mark.parametrize("with_y", [False, True])
+def test_paths_that_draw_a_realized_measure_average_to_the_closed_form(estimator, with_y):
+    rng = np.random.default_rng(0)
+    variance = np.exp(signal.lfilter([0.35], [1, -0.95], rng.normal(size=2000)))
+    X = np.column_stack([rng.normal(0, variance**0.5), variance * rng.gamma(8, 1 / 8, 2000)])
+    model = clone(estimator).fit(X, 1.5 * X[:, 1] + 0.5 if with_y else None)
+    assert_paths_average_to_the_closed_form(model, "bootstrap")
 
 
 def test_the_default_model_against_a_plain_simulation(returns):

@@ -114,6 +114,10 @@ class Heterogeneous(StepDynamics):
     def is_bounded(self) -> bool:
         return self.in_logs
 
+    def measure_law(self, values: Values) -> tuple[float, float | None]:
+        # Least squares makes x - h average 0, but does not make x / h average 1.
+        return 1.0, None if self.in_logs else self.ratio
+
     def target(self, sample: Sample) -> Array | None:
         is_own = self.exogenous and sample.target is None and sample.rows.shape[1] > 1
         return sample.rows[:, 1] if is_own else sample.target
@@ -143,8 +147,9 @@ class HAR(StepwiseModel):
 
     α ≥ 0 keeps the variance positive, and stationarity is ``Σα < 1``. The first rows, up to the
     longest lag, only fill the means. A missing x, or in logs a zero, is replaced by its forecast.
-    Forecasts are exact, and in logs are simulated. The other parameters, and the attributes, are
-    those of `GARCH`.
+    Forecasts are exact, and in logs are simulated. Paths draw x / h from the training rows, in
+    levels rescaled to the mean that the exact forecast assumes. The other parameters, and the
+    attributes, are those of `GARCH`.
 
     Parameters
     ----------

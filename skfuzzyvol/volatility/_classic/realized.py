@@ -111,13 +111,13 @@ class Measured(StepDynamics):
 
     def presample(self, values: Values, variance: float, shocks: Array | None) -> Sequence[float]:
         log_h = math.log(variance)
-        return log_h, values.get("xi", _MEAN_LOG_SQUARE) + self.elasticity(values) * log_h
+        return log_h, values.get("xi", _MEAN_LOG_SQUARE) + values.get("phi", 1.0) * log_h
 
     def persistence(self, values: Values, density: Density) -> float:
-        return summed(values, "beta") + self.elasticity(values) * summed(values, "gamma")
+        return summed(values, "beta") + values.get("phi", 1.0) * summed(values, "gamma")
 
-    def elasticity(self, values: Values) -> float:
-        return values.get("phi", 1.0)
+    def measure_law(self, values: Values) -> tuple[float, float | None]:
+        return values.get("phi", 1.0), None
 
     @property
     def depth(self) -> int:

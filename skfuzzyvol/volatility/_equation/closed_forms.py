@@ -32,14 +32,16 @@ def linear_variances(
 
 
 def two_regime_variances(
-    regimes: Array, power: int, density: Density, first: float, horizon: int
+    regimes: Array, power: int, density: Density, zero_share: float, first: float, horizon: int
 ) -> Array:
     """Forecast s[t+1] = ω + (α·|z|^power + β)·s[t], whose (ω, α, β) follow the sign of z.
 
-    `regimes` has the coefficients after a negative shock, then after a positive one.
+    `regimes` has the coefficients after a shock that is not positive, then after a positive one.
+    `density` is zero with probability `zero_share`.
     """
     omega, alpha, beta = regimes.T
     below = np.array([density.lower_moment(order) for order in range(3)])
+    below[0] += zero_share
     # E[|z|^k; side] for k = 0, 1, 2, using E[z] = 0 and E[z²] = 1.
     mass, size, square = np.array([np.abs(below), np.array([1, 0, 1]) - below]).T
     if power == 2:

@@ -20,7 +20,7 @@ from skfuzzyvol._engine.recursion import (
     record_shocks,
     recurse,
 )
-from skfuzzyvol._record import Record, rebuilt
+from skfuzzyvol._record import Record, changed, rebuilt
 from skfuzzyvol._timeline import History, Rows
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.volatility._common.fit import MEAN, MEMBERSHIPS, VARIANCE, Walk
@@ -69,7 +69,7 @@ class EquationFit(ParametricFit, Generic[D]):
         if list(self.estimates) != list(objective.parameters):
             raise ValueError(f"the estimates must be {list(objective.parameters)}")
         objective.check_values("estimates", self.estimates)
-        return replace(self, recursion=objective.recursion(self.estimates))
+        return changed(self, recursion=objective.recursion(self.estimates))
 
     def objective(self, training: Training) -> Objective:
         """Return the loss that this fit minimised."""
@@ -82,7 +82,7 @@ class EquationFit(ParametricFit, Generic[D]):
             parameters=list(objective.parameters.values()),
             caps=objective.space.caps,
             is_likelihood=objective.is_likelihood,
-            at=lambda values: replace(
+            at=lambda values: changed(
                 self, estimates=values, recursion=objective.recursion(values)
             ),
             terms=lambda run: [LikelihoodTerm(*run[2:])],
@@ -91,6 +91,11 @@ class EquationFit(ParametricFit, Generic[D]):
             jumps=equation.follows_mean == "in steps" or bool(equation.stepped),
             with_ar=partial(with_ar, objective, self.estimates, self.presample),
         )
+
+    @property
+    def keeps_sample_figures(self) -> bool:
+        # A term's load in the persistence can depend on its weights, or on the scale of y.
+        return not self.dynamics._is_linear or self.options.exogenous or self.shock_scale != 1
 
     @property
     def reads_dates(self) -> bool:
@@ -174,7 +179,7 @@ class EquationFit(ParametricFit, Generic[D]):
     def expected_variances(self, state: Lags, horizon: int, dates: Dates | None) -> Array | None:
         if self.options.exogenous:
             return None
-        recursion, power, shocks = self.recursion, self.dynamics.power, self.density()
+        recursion, power, shocks = self.recursion, self.dynamics.power, self.shocks()
         if self.dynamics._is_linear:
             terms = recursion.terms, recursion.coefficients
             return linear_variances(*terms, state.sources, shocks, self.shock_scale, horizon)
@@ -182,7 +187,7 @@ class EquationFit(ParametricFit, Generic[D]):
             return None
         scaled = np.array(regimes) * [1, self.shock_scale**power, 1]
         first = self.filter(state, np.empty((0, recursion.n_columns)), None)[0][0, VARIANCE]
-        return two_regime_variances(scaled, power, shocks, first, horizon)
+        return two_regime_variances(scaled, power, shocks, self.zero_share, first, horizon)
 
     def persistence(self) -> float:
         """Return the persistence, with a negative shock's true share under a skewed density."""

@@ -111,7 +111,7 @@ class RecursiveModel(ParametricModel):
                 f"{type(self).__name__} found no parameters that give X a finite, positive "
                 "variance. Check `fixed` and the other settings."
             )
-        fit = _fit_at(objective.unrestricted().at(found.values), found, training)
+        fit = _fit_at(objective.unrestricted().at(found.values), found)
         skewed = self.stationary and self.distribution == "skewt"
         if skewed and (persistence := fit.persistence()) > 1.0001:
             warn(
@@ -122,7 +122,7 @@ class RecursiveModel(ParametricModel):
         return fit
 
 
-def _fit_at(objective: Objective, found: Optimum, training: Training) -> EquationFit[Dynamics]:
+def _fit_at(objective: Objective, found: Optimum) -> EquationFit[Dynamics]:
     """Freeze the estimates, with the density's shape at its start if the loss left it out."""
     values = {entry[0]: entry[1] for entry in objective.density.parameters} | found.values
     estimates = {name: values[name] for name in objective.parameters}
@@ -138,4 +138,6 @@ def _fit_at(objective: Objective, found: Optimum, training: Training) -> Equatio
     )
     if objective.fits_shape:
         return fit
-    return fit.completed(training, has_shape=False, has_target=training.target is not None)
+    return fit.completed(
+        objective.returns, *objective.residuals(found.x), False, objective.sample.target is not None
+    )

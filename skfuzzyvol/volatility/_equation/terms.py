@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -130,19 +131,28 @@ def garch_terms(
     each coefficient's part in the persistence. `suffix` goes into the names.
     """
     omega = [intercept(f"omega{suffix}", sample, row)]
+    terms, floors = lagged_terms(int(arch_order), int(garch_order), bool(asymmetric), suffix, row)
+    return Regime([*omega, *terms], [(dict(sums), floor) for sums, floor in floors])
+
+
+@lru_cache(maxsize=256)
+def lagged_terms(
+    arch_order: int, garch_order: int, asymmetric: bool, suffix: str, row: int
+) -> Regime:
+    """Return the part of `garch_terms` that no sample changes."""
     betas = lagged(f"beta{suffix}", DISPERSION, garch_order, BETA_STARTS, row=row)
     if not asymmetric:
         return Regime(
-            omega + lagged(f"alpha{suffix}", SHOCK, arch_order, ALPHA_STARTS, row=row) + betas, []
+            lagged(f"alpha{suffix}", SHOCK, arch_order, ALPHA_STARTS, row=row) + betas, []
         )
     alphas = lagged(f"alpha{suffix}", SHOCK, arch_order, 0.6 * ALPHA_STARTS, (0.0, 2.0), row)
     gammas = lagged(
         f"gamma{suffix}", NEGATIVE_SHOCK, arch_order, 0.8 * ALPHA_STARTS, (-2.0, 2.0), row
     )
-    return Regime(
-        omega + alphas + gammas + betas,
-        [(total(pair), 0.0) for pair in zip(alphas, gammas, strict=True)],
-    )
+    floors: list[tuple[Combination, float]] = [
+        (total(pair), 0.0) for pair in zip(alphas, gammas, strict=True)
+    ]
+    return Regime(alphas + gammas + betas, floors)
 
 
 def intercept(name: str, sample: Sample, row: int = 0) -> Term:

@@ -1,15 +1,15 @@
 """What a fitted variance equation offers, be it a sum of terms or a step function."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from skfuzzyvol._record import changed
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import DENSITIES, Density
-from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, VarianceFit
+from skfuzzyvol.volatility._common.fit import VarianceFit
 from skfuzzyvol.volatility._common.shaped import fit_shape
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._estimation.likelihood import FilterRun, LikelihoodTerm
@@ -50,6 +50,11 @@ class ParametricFit(VarianceFit):
         """Return the equation of this fit, given the rows that it was made on."""
         raise NotImplementedError
 
+    @property
+    def keeps_sample_figures(self) -> bool:
+        """Whether `restored` takes anything from the training returns, beside checking them."""
+        return False
+
     def warn_of_limit(self, results: Array) -> None:
         """Warn of results that a safeguard has capped."""
 
@@ -63,12 +68,16 @@ class ParametricFit(VarianceFit):
     def standard_errors(self, training: Training, kind: str) -> dict[str, float]:
         return dict(self.table(training, kind)["std_error"])
 
-    def completed(self, training: Training, has_shape: bool, has_target: bool) -> Self:
-        """Add what a loss that is not the likelihood of all the returns did not involve."""
-        fit, results, returns = self, self.in_sample(training), training.rows[:, 0]
+    def completed(
+        self, returns: Array, shocks: Array, volatilities: Array, has_shape: bool, has_target: bool
+    ) -> Self:
+        """Add what a loss that is not the likelihood of all the training `returns` left out."""
+        z, density = shocks / volatilities, self.density()
+        scale, shape = float(np.sqrt(np.mean(z**2))) if has_target else 1.0, {}
         if not has_shape:
-            z = (returns - results[:, MEAN]) / np.sqrt(results[:, VARIANCE])
-            scale = float(np.sqrt(np.mean(z**2))) if has_target else 1.0
-            shape = fit_shape(type(fit.density()), fit.options.fixed, z / scale, returns)
-            fit = replace(fit, estimates=fit.estimates | shape, shock_scale=scale)
-        return replace(fit, log_likelihood=float(fit.log_likelihoods(returns, results).sum()))
+            shape = fit_shape(type(density), self.options.fixed, z / scale, returns)
+            density = type(density)(tuple(shape.values()))
+        total = float((density.log_pdf(z / scale) - np.log(scale * volatilities)).sum())
+        return changed(
+            self, estimates=self.estimates | shape, shock_scale=scale, log_likelihood=total
+        )

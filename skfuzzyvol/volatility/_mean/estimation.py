@@ -2,9 +2,9 @@
 
 import copy
 import math
-from dataclasses import replace
 from typing import Any
 
+from skfuzzyvol._record import changed
 from skfuzzyvol.volatility._common.training import Training, zero_share
 from skfuzzyvol.volatility._estimation.fit import Specification
 from skfuzzyvol.volatility._estimation.optimum import Optimum
@@ -48,9 +48,9 @@ def with_mean(model: Any, training: Training) -> MeanFit:
     fit = MeanFit(inner=inner, equation=equation, fixed=tuple(fixed), shock_scale=inner.shock_scale)
     variance = inner.specification(later)
     found = _jointly(fit, variance, training, int(model.max_iter), float(model.tol))
-    fit = replace(fit, n_iter=inner.n_iter + found.n_iter, converged=found.converged)
+    fit = changed(fit, n_iter=inner.n_iter + found.n_iter, converged=found.converged)
     fit = at_values(fit, variance, found.values).settled(training)
-    return replace(
+    return changed(
         fit, log_likelihood=float(fit.log_likelihoods(returns, fit.in_sample(training)).sum())
     )
 

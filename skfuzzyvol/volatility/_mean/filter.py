@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from skfuzzyvol._checks import check_numbers
-from skfuzzyvol._record import Record
+from skfuzzyvol._record import Record, changed
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._timeline.history import History
 from skfuzzyvol._typing import Array, Dates
@@ -50,12 +50,12 @@ class MeanFilter(VarianceFit):
 
     def settled(self, training: Training) -> Self:
         """Return this fit with whatever the inner one takes from the rows that it is handed."""
-        return self.rebuilt_on(self.handed(training))
+        return self.rebuilt_on(self.handed(training)) if self.inner.keeps_sample_figures else self
 
     def rebuilt_on(self, seen: Training) -> Self:
         """Return this fit with the inner one checked against some rows, and rebuilt from them."""
         own = History.of(seen.rows, seen.dates, seen.target)
-        return replace(self, inner=self.inner.restored(own, seen.names))
+        return changed(self, inner=self.inner.restored(own, seen.names))
 
     def after_lags(self, training: Training) -> Training:
         """Return the training rows that the inner fit has."""
@@ -69,7 +69,7 @@ class MeanFilter(VarianceFit):
     def through(self, training: Training, guess: Array | None = None) -> tuple[Array, Array, Array]:
         """Return the results of the rows after the lags, the rows handed on, and their results."""
         order, later = len(self.equation.ar), self.after_lags(training)
-        state = replace(self.start(later.rows.shape[1]), returns=training.rows[:order, 0])
+        state = changed(self.start(later.rows.shape[1]), returns=training.rows[:order, 0])
         dates = later.dates_to_filter() if self.reads_dates else None
         results, _, handed, inner = self._solve(state, later.rows, dates, guess)
         return results[:-1], handed, inner
@@ -84,10 +84,10 @@ class MeanFilter(VarianceFit):
             return self._solve(state, observed, dates)[:2]
         first, lags = [], state.returns
         for row in range(min(unseen, len(observed) + 1)):
-            filled = replace(state, returns=np.nan_to_num(lags, nan=self.equation.level))
+            filled = changed(state, returns=np.nan_to_num(lags, nan=self.equation.level))
             first.append(self._solve(filled, observed[:0], _part(dates, row, row + 1))[0])
             lags = np.append(lags[1:], observed[row, 0]) if row < len(observed) else lags
-        state = replace(state, returns=lags)
+        state = changed(state, returns=lags)
         if len(observed) >= unseen:
             rest, state = self._solve(state, observed[unseen:], _part(dates, unseen, None))[:2]
             first.append(rest)
@@ -105,7 +105,9 @@ class MeanFilter(VarianceFit):
         equation, n, fit = self.equation, len(observed), self.inner
         returns = np.append(state.returns, observed[:, 0])
         autoregression, handed = equation.from_returns(returns), observed.copy()
-        if guess is None:
+        if guess is None and not (equation.in_mean or fit.mean_moves):
+            guess = np.array([[fit.estimates.get("mu", 0.0), np.nan]])
+        elif guess is None:
             guess = fit.filter(state.inner, observed[:0], _part(dates, 0, 1))[0]
         own = np.zeros(n + 1) + guess[:, MEAN] + equation.premium(guess[:, VARIANCE])
         for _ in range(_MOST_PASSES):

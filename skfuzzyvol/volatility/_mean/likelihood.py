@@ -1,12 +1,12 @@
 """The losses of a mean equation, alone and with the variance, and its standard errors."""
 
 import math
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from skfuzzyvol._record import changed
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import Density
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE
@@ -34,25 +34,42 @@ def sum_of_squares(
 
     `variances`, of the rows after the AR lags, weigh the shocks and set any premium.
     """
-    p, q, n = len(equation.ar), len(equation.ma), len(returns) - len(equation.ar)
-    causes: dict[str, Any] = {f"ar[{lag}]": returns[p - lag :][:n] for lag in range(1, p + 1)}
-    causes["mu"], spread = np.ones(n), np.log(equation.variance if variances is None else variances)
+    causes = _regressors(equation, returns)
+    spread = np.log(equation.variance if variances is None else variances)
     if variances is not None:
         causes["kappa"] = variances if equation.in_mean == "variance" else np.sqrt(variances)
 
     def terms(values: Values, names: list[str]) -> list[LikelihoodTerm]:
-        own = equation.at(values)
-        if not own.is_invertible:
-            return [LikelihoodTerm(np.full(n, np.nan), 0.0, *np.zeros((2, len(names))))]
-        shocks = arma_shocks(own, values["mu"] + own.kappa * causes.get("kappa", 0.0), returns)
-        known = causes | {f"ma[{lag}]": shocks[q - lag :][:n] for lag in range(1, q + 1)}
-        slopes = np.array([own.from_shocks(np.zeros(q), -known[name])[1][q:] for name in names])
-        return [LikelihoodTerm(shocks[q:], spread, slopes.reshape(-1, n).T, np.zeros(len(names)))]
+        shocks, slopes = _shocks_with_slopes(equation.at(values), values, names, returns, causes)
+        return [LikelihoodTerm(shocks, spread, slopes, np.zeros(len(names)))]
 
     constant = Parameter("mu", equation.level, unit=math.sqrt(equation.variance))
     held = {name: 0.0 for name in ("mu", "kappa") if name not in causes} | dict(fixed)
     held |= {} if has_constant else {"mu": 0.0}
     return Likelihood(terms, Space([constant, *equation.parameters()], [], held, None), Density, ())
+
+
+def _regressors(equation: MeanEquation, returns: Array) -> dict[str, Any]:
+    """Return what the constant and each AR coefficient multiply, in the rows after the lags."""
+    p, n = len(equation.ar), len(returns) - len(equation.ar)
+    return {f"ar[{lag}]": returns[p - lag :][:n] for lag in range(1, p + 1)} | {"mu": np.ones(n)}
+
+
+def _shocks_with_slopes(
+    equation: MeanEquation, values: Values, names: list[str], returns: Array, causes: dict[str, Any]
+) -> tuple[Array, Array]:
+    """Return the shocks and their derivatives by `names`, or NaN if the MA is not invertible."""
+    q, n = len(equation.ma), len(returns) - len(equation.ar)
+    slopes = np.zeros((len(names), n))
+    if not equation.is_invertible:
+        return np.full(n, np.nan), slopes.T
+    constant = values.get("mu", 0.0) + equation.kappa * causes.get("kappa", 0.0)
+    shocks = arma_shocks(equation, constant, returns)
+    causes = causes | {f"ma[{lag}]": shocks[q - lag :][:n] for lag in range(1, q + 1)}
+    for row, name in zip(slopes, names, strict=True):
+        if name in causes:
+            row[:] = equation.from_shocks(np.zeros(q), -causes[name])[1][q:]
+    return shocks[q:], slopes.T
 
 
 def arma_shocks(equation: MeanEquation, constant: Array | float, returns: Array) -> Array:
@@ -64,11 +81,15 @@ def arma_shocks(equation: MeanEquation, constant: Array | float, returns: Array)
 def at_values(fit: M, variance: Specification, values: Values) -> M:
     """Return the fit at other values of all its parameters."""
     inner = variance.at({name: values[name] for name in fit.inner.estimates})
-    return replace(fit, inner=inner, equation=fit.equation.at(values))
+    return changed(fit, inner=inner, equation=fit.equation.at(values))
 
 
 def joint_likelihood(fit: MeanFilter, variance: Specification, training: Training) -> Likelihood:
-    """Return the likelihood of all the parameters. Its slopes are differences of the filter."""
+    """Return the likelihood of all the parameters.
+
+    A step function carries the shocks' derivatives along. Under a premium the shocks depend on the
+    variances in turn, and then, as for a sum of terms, the filter is differenced.
+    """
     values, density = fit.params(None), type(fit.density())
     shape = [entry[0] for entry in density.parameters]
     held = [*fit.fixed, *fit.inner.options.fixed, *variance.searched]
@@ -80,7 +101,15 @@ def joint_likelihood(fit: MeanFilter, variance: Specification, training: Trainin
         fit.after_lags(training).rows[:, 0],
     )
 
-    def terms(values: Values, names: list[str]) -> list[LikelihoodTerm]:
+    def carried(values: Values, names: list[str]) -> list[LikelihoodTerm]:
+        assert variance.run is not None
+        observed, equation = training.rows[:, 0], fit.equation.at(values)
+        shocks = _shocks_with_slopes(
+            equation, values, names, observed, _regressors(equation, observed)
+        )
+        return variance.terms(variance.run(values, names, *shocks))
+
+    def differenced(values: Values, names: list[str]) -> list[LikelihoodTerm]:
         if not (here := at_values(fit, variance, values)).equation.is_invertible:
             return [LikelihoodTerm(returns * np.nan, 0.0, *np.zeros((2, len(names))))]
         results, _, guess = here.through(training)
@@ -100,6 +129,7 @@ def joint_likelihood(fit: MeanFilter, variance: Specification, training: Trainin
         parameters, variance.caps, {n: values[n] for n in held}, shape[0] if shape else None
     )
     means = [*filter(is_constant, values), *fit.equation.values()]
+    terms = carried if variance.run and not fit.equation.in_mean else differenced
     return Likelihood(terms, space, density, means, variance.shrinkage)
 
 

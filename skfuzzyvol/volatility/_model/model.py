@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
 from skfuzzyvol._checks import read_weights
-from skfuzzyvol._engine.jit import PATIENCE
+from skfuzzyvol._engine.compile.policy import POLICY
 from skfuzzyvol._estimator import Saved
 from skfuzzyvol._timeline import Forecaster, History, Place, Rows, Start, read_rows
 from skfuzzyvol._timeline.calendar import in_zone
@@ -94,7 +94,7 @@ class VarianceModel(Forecaster):
         -------
         self
         """
-        PATIENCE.note_fit(type(self))
+        POLICY.note_fit(type(self))
         self._check_parameters()
         rows = read_rows(X)
         check_sample(rows, self._short_sample)
@@ -208,11 +208,12 @@ class VarianceModel(Forecaster):
         results = super()._begin(fitted, rows, target)
         self.conditional_variance_ = results[:, VARIANCE].copy()
         # `summary` and saved files quote the arguments as they are now, whatever is set later.
-        self._arguments = {
-            name: copy.deepcopy(value) if isinstance(value, _MUTABLE) else value
-            for name, value in vars(self).items()
-            if name[0] != "_" and name[-1] != "_"
+        self._arguments = arguments = {
+            name: getattr(self, name) for name in self._get_param_names()
         }
+        for name, value in arguments.items():
+            if isinstance(value, _MUTABLE):
+                arguments[name] = copy.deepcopy(value)
         return results
 
     def _adopt(self, fitted: VarianceFit) -> None:

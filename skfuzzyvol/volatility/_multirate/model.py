@@ -207,15 +207,10 @@ class MultirateGARCH(VarianceModel):
             warn_of_prices(rows.values[:, 0])
             warn_of_patterns(rows)
             return self._learn(rows, y)
-        changed = [
-            name
-            for name, value in vars(self._options()).items()
-            if value != getattr(self._fitted.options, name)
-        ]
-        if changed:
-            raise ValueError(
-                f"{', '.join(changed)} changed after the stream began. Call fit to start again."
-            )
+        now, then = vars(self._options()), vars(self._fitted.options)
+        if now != then:
+            names = ", ".join(name for name in now if now[name] != then[name])
+            raise ValueError(f"{names} changed after the stream began. Call fit to start again.")
         rows = self._read_fitted(X)
         return self._took(rows, self._extend(_marked(rows, y), start))
 
@@ -335,6 +330,6 @@ def _warn_of_unsigned_fast_values(values: Array) -> None:
     if np.count_nonzero(values[:, 0] < 0) >= _TELLING_FALLS and not (values[:, 1:] < 0).any():
         warn(
             "The further columns of X are never negative, but MultirateGARCH reads them as fast "
-            "returns and squares them. FilterRun a realized variance as y, or fast returns as "
+            "returns and squares them. Pass a realized variance as y, or fast returns as "
             "stack_periods lays them out."
         )

@@ -14,7 +14,7 @@ import pandas as pd
 from skfuzzyvol._checks import check_integer, check_number, check_numbers
 from skfuzzyvol._engine.recursion import CONSTANT, DISPERSION, N_SOURCES, NEGATIVE_SHOCK, SHOCK
 from skfuzzyvol._engine.rls import LIMIT
-from skfuzzyvol._record import rebuilt
+from skfuzzyvol._record import changed, rebuilt
 from skfuzzyvol._timeline import History, Rows
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.volatility._common.densities import DENSITIES, Density
@@ -68,21 +68,19 @@ class Stream(VarianceFit):
         for table, dates in self.coefficients:
             n_rows = None if dates is None else dates.size
             check_numbers("coefficients", table, (n_rows, len(setup.names)))
-        return replace(self, setup=setup, recent=np.ascontiguousarray(self.recent))
+        return changed(self, setup=setup, recent=np.ascontiguousarray(self.recent))
 
     def after(self, rows: Rows, results: Array, state: Arrays) -> Self:
         """Return the stream once it has adapted to `rows`."""
-        is_observed = ~np.isnan(rows.values[:, 0])
-        scaled, known = rows.values[is_observed], results[is_observed]
+        values, known = rows.values, results
+        if (missing := np.isnan(values[:, 0])).any():
+            values, known = values[~missing], known[~missing]
+        facts, scaled = np.empty((len(known), 2)), values.copy()
+        facts[:, 0], facts[:, 1] = np.sqrt(known[:, VARIANCE]), self.is_flat(values)
         scaled[:, 0] -= known[:, MEAN]
-        scaled /= np.sqrt(known[:, [VARIANCE]])
+        scaled /= facts[:, :1]
         if not self.n_standardised:
             scaled = scaled[np.logical_or.accumulate(scaled[:, 0] != 0)]
-        facts = np.empty((len(known), 2))
-        facts[:, 0], facts[:, 1] = (
-            np.sqrt(known[:, VARIANCE]),
-            self.is_flat(rows.values)[is_observed],
-        )
         facts = np.concatenate([self.recent_facts, facts[len(known) - len(scaled) :]])
         coefficients, totals = self.coefficients, state["totals"]
         if self.options.keep_history:
@@ -91,13 +89,15 @@ class Stream(VarianceFit):
         earlier = self.sum_of_squares or np.square(self.recent[:, 0]).sum() * (
             self.n_standardised / max(len(self.recent), 1)
         )
-        stream = replace(
+        squares = scaled[:, 0] ** 2
+        squares[:1] += earlier
+        stream = changed(
             self,
             first_variance=float(totals[at.FIRST]),
             recent=np.concatenate([self.recent, scaled[-_KEPT_RESIDUALS:]])[-_KEPT_RESIDUALS:],
             recent_facts=facts[-_KEPT_RESIDUALS:],
             n_standardised=self.n_standardised + len(scaled),
-            sum_of_squares=float(np.append(earlier, scaled[:, 0] ** 2).cumsum()[-1]),
+            sum_of_squares=float(squares.cumsum()[-1] if len(squares) else earlier),
             variances=results[:, VARIANCE].copy(),
             coefficients=coefficients,
             log_likelihood=float(totals[at.LOG_LIKELIHOOD]),
@@ -112,7 +112,7 @@ class Stream(VarianceFit):
         squares = self._standardised()[:, 0] ** 2
         ratio = float(squares.mean()) if squares.any() else 1.0
         gain = (self.sum_of_squares * (1 - 1 / ratio) - n_rows * np.log(ratio)) / 2
-        return replace(
+        return changed(
             self, shock_scale=ratio**0.5, log_likelihood=float(self.log_likelihood + gain)
         )
 
@@ -164,9 +164,7 @@ class Stream(VarianceFit):
         marked = observed.shape[1] > 1 + settings.n_fast
         targets = observed[:, -1].copy() if marked else np.full(len(observed), np.nan)
         results = np.empty((len(observed) + 1, 2 + record * len(self.setup.names)))
-        # Rows that were loaded from a read-only file would compile a second kernel.
-        observed = np.require(observed, requirements=["C", "W"])
-        kernels.run(settings, after, observed, targets, results, work)
+        kernels.run(settings, after, np.ascontiguousarray(observed), targets, results, work)
         if not (np.isfinite(after.totals).all() and np.isfinite(results[-1]).all()):
             raise ValueError(
                 f"X holds values of up to {np.nanmax(np.abs(observed), initial=0):g}, beyond the "
@@ -181,7 +179,7 @@ class Stream(VarianceFit):
     def _open(self, state: Arrays) -> tuple[at.State, Array]:
         """Return a state that a kernel may change, and scratch."""
         work = np.zeros((4, max(len(self.setup.names), self.setup.settings.n_fast)))
-        return at.State(**{name: np.array(part, order="C") for name, part in state.items()}), work
+        return at.State._make([state[name].copy() for name in at.State._fields]), work
 
     def params(self, state: Arrays) -> dict[str, float]:
         results = self._compute(state, np.empty((0, 1)), record=True)[0]

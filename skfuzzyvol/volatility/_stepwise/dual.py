@@ -138,7 +138,7 @@ def chain(typing: Any, number: Any, result: Any, slope: Any) -> Any:
 
 @_intrinsic
 def cursor(typing: Any, table: Any, row: Any) -> Any:
-    """Optimum at a row of a C-ordered table. A third axis, of 1 + LANES, makes its cells duals."""
+    """Point at a row of a C-ordered table. A third axis, of 1 + LANES, makes its cells duals."""
     size = 1 + LANES if table.ndim == 3 else 1
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:

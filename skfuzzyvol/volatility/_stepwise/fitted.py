@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_number, check_numbers
-from skfuzzyvol._record import Record, rebuilt
+from skfuzzyvol._record import Record, changed, rebuilt
 from skfuzzyvol._timeline import History, Rows
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol._warn import warn
@@ -78,7 +78,7 @@ class StepFit(ParametricFit, Generic[D]):
         check_values("fixed", self.options.fixed, objective.parameters)
         sound = self.at(objective, self.estimates)
         check_numbers("presample", self.presample, sound.presample.shape)
-        return replace(self, vector=sound.vector)
+        return changed(self, vector=sound.vector)
 
     def objective(self, training: Training) -> StepObjective:
         """Return the loss that this fit minimised."""
@@ -90,7 +90,7 @@ class StepFit(ParametricFit, Generic[D]):
 
         def at(values: dict[str, float]) -> Self:
             vector, presample = objective.vector(values), objective.presample(values)
-            return replace(self, estimates=values, vector=vector, presample=presample)
+            return changed(self, estimates=values, vector=vector, presample=presample)
 
         return Specification(
             parameters=objective.parameters,
@@ -98,6 +98,7 @@ class StepFit(ParametricFit, Generic[D]):
             is_likelihood=objective.is_likelihood,
             at=at,
             terms=lambda run: dynamics.terms(LikelihoodTerm(*run[2:], counts), run, sample),
+            run=objective.run,
         )
 
     @property
@@ -107,6 +108,9 @@ class StepFit(ParametricFit, Generic[D]):
     @property
     def columns_measure_variance(self) -> bool:
         return self.reads_columns and self.measure_power is None
+
+    def measure_law(self) -> tuple[float, float | None]:
+        return self.dynamics.measure_law(self.estimates)
 
     def check_rows(self, rows: Rows) -> None:
         if self.options.exogenous:
@@ -159,9 +163,11 @@ class StepFit(ParametricFit, Generic[D]):
         """Draw a realized measure as a multiple of the power of h that it grows with."""
         if not self.reads_columns:
             return super().paths(state, shocks, picks, training, dates)
-        rows, power = training.rows.copy(), self.dynamics.elasticity(self.estimates)
+        rows, power = training.rows.copy(), self.measure_law()[0]
         rows[:, 1] /= self.in_sample(training)[:, VARIANCE] ** power
-        relative, training = replace(self, measure_power=power), training._replace(rows=rows)
+        if (mean := self.measure_law()[1]) is not None:
+            rows[:, 1] *= mean / np.nanmean(rows[:, 1])
+        relative, training = changed(self, measure_power=power), training._replace(rows=rows)
         return VarianceFit.paths(relative, state, shocks, picks, training, dates)
 
     def _inputs(self, rows: Array) -> Array:

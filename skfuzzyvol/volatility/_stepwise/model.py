@@ -1,13 +1,14 @@
 """The base of the models whose variance follows a step function."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
+from skfuzzyvol._record import changed
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
+from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._estimation.parameters import check_values
 from skfuzzyvol.volatility._mean.model import ParametricModel
@@ -46,8 +47,12 @@ class StepwiseModel(ParametricModel):
             )
         fit = StepFit.at(objective, found.values, n_iter=found.n_iter, converged=found.converged)
         if objective.fits_shape and objective.counts is None and not options.exogenous:
-            return replace(fit, log_likelihood=-found.loss)
-        return fit.completed(training, objective.fits_shape, objective.sample.target is not None)
+            return changed(fit, log_likelihood=-found.loss)
+        results, returns = fit.in_sample(training), training.rows[:, 0]
+        residuals = returns - results[:, MEAN], np.sqrt(results[:, VARIANCE])
+        return fit.completed(
+            returns, *residuals, objective.fits_shape, objective.sample.target is not None
+        )
 
 
 def _check_scale(rows: Array) -> None:

@@ -51,6 +51,8 @@ class StepObjective:
         self.runner, self.first_variance = dynamics.runner(sample.typical), sample.presample
         if options.initial_variance == "backcast":
             self.first_variance = max(sample.presample * self.gain**2, 1e-12 * sample.typical)
+        self._inputs = inputs_of(sample.rows, 0.0, 1.0, options.exogenous)
+        self._names: list[str] | None = None
         self.counts = None
         if (burn_in := dynamics.burn_in(n)) or target is not None:
             self.counts = (np.arange(n) >= burn_in) * (1.0 if target is None else target >= 0)
@@ -68,7 +70,7 @@ class StepObjective:
 
     def vector(self, values: Values) -> Array:
         """Return the parameters as a `Runner` takes them."""
-        return np.array([0.0, *(values[each.name] for each in self.own)])
+        return np.array([values[each.name] for each in self.own], dtype=float)
 
     def presample(self, values: Values) -> Array:
         """Return each series' value before the first row."""
@@ -79,18 +81,25 @@ class StepObjective:
 
     def terms(self, values: Values, names: list[str]) -> list[LikelihoodTerm]:
         """Run the training rows, and return the equations of the loss."""
-        vector = np.zeros((1 + len(self.own), 1 + len(names)))
-        for row, parameter in enumerate(self.own, 1):
-            vector[row, 0] = values[parameter.name]
-            if parameter.name in names:
-                vector[row, 1 + names.index(parameter.name)] = 1.0
-        if "mu" in names:
-            vector[0, 1] = -self.gain
-        rows, mean = self.sample.rows, values.get("mu", 0.0)
-        inputs = inputs_of(rows, mean, self.gain, self.options.exogenous)
-        logs, slopes = self.runner.slopes(vector, self._presample_slopes(values, names), inputs)
-        run = FilterRun(values, names, inputs[0], logs, vector[0, 1:], slopes)
+        shocks = (self.sample.rows[:, 0] - values.get("mu", 0.0)) * self.gain
+        slopes = np.array([-self.gain * (name == "mu") for name in names])
+        run = self.run(values, names, shocks, slopes)
         return self.dynamics.terms(self._usual_term(run), run, self.sample)
+
+    def run(
+        self, values: Values, names: list[str], shocks: Array, shock_slopes: Array
+    ) -> FilterRun:
+        """Filter the training rows' `shocks`, with derivatives by the parameters in `names`."""
+        if names != self._names:  # These derivatives are the same at every step of a descent.
+            self._names, self._presample = names, self._presample_slopes(values, names)
+            self._vector = np.array(
+                [[0, *(each.name == n for n in names)] for each in self.own], float
+            )
+        elif self.dynamics.presample_reads or math.isnan(self.first_variance):
+            self._presample = self._presample_slopes(values, names)
+        self._vector[:, 0], self._inputs[0] = [values[each.name] for each in self.own], shocks
+        logs, slopes = self.runner.slopes(self._vector, self._presample, self._inputs, shock_slopes)
+        return FilterRun(values, names, shocks, logs, shock_slopes, slopes)
 
     def _usual_term(self, run: FilterRun) -> LikelihoodTerm:
         if self.is_likelihood:

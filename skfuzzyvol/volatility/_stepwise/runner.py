@@ -22,8 +22,8 @@ _step: Any = None  # Each model's copy of `_drive` has its own.
 class Runner(Protocol):
     """A recursion for ln h.
 
-    `vector` is a shift of the shocks, which is 0, and then the parameters. A state has a row per
-    lag, oldest first, and a column per series. `inputs` has the shocks, then the realized measures.
+    `vector` has the parameters. A state has a row per lag, oldest first, and a column per series.
+    `inputs` has the shocks, then the realized measures. Slopes are derivatives by k parameters.
     """
 
     def run(self, vector: Array, state: Array, inputs: Array) -> tuple[Array, Array]:
@@ -32,20 +32,32 @@ class Runner(Protocol):
     def walk(self, vector: Array, state: Array, n_paths: int) -> Generator[Array, Array, None]:
         """Yield ln h of each path's next row, and be sent the inputs of those rows."""
 
-    def slopes(self, vector: Array, presample: Array, inputs: Array) -> tuple[Array, Array]:
+    def slopes(
+        self, vector: Array, presample: Array, inputs: Array, shock_slopes: Array
+    ) -> tuple[Array, Array]:
         """Return ln h of n rows, and its slopes, of shape (n, k), until the next call.
 
         Each row of `vector`, and of `presample`, is here a value followed by its k slopes.
+        `shock_slopes` has shape (n, k), or (k,) if every row has the same.
         """
 
 
 def _drive(
-    vector: Array, constants: Array, inputs: Array, states: Array, tape: Array, out: Array
+    vector: Array,
+    constants: Array,
+    inputs: Array,
+    shifts: Array,
+    states: Array,
+    tape: Array,
+    out: Array,
 ) -> None:
-    """Run each path's rows, move its state on, and write ln h of the rows and of the next."""
+    """Run each path's rows, move its state on, and write ln h of the rows and of the next.
+
+    `shifts` are zeros that carry the shocks' slopes: one for all rows, or one for each.
+    """
     n_paths, width = len(out), tape.shape[1]
     n, depth = out.shape[1] - 1, len(states) // n_paths
-    shift, parameters = cursor(vector, 0)[0], cursor(vector, 1)
+    parameters = cursor(vector, 0)
     for path in range(n_paths):
         _copy(cursor(states, path * depth), cursor(tape, 0), depth * width)
         results, now = cursor(out, path), depth
@@ -56,6 +68,7 @@ def _drive(
             # The row after the last has no inputs yet, and what its step records is dropped.
             shock = inputs[0, path * n + t] if t < n else 0.0
             measure = inputs[1, path * n + t] if t < n else 0.0
+            shift = cursor(shifts, min(t, len(shifts) - 1))[0]
             results[t] = _step(parameters, constants, shock + shift, measure, cursor(tape, now))
             now += 1
         _copy(cursor(tape, now - 1 - depth), cursor(states, path * depth), depth * width)
@@ -85,7 +98,7 @@ class Compiled:
 
     def run(self, vector: Array, state: Array, inputs: Array) -> tuple[Array, Array]:
         state, out = state.copy(), np.empty((1, inputs.shape[1] + 1))
-        self._drive(vector, inputs, state, out)
+        self._drive(vector, inputs, np.zeros(1), state, out)
         return out[0], state
 
     def walk(self, vector: Array, state: Array, n_paths: int) -> Generator[Array, Array, None]:
@@ -93,27 +106,35 @@ class Compiled:
         inputs = yield self.run(vector, state, np.empty((2, 0)))[0].repeat(n_paths)
         states, out = np.tile(state, (n_paths, 1)), np.empty((n_paths, 2))
         while True:
-            self._drive(vector, inputs, states, out)
+            self._drive(vector, inputs, np.zeros(1), states, out)
             inputs = yield out[:, 1]
 
-    def slopes(self, vector: Array, presample: Array, inputs: Array) -> tuple[Array, Array]:
+    def slopes(
+        self, vector: Array, presample: Array, inputs: Array, shock_slopes: Array
+    ) -> tuple[Array, Array]:
         n, k = inputs.shape[1], vector.shape[1] - 1
         shape = (max(-(-k // LANES), 1), 1, n + 1, 1 + LANES)
         if self.out.shape != shape:
             self.out = np.empty(shape)
         for turn, out in enumerate(self.out):
-            state = _in_lanes(presample, turn)[None].repeat(self.depth, axis=0)
-            self._drive(_in_lanes(vector, turn), inputs, state, out)
+            state = _in_lanes(presample[:, 0], presample[:, 1:], turn)[None].repeat(
+                self.depth, axis=0
+            )
+            shifts = _in_lanes(0.0, np.atleast_2d(shock_slopes), turn)
+            self._drive(_in_lanes(vector[:, 0], vector[:, 1:], turn), inputs, shifts, state, out)
         slopes = self.out[0, 0, :n, 1:] if k <= LANES else np.hstack([*self.out[:, 0, :n, 1:]])
         return self.out[0, 0, :n, 0].copy(), slopes[:, :k]
 
-    def _drive(self, vector: Array, inputs: Array, states: Array, out: Array) -> None:
+    def _drive(
+        self, vector: Array, inputs: Array, shifts: Array, states: Array, out: Array
+    ) -> None:
         tape = np.zeros((2 * self.depth + _BLOCK, *states.shape[1:]))
-        self.drive(vector[:, None].copy(), self.constants, inputs, states, tape, out)
+        vector, shifts = (each.reshape(len(each), 1, *each.shape[1:]) for each in (vector, shifts))
+        self.drive(vector, self.constants, inputs, shifts, states, tape, out)
 
 
-def _in_lanes(numbers: Array, turn: int) -> Array:
-    """Return the values with the next `LANES` of their slopes."""
-    duals, slopes = np.zeros((len(numbers), 1 + LANES)), numbers[:, 1 + turn * LANES :][:, :LANES]
-    duals[:, 0], duals[:, 1 : 1 + slopes.shape[1]] = numbers[:, 0], slopes
+def _in_lanes(values: Array | float, slopes: Array, turn: int) -> Array:
+    """Return dual numbers: the values, with the next `LANES` of their slopes."""
+    duals, slopes = np.zeros((len(slopes), 1 + LANES)), slopes[:, turn * LANES :][:, :LANES]
+    duals[:, 0], duals[:, 1 : 1 + slopes.shape[1]] = values, slopes
     return duals

@@ -1,7 +1,6 @@
 """The Takagi-Sugeno fuzzy GARCH."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import product
 from typing import Any, Self
 
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._checks import check_choice, check_flag, check_integer, check_number, check_size
+from skfuzzyvol._record import changed
 from skfuzzyvol._timeline import Start, fitted_names
 from skfuzzyvol._typing import Array
 from skfuzzyvol.fuzzy._rule_table import rule_index
@@ -319,7 +319,7 @@ class TSFuzzyGARCH(RecursiveModel):
             mean = float(values.sum()) / len(values)
             variance = float(np.square(values - mean).sum()) / len(values)
             warn_of_scale(centers, variances, mean, variance, what)
-        return replace(dynamics, centers=centers, variances=variances * scale)
+        return changed(dynamics, centers=centers, variances=variances * scale)
 
     @property
     def _equation_fit(self) -> EquationFit[TakagiSugeno]:

@@ -2,10 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 from skfuzzyvol._engine.recursion import CONSTANT, DISPERSION, NEGATIVE_SHOCK, SHOCK
 from skfuzzyvol._typing import Array
-from skfuzzyvol.volatility._equation.terms import MEAN_SIZE, Equation, Regime, Term, garch_terms
+from skfuzzyvol.volatility._equation.terms import (
+    MEAN_SIZE,
+    Equation,
+    Term,
+    garch_terms,
+    lagged_terms,
+)
 from skfuzzyvol.volatility._estimation.parameters import Parameter
 from skfuzzyvol.volatility._estimation.sample import Sample
 
@@ -48,7 +55,7 @@ def rule_base(
         equation.floors += rule.floors
         persistence |= {name: share * load for name, load in rule.loads(MEAN_SIZE[power]).items()}
         if power == 1:
-            equation.persistence += _finite_variance(rule)
+            equation.persistence += _finite_variance(*orders, asymmetric, suffix)
     equation.persistence.insert(0, persistence)
     if shrinkage and len(rules) > 1:
         for family in zip(*rules, strict=True):
@@ -56,13 +63,17 @@ def rule_base(
     return equation
 
 
-def _finite_variance(rule: Regime) -> list[dict[str, float]]:
+@lru_cache(maxsize=256)
+def _finite_variance(
+    arch_order: int, garch_order: int, asymmetric: bool, suffix: str
+) -> list[dict[str, float]]:
     """Return tangent planes of E[A²] < 1, where A = (α + γ·1[z<0])·|z| + β and z is normal.
 
-    A persistence below 1 bounds only the mean of σ. One huge return can then buy an α under which
-    the mean of σ², the forecast, explodes. The solver takes linear constraints, hence the planes:
-    E[A·B] < √E[B²], for a few B of the same form.
+    A persistence below 1 bounds only the mean of σ. One huge return can then lead to an α under
+    which the mean of σ², the forecast, explodes. The solver takes linear constraints, hence the
+    planes: E[A·B] < √E[B²], for a few B of the same form.
     """
+    rule = lagged_terms(arch_order, garch_order, asymmetric, suffix, 0)
     size, planes = MEAN_SIZE[1], []
     for rise, fall in _TANGENTS:
         norm = math.sqrt(1 + size * (rise + fall) + (rise**2 + fall**2) / 2)

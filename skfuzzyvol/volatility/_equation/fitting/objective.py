@@ -3,6 +3,7 @@
 import copy
 import math
 from dataclasses import replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import blas
@@ -10,7 +11,7 @@ from scipy.linalg import blas
 from skfuzzyvol._checks import check_size
 from skfuzzyvol._engine.derivatives import derivatives
 from skfuzzyvol._engine.loss import loss
-from skfuzzyvol._engine.problem import SHOCKS, Problem, Z, allocate
+from skfuzzyvol._engine.problem import LEVEL, SHOCKS, Problem, Z, allocate
 from skfuzzyvol._engine.recursion import DISPERSION, N_SOURCES
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import DENSITIES, Density
@@ -18,6 +19,7 @@ from skfuzzyvol.volatility._common.training import zero_share
 from skfuzzyvol.volatility._equation.dynamics import Dynamics
 from skfuzzyvol.volatility._equation.exogenous import add_regressors, with_regressors
 from skfuzzyvol.volatility._equation.recursion import Recursion
+from skfuzzyvol.volatility._equation.terms import N_STARTS
 from skfuzzyvol.volatility._estimation.parameters import (
     BELOW_ONE,
     Parameter,
@@ -127,9 +129,17 @@ class Objective:
             reads_columns=n_columns > 1 and (self.options.exogenous or self.dynamics.reads_columns),
         )
 
+    @cached_property
+    def _starts(self) -> Array:
+        starts = np.empty((N_STARTS, len(self.names)))
+        for column, parameter in enumerate(self.space.parameters):
+            is_tail = parameter.name == self.space.tail
+            starts[:, column] = 1 / parameter.start if is_tail else parameter.start
+        return np.minimum(np.maximum(starts, self.limits.lower), self.limits.upper)
+
     def start(self, which: int) -> Array:
         """Return one of the starting vectors."""
-        return self.space.vector(self.space.start(which))
+        return self._starts[which]
 
     def vector(self, values: Values, default: Array | None = None) -> Array:
         """Return `values` within the bounds. `default`, or else the first start, fills the gaps."""
@@ -185,13 +195,17 @@ class Objective:
         """Return the dispersion before the first row, which may depend on the mean in `x`."""
         if not math.isnan(self.problem.presample):
             return self.problem.presample
-        self.loss(x)
-        shocks = self.problem.kept[SHOCKS, : len(self.returns)]
-        return float(np.mean(np.abs(shocks) ** self.sample.power))
+        return float(np.mean(np.abs(self.residuals(x)[0]) ** self.sample.power))
 
     def penalty(self, x: Array) -> float:
         """Return the part of the loss that is shrinkage."""
         return float(x @ self.problem.penalty @ x / 2) if self.equation.shrinkage else 0.0
+
+    def residuals(self, x: Array) -> tuple[Array, Array]:
+        """Return u and √h of each row at `x`."""
+        self.loss(x)
+        kept = self.problem.kept[:, : len(self.returns)]
+        return kept[SHOCKS].copy(), kept[LEVEL] ** (1 / self.sample.power)
 
     def largest_residual(self, x: Array | None) -> float:
         """Return the largest |u| / √h, or root of y / h, at `x` or where the solver last was."""
@@ -248,12 +262,7 @@ class Objective:
         sample, equation, n = self.sample, self.equation, len(self.returns)
         check_size("The number of rows × parameters", n, len(self.names))
         table = [(term.row, term.source, term.lag) for term in equation.terms]
-        if not all(0 <= source < N_SOURCES and lag >= (source > 0) for _, source, lag in table):
-            raise ValueError(
-                "A term needs a Source, and a lag of at least 1 unless it is constant."
-            )
-        longest_lag = max(1, *(lag for _, _, lag in table))
-        garch_order = max((lag for _, source, lag in table if source == DISPERSION), default=0)
+        terms, longest_lag, garch_order = _layout(tuple(table))
         importance = np.ones(n)
         target = _NO_TARGET
         if sample.target is not None:
@@ -269,7 +278,7 @@ class Objective:
             returns=self.returns,
             target=target,
             importance=importance,
-            terms=np.array(table, dtype=np.int64),
+            terms=terms.copy(),
             weights=np.empty((0, 0)),
             mean_slopes=np.zeros((self.n_outer, n)),
             weight_slopes=_NO_SLOPES,
@@ -283,6 +292,15 @@ class Objective:
             kept=kept,
             block=block,
         )
+
+
+@lru_cache(maxsize=64)
+def _layout(table: tuple[tuple[int, int, int], ...]) -> tuple[Array, int, int]:
+    """Return each term's row, source and lag, the longest lag, and that of the dispersion."""
+    if not all(0 <= source < N_SOURCES and lag >= (source > 0) for _, source, lag in table):
+        raise ValueError("A term needs a Source, and a lag of at least 1 unless it is constant.")
+    garch_order = max((lag for _, source, lag in table if source == DISPERSION), default=0)
+    return np.array(table, dtype=np.int64), max(1, *(lag for *_, lag in table)), garch_order
 
 
 def _by_name(parameters: list[Parameter]) -> dict[str, Parameter]:
