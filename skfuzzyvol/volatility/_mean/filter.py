@@ -165,6 +165,9 @@ class MeanFilter(VarianceFit):
     def columns_measure_variance(self) -> bool:
         return self.inner.columns_measure_variance
 
+    def measure_law(self) -> tuple[float, float | None]:
+        return self.inner.measure_law()
+
     def check_rows(self, rows: Rows) -> None:
         self.inner.check_rows(rows)
 
