@@ -29,11 +29,6 @@ DAILY, INTRADAY = ("weekday", "holiday", "season"), ("opening", "half hour", "ti
 ECHO_STRENGTHS = np.array([0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 12.0])
 # Normalised squared returns are capped here, so that no single row decides a factor.
 _CAP = 30.0
-# The mean size of isolated rises that divided shares from other series before 2016, and the weight
-# of its logarithm beside the log Bayes factor of the echo, per `_EVIDENCE_ROWS` rows.
-_SHARE_LIKE, _RISES_WEIGHT, _EVIDENCE_ROWS = 0.082, 8.0, 1000
-# A stock exchange has a holiday before more than this share of its rows; having fewer costs this.
-_FEWEST_HOLIDAYS, _NO_HOLIDAYS = 0.012, 4.0
 
 
 class _Prior(NamedTuple):
@@ -82,7 +77,7 @@ def classes_in_week(days: Days, before: Dates, usual: Integers) -> dict[str, Int
             is_open[places] & is_open[places - 1] & ((day == starts[0]) | (usual[day] == 0))
         )
         day = np.select([is_first & has_moved, is_midweek], [starts[0], (starts[0] + 1) % 7], day)
-    return {"holiday": missed.clip(0, 3), "weekday": day}
+    return {"weekday": day, "holiday": missed.clip(0, 3)}
 
 
 def event_classes(events: Dates, dates: Dates, before: Dates, is_intraday: bool) -> Integers:
@@ -144,27 +139,6 @@ def echo_log_likelihoods(echoes: Array, squares: Array, noise: float) -> Array:
     return (losses[0] - losses) / noise
 
 
-def _isolated_rises(squares: Array, rose: Array) -> float:
-    """Return the mean excess of a rise's square over twice the largest within ten rows of it."""
-    trailing = ndimage.maximum_filter1d(np.pad(squares, (1, 10)), 10, origin=4, mode="constant")
-    around = np.maximum(trailing[: len(squares)], trailing[11:])
-    return 2 * float(np.mean(rose * np.maximum(squares - 2 * around, 0)))
-
-
-def _reports_earnings(log_likelihoods: Array, rises: float, holidays: Integers) -> bool:
-    """Tell whether a series behaves like a company's share, so that the echo applies to it.
-
-    Shares have isolated rises, which indices, currencies and oil seldom do, and holidays, which
-    currencies and coins do not. The evidence for an echo counts per row, since a long series
-    reveals a faint one in anything with monthly news.
-    """
-    weights = np.array(pooled_priors()["echo"][1:])
-    log_factor = np.logaddexp.reduce(log_likelihoods[1:] + np.log(weights / weights.sum()))
-    score = _RISES_WEIGHT * np.log((rises + 0.003) / _SHARE_LIKE)
-    score -= _NO_HOLIDAYS * (np.mean(holidays > 0) < _FEWEST_HOLIDAYS)
-    return bool(score + log_factor / max(len(holidays) / _EVIDENCE_ROWS, 1) > 0)
-
-
 def _posterior(weights: Array, log_evidence: Array) -> Array:
     posterior = weights * np.exp(log_evidence - log_evidence.max())
     return posterior / posterior.sum()
@@ -184,38 +158,25 @@ def normalised(squares: Array, reach: int) -> tuple[Array, float]:
 
 
 def estimate(
-    squares: Array,
-    classes: dict[str, Integers],
-    echoes: Array | None,
-    reach: int,
-    rose: Array | None,
+    squares: Array, classes: dict[str, Integers], echoes: Array | None, reach: int
 ) -> tuple[dict[str, Array], float]:
-    """Return the factors of each group, and the echo's strength θ, by backfitting.
-
-    `rose` marks the rows with a positive return, or is None for a series known to be a share.
-    """
+    """Return the factors of each group, and the echo's strength θ, by backfitting."""
     tables = {group: np.ones(_prior_of(group).means.shape[1]) for group in classes}
     strength, factors = 0.0, np.ones(len(squares))
     # The cap lets a sweep raise a factor only so far, and an opening bar's or an event's is large.
-    for sweep in range(2 if set(classes) <= set(DAILY) else 4):
+    for _ in range(2 if set(classes) <= set(DAILY) else 4):
         ratios, noise = normalised(squares / factors, reach)
         factors = np.ones(len(squares))
-        rises = _isolated_rises(ratios, rose) if rose is not None and sweep == 0 else None
         for group, of_rows in classes.items():
             ratios *= tables[group][of_rows]
-            tables[group] = _shrunk_factors(
-                of_rows, ratios / ratios.mean(), noise, _prior_of(group)
-            )
+            prior = _prior_of(group)
+            tables[group] = _shrunk_factors(of_rows, ratios / ratios.mean(), noise, prior)
             own = tables[group][of_rows]
             ratios /= own
             factors *= own
         if echoes is not None:
             evidence = echo_log_likelihoods(echoes, ratios * (1 + strength * echoes), noise)
-            if rises is not None and not _reports_earnings(evidence, rises, classes["holiday"]):
-                echoes = None
-                continue
-            strength = float(
-                _posterior(np.array(pooled_priors()["echo"]), evidence) @ ECHO_STRENGTHS
-            )
+            weights = _posterior(np.array(pooled_priors()["echo"]), evidence)
+            strength = float(weights @ ECHO_STRENGTHS)
             factors *= 1 + strength * echoes
     return tables, strength

@@ -21,7 +21,7 @@ from skfuzzyvol.volatility._composed.earnings import (
     covered,
     is_quarterly,
 )
-from skfuzzyvol.volatility._composed.echo import echoes
+from skfuzzyvol.volatility._composed.echo import echoes, is_like_a_share
 from skfuzzyvol.volatility._composed.effects import DAILY, EVENT_LABELS, INTRADAY, LABELS
 from skfuzzyvol.volatility._haar.estimation import has_measure, root_ratio
 
@@ -78,20 +78,18 @@ class Seasons(Record):
             open_days=schedule.weekdays,
             tables={group: np.ones(0) for group in (*groups, *events)},
             events=events,
-            echo=float(groups == DAILY),
             root_ratio=root_ratio(rows) if reads_measure and has_measure(rows) else 0.0,
             revision=2,
         ).with_earnings(reports)
-        features = blank.features(blank.start(), rows, dates)[0]
         kept = _at_present_frequency(training)
+        blank = replace(blank, echo=float(blank._may_report(rows[kept], dates[kept])))
+        features = blank.features(blank.start(), rows, dates)[0]
         squares = _squares(training) / (features.reactions.factors if features.reactions else 1)
-        is_share = len(reports) or any(map(is_quarterly, events.values()))
         tables, echo = effects.estimate(
             squares[kept],
             {group: classes[kept] for group, classes in features.classes.items()},
             None if features.echoes is None else features.echoes[kept],
             reach=int(np.clip(schedule.rows_per_day, 10, 500)),
-            rose=None if is_share else rows[kept, 0] > 0,
         )
         seasons = replace(blank, tables=tables, echo=echo)
         factors = seasons.factors(features, len(rows))
@@ -145,17 +143,19 @@ class Seasons(Record):
         is_intraday = "opening" in self.tables
         if not is_intraday:  # Converting dates is slow, so do it once.
             dates, before = dates.astype("M8[D]"), before.astype("M8[D]")
+        follows_week = self.is_daily and self.revision > 1
         classes = {
             group: effects.event_classes(self.events[group], dates, before, is_intraday)
             if group in self.events
             else effects.classes_of(group, dates, before, self.open_days)
             for group in self.tables
+            if not (follows_week and group in ("weekday", "holiday"))
         }
         if not self.is_daily:
             return Features(classes), Recent(date=date, sizes=recent.sizes)
         days = Days(recent.sizes, before[0], dates, self.sizes(rows))
-        if self.revision > 1:
-            classes |= effects.classes_in_week(days, before, self.open_days)
+        if follows_week:
+            classes = effects.classes_in_week(days, before, self.open_days) | classes
         reactions = self.earnings.reactions(days) if self.earnings else None
         strengths = echoes(days, self.root_ratio > 0) if self.echo else None
         if strengths is not None:
@@ -203,6 +203,16 @@ class Seasons(Record):
             group: np.bincount(classes[group], minlength=len(table))
             for group, table in self.tables.items()
         }
+
+    def _may_report(self, rows: Array, dates: Dates) -> bool:
+        """Tell whether the series is known to be a share's, or behaves like one."""
+        if not self.is_daily or self.earnings or any(map(is_quarterly, self.events.values())):
+            return self.is_daily
+        days = dates.astype("M8[D]")
+        holidays = effects.classes_of(
+            "holiday", days, np.append(days[0], days[:-1]), self.open_days
+        )
+        return is_like_a_share(rows[:, 0], self.sizes(rows), days, holidays)
 
     def _dates_before(self, recent: Recent, dates: Dates, is_observed: Array) -> Dates:
         """Return the date of the last observed row before each, or one spacing back if none."""
