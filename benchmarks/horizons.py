@@ -17,19 +17,19 @@ from benchmarks.bars import AUTO, BARS, CLOSES, first_test_row, quietly
 from benchmarks.scoring import REFIT_EVERY, row_qlike
 from skfuzzyvol import GJRGARCH
 
-DAYS, STRIDE, LEVEL, N_PATHS = (5, 10, 22), 10, 0.01, 4000
+DAYS, LEVEL, N_PATHS = (5, 10, 22), 0.01, 4000
 # The next volatility over the median of the series' forecasts so far.
 STATES = pd.IntervalIndex.from_breaks([0, 0.7, 2.5, np.inf]), ["calm", "ordinary", "storm"]
 
 
-def walk(model, X, method=None):
-    """Return a row for every tenth origin, and the QLIKE of every one-day forecast."""
+def walk(model, X, stride, method=None):
+    """Return a row for each origin, and the QLIKE of every one-day forecast."""
     returns, found, one_day = X["return"].to_numpy(), [], []
     for first in range(first_test_row(X), len(X) - max(DAYS), REFIT_EVERY):
         fitted, block = clone(model).fit(X[:first]), X[first : first + REFIT_EVERY]
         one_day.append(row_qlike(block["return"] ** 2, fitted.predict(block)))
         usual = np.median(fitted.conditional_variance_)
-        for row in range(first, min(first + REFIT_EVERY, len(X) - max(DAYS)), STRIDE):
+        for row in range(first, min(first + REFIT_EVERY, len(X) - max(DAYS)), stride):
             totals = fitted.forecast(max(DAYS))["cumulative_variance"].to_numpy()
             squares = np.cumsum(returns[row : row + max(DAYS)] ** 2)
             figures = {"state": np.sqrt(totals[0] / usual)}
@@ -44,15 +44,15 @@ def walk(model, X, method=None):
                 figures["quantile loss"] = excess * ((excess > 0) - LEVEL)
                 figures["loss / ES"] = (excess + risk) / shortfall if excess > 0 else np.nan
             found.append(figures)
-            fitted.update(X[row : row + STRIDE], start="continue")
+            fitted.update(X[row : row + stride], start="continue")
     return pd.DataFrame(found), pd.concat(one_day).mean()
 
 
 def steps_of(path):
     X = returns_and_ranges(path)
     (ours, one_day), (gjr, gjr_day) = (
-        walk(AUTO, X, "auto"),
-        walk(GJRGARCH(), X[CLOSES], "bootstrap"),
+        walk(AUTO, X, 10, "auto"),
+        walk(GJRGARCH(), X[CLOSES], 10, "bootstrap"),
     )
     for days in DAYS:
         ours[f"QLIKE {days}"] -= gjr[f"QLIKE {days}"]
@@ -97,7 +97,7 @@ def inputs_of(path):
         cases = [[name] for name in known] + [known] * (len(known) > 1)
 
     def losses(names):
-        rows, one_day = walk(AUTO, X[[*BARS, *names]])
+        rows, one_day = walk(AUTO, X[[*BARS, *names]], 25)
         return pd.concat([pd.Series({"QLIKE 1": one_day}), rows.filter(like="QLIKE").mean()])
 
     bars = losses([])

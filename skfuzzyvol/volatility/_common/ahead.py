@@ -10,6 +10,7 @@ import pandas as pd
 
 from skfuzzyvol._checks import check_size
 from skfuzzyvol._timeline import History
+from skfuzzyvol._timeline.calendar import in_zone, off_clock
 from skfuzzyvol._typing import Array, Dates, Seed
 from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.densities import Density
@@ -82,16 +83,13 @@ class ForecastRequest(NamedTuple):
         fitted.check_mean_is_known()
         return fitted.paths(self.state, shocks, picks, training, self._dates_read())
 
-    def table(self, levels: dict[str, float], risk: Risk | None, with_errors: bool) -> pd.DataFrame:
-        """Return the table of `forecast`, with risk figures for `levels`, by their suffixes."""
-        table = self.columns(levels, risk, with_errors)
-        steps = pd.RangeIndex(1, self.horizon + 1, name="step")
-        return pd.DataFrame(np.array(list(table.values())).T, index=steps, columns=list(table))
-
     def columns(
         self, levels: dict[str, float], risk: Risk | None, with_errors: bool, skip: int = 1
     ) -> dict[str, Array]:
-        """Return the columns of `table`. Simulated risk figures begin after `skip` steps."""
+        """Return the columns of `forecast`, for `levels` by their suffixes.
+
+        Simulated risk figures begin after `skip` steps.
+        """
         first, horizon = self.first, self.horizon
         exact = first[[VARIANCE]] if horizon == 1 else None
         if exact is None and self.method == "auto":
@@ -214,12 +212,17 @@ def _kept_draws(density: Density, shape: tuple[int, int], seed: Seed) -> Array:
     return shocks
 
 
-def with_dates(table: pd.DataFrame, dates: Dates | None, history: History) -> pd.DataFrame:
-    """Add each step's date, and the annualised volatility of the sum up to it."""
-    is_summer = np.ones(len(table), dtype=bool)  # Settles the hour that a change of clocks repeats.
-    table.insert(
-        0, "date", pd.DatetimeIndex(dates).tz_localize(history.zone, is_summer, "shift_forward")
-    )
-    per_year = (history.periods_per_year() or np.nan) / table.index.to_numpy()
-    table.insert(5, "annualised_volatility", np.sqrt(table["cumulative_variance"] * per_year))
-    return table
+def as_table(columns: dict[str, Array]) -> pd.DataFrame:
+    """Index the columns of a forecast by step."""
+    steps = pd.RangeIndex(1, len(columns["mean"]) + 1, name="step")
+    return pd.DataFrame(np.array(list(columns.values())).T, index=steps, columns=list(columns))
+
+
+def as_dated_table(columns: dict[str, Array], dates: Dates, history: History) -> pd.DataFrame:
+    """Also add each step's date, and the annualised volatility of the sum up to it."""
+    steps, zone = np.arange(1, len(dates) + 1), history.zone
+    yearly = columns["cumulative_variance"] * ((history.periods_per_year() or np.nan) / steps)
+    listed: list[tuple[str, Any]] = list(columns.items())
+    listed.insert(4, ("annualised_volatility", np.sqrt(yearly)))
+    listed.insert(0, ("date", dates if zone is None else in_zone(off_clock(dates, zone), zone)))
+    return pd.DataFrame(dict(listed), pd.RangeIndex(1, len(dates) + 1, name="step"), copy=False)

@@ -14,7 +14,8 @@ from skfuzzyvol.volatility._common.ahead import (
     METHODS,
     N_PATHS,
     ForecastRequest,
-    with_dates,
+    as_dated_table,
+    as_table,
 )
 from skfuzzyvol.volatility._common.fit import Paths, VarianceFit
 from skfuzzyvol.volatility._common.halts import current
@@ -79,7 +80,7 @@ def forecast(
     Warns
     -----
     DataWarning
-        If the variance explodes, or one old outlier has inflated it.
+        If the variance or the simulated risk explodes, or one old outlier has inflated them.
     """
     request = request_of(self, horizon, n_paths, method, random_state, dates)
     check_flag("sampling_error", sampling_error)
@@ -87,8 +88,10 @@ def forecast(
     listed = read_levels(() if level is None else level)
     levels = {f"_{at:g}" if is_listed else "": at for at in listed}
     risk = risk_at(self, Place(), method, tail) if levels else None
-    table = request.table(levels, risk, sampling_error)
-    return table if dates is None else with_dates(table, request.dates, self._history)
+    columns = request.columns(levels, risk, sampling_error)
+    if dates is None or request.dates is None:
+        return as_table(columns)
+    return as_dated_table(columns, request.dates, self._history)
 
 
 def simulate(
