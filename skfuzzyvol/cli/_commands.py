@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-import skfuzzyvol
 from skfuzzyvol._timeline import Schedule
 from skfuzzyvol.cli import _pictures
 from skfuzzyvol.cli._arguments import BASELINE, COMPARED, N_REFITS, SEE_REPORT, UsageError
@@ -14,6 +13,7 @@ from skfuzzyvol.cli._input import MIN_RETURNS, PERIOD_NAMES, Input, read_input
 from skfuzzyvol.cli._models import named_model
 from skfuzzyvol.cli._output import Result, render
 from skfuzzyvol.cli._terminal import is_watched, status, write_output
+from skfuzzyvol.model_selection import compare
 
 
 def run(options: Namespace) -> None:
@@ -81,7 +81,7 @@ def _compare(source: Input, options: Namespace) -> tuple[Result, _pictures.Draw]
     if options.level is None and options.method != "auto":
         raise UsageError("--method is the tail of the value at risk. Pass --level too.")
     walk |= {"level": options.level, "method": options.method} if options.level else {}
-    table = skfuzzyvol.model_selection.compare(models, returns, **walk, progress=is_watched())
+    table = compare(models, returns, **walk, progress=is_watched())
     table = table.sort_values("qlike", kind="stable")
     baseline, n_forecasts = next(iter(models)), len(returns) - walk["min_train"]
     shown = {

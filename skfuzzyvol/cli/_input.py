@@ -13,6 +13,8 @@ from skfuzzyvol._timeline import read_rows
 from skfuzzyvol._timeline.calendar import on_clock, stamp_text
 from skfuzzyvol._warn import warn
 from skfuzzyvol.cli._arguments import READING, UsageError, flag_of
+from skfuzzyvol.datasets import load_wti
+from skfuzzyvol.io import read_prices
 from skfuzzyvol.preprocessing._prices import read_skipped
 
 MIN_RETURNS = 10
@@ -117,11 +119,11 @@ def read_input(options: Namespace) -> Input:
     if options.file is None:
         if flags := [*given, *["returns"] * options.returns]:
             raise UsageError(f"{flag_of(flags[0])} needs a FILE to read.")
-        return Input(None, skfuzzyvol.datasets.load_wti(), options.changes, None, options.skip_date)
+        return Input(None, load_wti(), options.changes, None, options.skip_date)
     if options.returns and options.changes != "log":
         raise UsageError("--changes is for prices. Leave out --returns or --changes.")
     undated = options.returns or options.allow_undated
-    series = skfuzzyvol.io.read_prices(options.file, require_dates=not undated, **given)
+    series = read_prices(options.file, require_dates=not undated, **given)
     name = Path(options.file).name
     if options.daily and (options.returns or not isinstance(series.index, pd.DatetimeIndex)):
         raise UsageError("--daily needs dated prices.")

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-import skfuzzyvol
+from skfuzzyvol import plotting
 from skfuzzyvol.cli._input import Input
 from skfuzzyvol.cli._terminal import printable
 from skfuzzyvol.io._atomic import write_atomically
@@ -45,10 +45,10 @@ def forecast(figure: Any, model: Any, returns: pd.Series, options: Namespace) ->
     """Draw the value at risk of the fitted rows above the forecast."""
     figure.set_size_inches(9, 7)
     past, ahead = figure.subplots(2)
-    skfuzzyvol.plotting.plot_volatility(
+    plotting.plot_volatility(
         model, returns, level=options.level, method=options.method, ax=past
     )
-    skfuzzyvol.plotting.plot_forecast(model, max(options.horizon, _LEAST_STEPS), ax=ahead)
+    plotting.plot_forecast(model, max(options.horizon, _LEAST_STEPS), ax=ahead)
 
 
 def comparison(figure: Any, table: pd.DataFrame, baseline: str) -> None:

@@ -156,6 +156,7 @@ def _risk(model: Any, book: Book, options: Namespace) -> tuple[pd.DataFrame, pd.
     steps = risk.forecast.reset_index()
     if isinstance(model, DCC):
         clock = model._history.training.dates
+        assert clock is not None
         schedule = Schedule.of(clock)
         steps["date"] = schedule.ahead(clock[-1], options.horizon)
         year = schedule.periods_per_year
@@ -177,7 +178,7 @@ def _what_if(model: PriceCovariance, book: Book, options: Namespace) -> pd.DataF
     if any(book.exposures().values()):
         return _risk(model, book, options)[0]
     steps = _risk(
-        model, Book.of_one(next(iter(model.estimators_)), book.in_money or None), options
+        model, Book.of_one(str(next(iter(model.estimators_))), book.in_money or None), options
     )[0]
     return steps.assign(**{name: 0.0 for name in steps if name.startswith(tuple(figures.RISKS))})
 

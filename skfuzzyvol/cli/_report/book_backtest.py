@@ -49,7 +49,7 @@ class Record:
 
     def follow(self, model: PriceCovariance, bars: dict[str, pd.DataFrame], earnings: Any) -> None:
         """Update the model, and score each new day on the holdings of the last run."""
-        kept, last = self.kept, model.last_date_.tz_localize(None)
+        kept, last = self.kept, model.dates_[-1].tz_localize(None)
         days = {name: own.index.tz_localize(None).normalize() for name, own in bars.items()}
         new = sorted({date for own in days.values() for date in own[own > last]})
         if len(new) > _MOST_FOLLOWED or last != last.normalize():

@@ -15,7 +15,7 @@ Run = dict[str, Any]
 
 
 def this_run(
-    steps: pd.DataFrame, book: Book, models: Mapping[str, PriceVolatility], options: Namespace
+    steps: pd.DataFrame, book: Book, models: Mapping[Any, PriceVolatility], options: Namespace
 ) -> Run:
     """Return what the next run needs to know of this one, as JSON can hold it."""
     leading = leading_figures(steps)
@@ -45,7 +45,7 @@ def remember(runs: list[Run], today: Run) -> Run | None:
 def split(
     earlier: Run | None,
     today: Run,
-    models: Mapping[str, PriceVolatility],
+    models: Mapping[Any, PriceVolatility],
     forecast: Callable[[Book], pd.DataFrame],
 ) -> pd.DataFrame | None:
     """Return each figure's change, if the runs can be compared.
@@ -73,7 +73,7 @@ def split(
 
 
 def _returns_since(
-    dates: dict[str, str], models: Mapping[str, PriceVolatility]
+    dates: dict[str, str], models: Mapping[Any, PriceVolatility]
 ) -> dict[str, float]:
     """Take both prices from today's history, which has been adjusted for any split since."""
     closes = {name: models[name].prices_["close"].dropna() for name in dates if name in models}

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,9 @@ _N_PATHS = 10_000
 
 def schedule_of(model: PriceVolatility) -> Schedule:
     """Return the days and hours on which a model's instrument trades."""
-    return model.estimator_._history.schedule
+    schedule = model.estimator_._history.schedule
+    assert schedule is not None  # A report has dates.
+    return schedule
 
 
 def period_of(schedule: Schedule) -> str:
@@ -29,7 +32,7 @@ def period_of(schedule: Schedule) -> str:
     return names.get(schedule.frequency, "step") if schedule.spacing < 35 else "step"
 
 
-def tail_of(options: Namespace, is_short: bool) -> dict[str, str]:
+def tail_of(options: Namespace, is_short: bool) -> dict[str, Any]:
     """Return the arguments that choose the tail of the risk figures."""
     method = "calibrated" if options.method == "auto" else options.method
     return {"method": method, "tail": "upper" if is_short else "lower"}
@@ -161,7 +164,7 @@ def holidays_fact(models: Iterable[PriceVolatility], last: pd.Timestamp) -> list
     """Say whose holidays the dates up to `last` allow for."""
     schedules = [schedule for schedule in map(schedule_of, models) if not all(schedule.weekdays)]
     end = np.array([last.tz_localize(None).to_datetime64()])
-    known = [each.exchange for each in schedules if np.all(each.knows_holidays(end))]
+    known = [str(each.exchange) for each in schedules if np.all(each.knows_holidays(end))]
     said = [f"The holidays of {', '.join(sorted(set(known)))}."] if known else []
     if unknown := len(schedules) - len(known):
         whose = f" for {count(unknown, 'instrument')}" if known else ""

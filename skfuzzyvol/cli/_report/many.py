@@ -165,10 +165,10 @@ def _rows(tickers: list[_Ticker], ranked: list[_Ticker], options: Namespace) -> 
         about = {"converged": bool(ticker.model and ticker.model.converged_)}
         about |= {name: getattr(ticker, name) for name in ("warning", "error", "as_of", "stale")}
         later = {"rank": ranks[ticker.name], "attention": _attention(ticker) or None} | ticker.facts
-        moves = {}
+        moves: dict[str, dict[str, float]] = {}
         if ticker.outlook:
             steps, moved = ticker.outlook.steps.to_dict("records"), ticker.outlook.moved
-            moves = {} if moved is None else moved.set_index("figure").to_dict("index")
+            moves: dict[str, dict[str, float]] = {} if moved is None else moved.set_index("figure").to_dict("index")
         for step in steps:
             first = {"instrument": ticker.name, "step": step["step"]}
             first |= {name: step.get(name) for name in (*_MOMENTS, *figures.RISKS)}

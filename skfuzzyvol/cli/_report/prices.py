@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-import skfuzzyvol
 from skfuzzyvol._warn import warn
 from skfuzzyvol.cli._arguments import UsageError, flag_of
 from skfuzzyvol.cli._input import by_day, is_intraday, reading_options, usable_prices
 from skfuzzyvol.cli._report.document import count
+from skfuzzyvol.datasets import load_wti
 from skfuzzyvol.io._prices.read import files_in, read_files
 from skfuzzyvol.model_selection._warnings import recorded_warnings
 from skfuzzyvol.prices.tables.names import listing, match
@@ -37,7 +37,7 @@ def read_prices(options: Namespace) -> Prices:
         inputs = ("volume", *IMPLIED) if options.model == DEFAULT_MODEL else ()
         bars = read_files(files, failures if len(files) > 1 else None, inputs=inputs, **given)
     else:
-        bars = {"WTI crude oil": skfuzzyvol.datasets.load_wti().to_frame("close")}
+        bars = {"WTI crude oil": load_wti().to_frame("close")}
     if options.instrument is not None:
         if len(bars) > 1:
             raise ValueError(f"Several files hold {options.instrument!r}. Name one of them.")
@@ -128,7 +128,7 @@ def _column_of(files: list[Path], column: str, given: dict[str, Any]) -> dict[st
     with recorded_warnings():  # The same rows have been remarked on already.
         for file in files:
             try:
-                frames = read_files(file, **given | {"column": column})
+                frames = read_files(file, None, **given | {"column": column})
             except ValueError as error:
                 if "is not among" not in str(error) and len(files) == 1:
                     raise
