@@ -207,4 +207,4 @@ def _in_words(step: np.timedelta64) -> str:
     units = {"day": 86400, "hour": 3600, "minute": 60}
     name = next((name for name, size in units.items() if seconds >= size), "second")
     count = seconds / units.get(name, 1)
-    return f"{count:.3g} {name}{'' if count == 1 else 's'}"
+    return f"{count:{',.0f' if count > 99 else '.3g'}} {name}{'' if count == 1 else 's'}"

@@ -122,6 +122,7 @@ def to_pandas(X: Any) -> Any:
     """Convert from polars, without needing pyarrow. Anything else is returned as it is."""
     if not type(X).__module__.startswith("polars"):
         return X
+    X = X.collect() if hasattr(X, "collect") else X
     if hasattr(X, "columns"):
         return pd.DataFrame({column: _from_polars(X[column]) for column in X.columns})
     return X.to_numpy()

@@ -16,7 +16,7 @@ import pandas as pd
 
 from skfuzzyvol._timeline import Rows, read_rows
 from skfuzzyvol._timeline.calendar import zone_of
-from skfuzzyvol._timeline.labels import dates_of, one_series
+from skfuzzyvol._timeline.labels import STACKED, dates_of, one_series
 from skfuzzyvol._timeline.rows import checked, index_by_date_column, to_pandas
 from skfuzzyvol._warn import warn
 from skfuzzyvol.prices.fields import FIELDS, INPUTS, PRICES, adjusted, rows_of
@@ -24,6 +24,7 @@ from skfuzzyvol.prices.tables import names
 from skfuzzyvol.prices.tables.dates import AmbiguousDates, is_date, may_be_dates
 from skfuzzyvol.prices.tables.grid import BETWEEN, Grid, holds_record, unwrap
 from skfuzzyvol.prices.tables.instruments import Instrument, Options, read_instruments
+from skfuzzyvol.prices.tables.numbers import is_number
 from skfuzzyvol.prices.tables.table import find_table
 
 # Beside a close, these change nothing that the reader would decide.
@@ -44,6 +45,8 @@ def price_rows(X: Any, near: np.datetime64 | None = None, *, is_ordered: bool = 
     if isinstance(X, Rows):
         return X
     X = to_pandas(X)
+    if isinstance(X, pd.Series) and isinstance(X.name, pd.Timestamp) and X.index.dtype.kind == "O":
+        X = X.to_frame().T.infer_objects()  # One bar, as `frame.iloc[-1]` gives it.
     if isinstance(X, pd.Series | pd.DataFrame) and X.size:
         _check_split(X.index)
         if isinstance(X.index, pd.MultiIndex) and isinstance(X, pd.Series):
@@ -63,24 +66,34 @@ def price_rows(X: Any, near: np.datetime64 | None = None, *, is_ordered: bool = 
 def read_frame(frame: pd.DataFrame, near: Any = None, **what: bool) -> list[Instrument]:
     """Read the instruments of any frame, as if from the file that it would be saved to."""
     _check_split(frame.index)
-    frame = index_by_date_column(frame)
+    if not isinstance(frame.index, pd.DatetimeIndex):
+        frame = index_by_date_column(frame)
+    is_typed = isinstance(frame.index, pd.DatetimeIndex)
     grid, n_header_lines = _as_grid(frame)
     remarks: list[str] = []
     try:
         if (table := find_table(grid, None)) is None:
             raise ValueError("There are no rows of numbers.")
-        options = Options(require_dates=False)
+        options = Options(date_column=0 if is_typed else None, require_dates=False)
         found = read_instruments(table, options, remarks, near=near, inputs=INPUTS, **what)
     except ValueError as error:
         fact, n_cut = _READERS_ADVICE.subn("", str(error))
         advice = _OWN_ADVICE if "price" in fact else "Convert them with pandas first."
+        advice = STACKED if "instruments:" in fact else advice
         if what.get("several") and "price" in fact:
             advice = "Name each instrument's price close."
         kind = AmbiguousDates if isinstance(error, AmbiguousDates) else ValueError
         raise kind(f"X: {fact} {advice * bool(n_cut)}".strip()) from None
+    if found[0].rows.dates is None:
+        remarks += [
+            f"{table.names[at]!r} may hold dates, but their spelling is unknown, so the rows are "
+            "taken to be oldest first. Convert them with pandas.to_datetime."
+            for at in range(len(table.names))
+            if table.holds(at, _has_year) and len(set(table.values[at])) > 2
+        ]
     for remark in dict.fromkeys(remarks):
         warn(f"X: {_READERS_ADVICE.sub('', remark)}")
-    if not isinstance(frame.index, pd.DatetimeIndex) and found[0].rows.dates is not None:
+    if not is_typed and found[0].rows.dates is not None:
         return found
     # Text has no time zone, and undated rows keep their labels.
     for at, each in enumerate(found):
@@ -135,6 +148,10 @@ def _plain_rows(X: Any, is_ordered: bool, any_labels: bool = False) -> Rows | No
         return _by_position(replace(read_rows(X, check=is_ordered), names=None))
     if (places := _plain_places(labels)) is None:
         return None
+    if len(places) < len(labels) and not isinstance(X.index, pd.DatetimeIndex):
+        return None  # Another column may hold the dates, as numbers.
+    if cells.dtype.kind == "O":
+        cells = np.where(pd.isna(cells), np.nan, cells)
     columns = {name: cells[:, at].astype(float) for name, at in places.items()}
     if "adj_close" in columns:
         raw, columns["close"] = columns["close"], columns["adj_close"]
@@ -157,6 +174,10 @@ def _are_numbers(cells: Any) -> bool:
     return pd.api.types.infer_dtype(np.ravel(cells)) in kinds
 
 
+def _has_year(text: str) -> bool:
+    return bool(re.search(r"(?<![0-9])(19|20)[0-9]{2}(?![0-9])", text)) and not is_number(text)
+
+
 def _has_plain_labels(index: pd.Index) -> bool:
     """Tell whether the labels are typed dates, or else cannot be dates at all."""
     if isinstance(index, pd.DatetimeIndex | pd.RangeIndex | pd.PeriodIndex):
@@ -164,9 +185,8 @@ def _has_plain_labels(index: pd.Index) -> bool:
     if isinstance(index, pd.MultiIndex):
         return False
     if index.dtype.kind == "O":
-        return not any(isinstance(label, str) and is_date(label) for label in index[:5]) and (
-            not _may_be_dates(index)
-        )
+        texts = [label for label in index[:5] if isinstance(label, str)]
+        return not (any(is_date(text) or _has_year(text) for text in texts) or _may_be_dates(index))
     return dates_of(index) is not None or not _may_be_dates(index)
 
 

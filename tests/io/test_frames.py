@@ -166,6 +166,29 @@ def test_a_file_that_pandas_split_at_its_decimal_commas_is_refused():
         PriceVolatility().fit(pd.read_csv(io.StringIO(text)))
 
 
+@pytest.mark.parametrize(
+    "X",
+    [
+        BARS.reset_index(drop=True).assign(trd=BARS.index.strftime("%Y%m%d").astype(int)),
+        BARS.reset_index(drop=True).assign(ts=BARS.index.as_unit("s").asi8),
+        BARS.set_axis(BARS.index.strftime("%b %d, %Y")).map("${}".format),
+        BARS.convert_dtypes().assign(volume=pd.array([None] * 300, "Int64")),
+        BARS.assign(loaded=BARS.index + pd.Timedelta(days=1)),
+        BARS.to_period("D"),
+    ],
+    ids=range(6),
+)
+def test_dates_are_found_wherever_a_frame_has_them(X):
+    assert_same_bars(bars_of(X[::-1]), BARS)
+
+
+def test_dates_that_cannot_be_read_are_not_passed_over():
+    X = BARS["close"].set_axis(BARS.index.strftime("%j of %Y"))
+    for each in X, X.reset_index():
+        with pytest.warns(DataWarning, match="may hold dates"):
+            bars_of(each)
+
+
 def test_row_numbers_are_no_instrument(tmp_path):
     table = pd.DataFrame({"A": BARS["open"], "B": BARS["close"]}).reset_index()
     table[table.index % 7 > 0][20:].to_csv(path := tmp_path / "wide.csv")

@@ -301,7 +301,14 @@ def _terse_dates(table: Table) -> list[int]:
     ]
     is_first = len(every) > 1 and not words(table.names[0]) & names.KNOWN
     is_first = is_first and may_be_dates(table.values[0])
-    return named or [at for at in columns if _is_named_time(table, at)] or [0] * is_first
+    unix = [
+        at
+        for at in columns
+        if len(table.values[at][0]) >= 10
+        and not words(table.names[at]) & names.KNOWN
+        and may_be_dates(table.values[at])
+    ]
+    return named or [at for at in columns if _is_named_time(table, at)] or [0] * is_first or unix
 
 
 def _is_named_time(table: Table, column: int) -> bool:

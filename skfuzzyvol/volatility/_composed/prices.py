@@ -123,6 +123,8 @@ class PriceVolatility(Estimator):
         """
         (_, returns), (_, model) = self._planned().steps
         given = replace(price_rows(X, is_ordered=y is not None), exchange=self.calendar)
+        if self.calendar is not None and given.dates is None:
+            raise ValueError("calendar needs dated prices, but X has no dates.")
         ordered = in_order(given)
         stamped = days.on_trading_days(ordered)
         rows = settled(stamped)
