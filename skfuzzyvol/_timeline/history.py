@@ -149,7 +149,7 @@ class History(Record):
     def periods_per_year(self) -> float | None:
         """Return the rows in a year, if the latest have dates."""
         schedule = self.schedule
-        return schedule and schedule.periods_per_year
+        return None if schedule is None else schedule.periods_per_year
 
     def with_lead_up(self, rows: Rows, n_rows: int) -> Rows:
         """Return column 0 of `rows` after that of the latest rows seen, unless they lie earlier."""

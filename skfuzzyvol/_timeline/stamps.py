@@ -53,7 +53,7 @@ def _may_close_on_sundays(stamps: pd.DatetimeIndex, moved: Dates) -> bool:
     """
     hours = np.unique(stamps.hour)
     is_closing_time = len(hours) == 1 and hours[0] <= (15 if stamps.tz is None else 12)
-    is_daily = np.diff(moved).min(initial=np.timedelta64(7, "D")) == np.timedelta64(1, "D")
+    is_daily = (np.diff(moved) == np.timedelta64(1, "D")).any()
     return bool(is_closing_time and is_daily and (moved.astype("M8[Y]") == moved).any())
 
 

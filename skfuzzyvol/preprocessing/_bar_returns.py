@@ -213,8 +213,8 @@ class BarReturns(TimeTransformer):
         n_sides = ("high" in rows.names) + ("low" in rows.names)
         if n_sides == 1 and self.measure is not None:
             warn("X has only one of high and low, so BarReturns uses the closes alone.")
-        wanted = PRICES if n_sides == 2 and self.measure is not None else PRICES[:1]
-        wanted += INPUTS if self.inputs else ()
+        prices = PRICES if n_sides == 2 and self.measure is not None else PRICES[:1]
+        wanted = prices + (INPUTS if self.inputs else ())
         if unused := [name for name in INPUTS[1:] if name in rows.names and name not in wanted]:
             warn(
                 f"The column {' and '.join(unused)} of X is not used. Only AutoFuzzyVolatility "

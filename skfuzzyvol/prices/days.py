@@ -49,7 +49,7 @@ def without_repeat(rows: Rows, say: Say) -> Rows:
     """Merge a last row into the one before it, if it repeats that day, week or month."""
     if rows.dates is None or len(rows) < 6:
         return rows
-    *earlier, step = (np.diff(rows.dates[-6:]) / _DAY).tolist()
+    *earlier, step = ((rows.dates[-5:] - rows.dates[-6:-1]) / _DAY).tolist()
     if step >= min(*earlier, 1) and min(earlier) < 3:
         return rows
     clock = on_clock(rows.dates[-60:], rows.zone)

@@ -31,7 +31,7 @@ def instruments_of(X: Any, calendar: str | None = None) -> dict[Hashable, pd.Dat
     Dated rows without a close are left out, so an instrument without prices has no rows.
     """
     found = {}
-    for name, own in _split(X).items():
+    for name, own in split(X).items():
         try:
             rows = in_order(replace(price_rows(own, is_ordered=False), exchange=calendar))
         except ValueError as error:
@@ -84,7 +84,8 @@ def settled(rows: Rows, prefix: str = "") -> Rows:
     return days.without_holidays(days.at_one_time(days.without_repeat(rows, say)), say)
 
 
-def _split(X: Any) -> Mapping[Hashable, Any]:
+def split(X: Any) -> Mapping[Hashable, Any]:
+    """Return each instrument's part of `X`, as `price_rows` takes it."""
     if isinstance(X, Mapping):
         return X
     frame = index_by_date_column(pd.DataFrame(to_pandas(X), copy=False))

@@ -8,7 +8,6 @@ import pandas as pd
 
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._timeline.calendar import in_zone, zone_of
-from skfuzzyvol._timeline.labels import dates_of
 from skfuzzyvol._typing import Array
 
 # The close comes first, because the timeline tells rows apart by column 0.
@@ -20,11 +19,13 @@ _AS_SHOWN = ("open", "high", "low", "close", *INPUTS)
 
 def rows_of(columns: Mapping[str, Array], index: pd.Index) -> Rows:
     """Stack columns, named as `FIELDS`, in that order."""
-    names = tuple(name for name in FIELDS if name in columns)
-    values = np.column_stack([columns[name] for name in names])
+    names = tuple(filter(columns.__contains__, FIELDS))
+    values = np.ascontiguousarray(np.array([columns[name] for name in names]).T)
     if not isinstance(index, pd.DatetimeIndex):
         return Rows(values, index, None, names)
-    return Rows(values, index, dates_of(index), names, zone_of(index))
+    if index.tz is None:
+        return Rows(values, index, index.values, names)
+    return Rows(values, index, index.tz_convert(None).values, names, zone_of(index))
 
 
 def frame_of(rows: Rows) -> pd.DataFrame:

@@ -21,7 +21,7 @@ from skfuzzyvol._timeline.rows import checked, index_by_date_column, to_pandas
 from skfuzzyvol._warn import warn
 from skfuzzyvol.prices.fields import FIELDS, INPUTS, PRICES, adjusted, rows_of
 from skfuzzyvol.prices.tables import names
-from skfuzzyvol.prices.tables.dates import AmbiguousDates, is_date, may_be_dates
+from skfuzzyvol.prices.tables.dates import UnclearDates, is_date, may_be_dates
 from skfuzzyvol.prices.tables.grid import BETWEEN, Grid, holds_record, unwrap
 from skfuzzyvol.prices.tables.instruments import Instrument, Options, read_instruments
 from skfuzzyvol.prices.tables.numbers import is_number
@@ -55,15 +55,17 @@ def price_rows(X: Any, near: np.datetime64 | None = None, *, is_ordered: bool = 
             return rows
         try:
             return _rows_by_reader(pd.DataFrame(X), near, is_ordered)
-        except AmbiguousDates:
-            # Text that rises in both readings is in order, which is all that a fit must know.
-            if (rows := _plain_rows(X, is_ordered=True, any_labels=True)) is None:
+        except UnclearDates as error:
+            # Labels need not be dates, and rows are in order if they are so in every reading.
+            rows = _plain_rows(X, is_ordered=True, any_labels=True)
+            if rows is None or rows.dates is not None:
                 raise
+            warn(f"{error} Until then the rows count as undated, and as oldest first.")
             return rows
     return _by_position(read_rows(X))
 
 
-def read_frame(frame: pd.DataFrame, near: Any = None, **what: bool) -> list[Instrument]:
+def read_frame(frame: pd.DataFrame, near: Any = None, **what: Any) -> list[Instrument]:
     """Read the instruments of any frame, as if from the file that it would be saved to."""
     _check_split(frame.index)
     if not isinstance(frame.index, pd.DatetimeIndex):
@@ -82,7 +84,7 @@ def read_frame(frame: pd.DataFrame, near: Any = None, **what: bool) -> list[Inst
         advice = STACKED if "instruments:" in fact else advice
         if what.get("several") and "price" in fact:
             advice = "Name each instrument's price close."
-        kind = AmbiguousDates if isinstance(error, AmbiguousDates) else ValueError
+        kind = UnclearDates if isinstance(error, UnclearDates) else ValueError
         raise kind(f"X: {fact} {advice * bool(n_cut)}".strip()) from None
     if found[0].rows.dates is None:
         remarks += [

@@ -184,8 +184,8 @@ def test_dates_are_found_wherever_a_frame_has_them(X):
 
 def test_dates_that_cannot_be_read_are_not_passed_over():
     X = BARS["close"].set_axis(BARS.index.strftime("%j of %Y"))
-    for each in X, X.reset_index():
-        with pytest.warns(DataWarning, match="may hold dates"):
+    for each in X, X.rename_axis("when").reset_index():
+        with pytest.warns(DataWarning, match="oldest first"):
             bars_of(each)
 
 

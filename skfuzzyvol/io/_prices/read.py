@@ -14,6 +14,7 @@ from skfuzzyvol._checks import check_choice, check_flag
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._timeline.calendar import in_zone
 from skfuzzyvol._timeline.stamps import trading_days
+from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
 from skfuzzyvol.io._prices.source import NO_TABLE, read_grids
 from skfuzzyvol.prices import days
@@ -286,7 +287,9 @@ def _side_by_side(found: dict[str, Rows]) -> pd.DataFrame:
     if len({(rows.dates is None, rows.zone) for rows in found.values()}) > 1:
         raise ValueError("Only some of the files have dates, or times in UTC. Pass bars=True.")
     first = next(iter(found.values()))
-    stamps = [np.arange(len(r)) if r.dates is None else r.dates for r in found.values()]
+    stamps: list[Array] = [
+        np.arange(len(r)) if r.dates is None else r.dates for r in found.values()
+    ]
     distinct = list({each.tobytes(): each for each in stamps}.values())
     if first.dates is not None and len(distinct) > 1 and first.zone is None:
         every = np.concatenate(distinct)

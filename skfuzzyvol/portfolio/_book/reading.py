@@ -15,7 +15,7 @@ from skfuzzyvol._typing import Dates
 from skfuzzyvol._warn import warn
 from skfuzzyvol.portfolio._book.instruments import NO_PRICES, Instrument, named
 from skfuzzyvol.prices import instruments_of
-from skfuzzyvol.prices.door import _split as split
+from skfuzzyvol.prices.door import split as split
 
 # Undated rows count as consecutive days from here, after all that the pooled rules have seen.
 _ROW_ZERO = np.datetime64("2100-01-01", "us")

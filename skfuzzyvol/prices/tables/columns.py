@@ -254,12 +254,12 @@ class Prices:
     def _is_label(self, column: int) -> bool:
         """Tell a column of codes, of row numbers or of one repeated whole number."""
         table, values = self.table, self.table.values[column]
+        if table.holds(column, DECIMAL.fullmatch):
+            return False
         if not table.holds(column, lambda text: text[0] in "0123456789" or is_number(text)):
             return not words(table.names[column]) & PRICE_WORDS
         if table.holds(column, is_date):
             return True
-        if table.holds(column, DECIMAL.fullmatch) and len(set(values)) > 1:
-            return False
         if table.header and _is_counter(table.main_name(column), values):
             return True
         rows = (at - table.start for at in table.grid.spread(table.start))

@@ -51,8 +51,8 @@ _NO_CLOCK = (0.0, 0)
 _ORDERS = ("dmy", "mdy", "ymd")
 
 
-class AmbiguousDates(ValueError):
-    """The day and the month could be either way round."""
+class UnclearDates(ValueError):
+    """The day and the month could be either way round, or the spelling is unknown."""
 
 
 def is_date(cell: str, date_format: str | None = None) -> bool:
@@ -249,7 +249,7 @@ def _from_fields(
         code = doubts[0]
         meant = " or ".join(dict.fromkeys(f"{each[code]:%d %B %Y}" for each in valid.values()))
         formats = " or ".join(_format_of(cells.texts[code], order) for order in valid)
-        raise AmbiguousDates(f"{place(code)} may be {meant}. Pass date_format=, such as {formats}.")
+        raise UnclearDates(f"{place(code)} may be {meant}. Pass date_format=, such as {formats}.")
     if not is_sorted(dates):
         swapped = _as_index([_day(d.year, d.day, d.month) or d for d in dates])
         if is_sorted(swapped) and (dates.day > 12).any():
@@ -337,7 +337,7 @@ def _from_terse(cells: Cells) -> pd.DatetimeIndex:
     for unit, per_second in ("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9):
         if counts.min() >= 1e8 * per_second and counts.max() <= latest * per_second:
             return pd.to_datetime(counts, unit=unit)
-    raise ValueError(
+    raise UnclearDates(
         f"{cells.place(int(np.isnan(counts).argmax()))} is not a date in a spelling that can be "
         "told. Pass date_format= with its strptime codes, or write the dates like 2024-01-31."
     )

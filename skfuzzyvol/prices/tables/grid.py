@@ -24,7 +24,7 @@ BETWEEN, BREAK = "\x1f", "\v"
 _BLOCK = 2**21  # Bytes at a time, which bounds the memory for work in between.
 _BLOCK_PER_COLUMN = 2**13  # pandas pays for each column of each block.
 _BARE = b"0123456789.,-:/\n"  # Cells of these alone need no cleaning.
-_TELLING_LENGTH = 2000  # So much of a line shows its separator.
+_TELLING_LENGTH = 600  # So much of a line shows its separator.
 # Before version 3.1, pandas gets the last digit of a float right only on request.
 _PARSING = {
     "low_memory": False,
@@ -110,7 +110,11 @@ class Grid:
             source = io.BytesIO(text if mark == "." else text.translate(swap))
             try:
                 frame = pd.read_csv(
-                    source, usecols=np.take(columns, plain), **options, **missing, **_PARSING
+                    source,
+                    usecols=np.take(columns, plain).tolist(),
+                    **options,
+                    **missing,
+                    **_PARSING,
                 )
             except pd.errors.ParserError as error:
                 raise MemoryError if "out of memory" in str(error) else error from None

@@ -142,16 +142,17 @@ def read_instruments(
         parts = {name: parts[name]}
 
     found, lines = [], table.grid.lines[rows]
+    is_in_order = index.is_monotonic_increasing and index.is_unique
     for name, (close, members) in parts.items():
         priced = ~np.isnan(numbers[close][members])
         if options.column is None and prices.is_named(close) and not priced.all():
             remarks += _gaps(prices, close, rows[members[~priced]])
-        if not priced.any():
+        if not (n_priced := np.count_nonzero(priced)):
             remarks.append(f"{name!r} has no prices, and was left out.")
             continue
-        kept = members if as_given else members[priced]
-        own = index if len(kept) == len(index) else index[kept]
-        if not (as_given or (own.is_monotonic_increasing and own.is_unique)):
+        kept = members if as_given or n_priced == len(members) else members[priced]
+        own = index if len(kept) == len(index) else index.take(kept)
+        if not (as_given or is_in_order or (own.is_monotonic_increasing and own.is_unique)):
             series = pd.Series(numbers[close][kept], own)
             kept = kept[in_order(series, lines[kept], options.duplicates, change, remarks)]
             own = index[kept]

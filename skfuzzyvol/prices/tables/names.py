@@ -113,6 +113,7 @@ QUALIFIERS = _ADJUSTED | _PREVIOUS | _CHANGE | {"%"}
 PRICE_WORDS = _ADJUSTED | _CLOSE | _PRICE
 KNOWN = DATE | TIME | TICKER | UNIT | PRICE_WORDS | _HIGH | _LOW | _OPEN | _OTHER
 _FIELD_WORDS = PRICE_WORDS.union(*SIDES.values(), _FILLER, _VOLUME, {"day", "plus", "en"})
+_ASIDE = re.compile(r"(?<=.)[(\[].*[)\]]|^\d\. ")  # as in "Close (USD)" and "4. close"
 _SHIELD = "ǃ"  # A letter that no name has.
 TICKER_LIKE = re.compile(r"\^?[A-Z\d]{1,6}(?:[-.=/][A-Z]{1,4})?")
 
@@ -149,9 +150,9 @@ def identifier(name: str) -> str:
 
 def in_plain_words(names: dict[int, str]) -> dict[int, str]:
     """Translate the field names of LSEG and Polygon. Their further fields are no prices."""
+    # In capitals, C, H and L are tickers.
+    spelled = {at: name.upper() if len(name) > 1 else name for at, name in names.items()}
     for vendor in _VENDORS:
-        # In capitals, C, H and L are tickers.
-        spelled = {at: name.upper() if len(name) > 1 else name for at, name in names.items()}
         needed = list(vendor)[: 1 if "TRDPRC_1" in vendor else 3]
         if set(spelled.values()).issuperset(needed):
             return {
@@ -163,7 +164,7 @@ def in_plain_words(names: dict[int, str]) -> dict[int, str]:
 
 def input_named(name: str) -> str | None:
     """Return the optional input that a column is named as, if any."""
-    if (field := identifier(name)) in ("implied", "market_implied"):
+    if "implied" in words(name) and (field := identifier(name)) in ("implied", "market_implied"):
         return field
     if words(name).isdisjoint(_VOLUME):
         return None
@@ -238,8 +239,7 @@ def may_be_factor(name: str) -> bool:
 def likeliest_prices(names: dict[int, str]) -> list[int]:
     """Narrow named columns down to those with the best claim to be the price."""
     parts = {
-        at: words(re.sub(r"(?<=.)[(\[].*[)\]]|^\d\. ", "", name)) | (words(name) & QUALIFIERS)
-        for at, name in names.items()
+        at: words(_ASIDE.sub("", name)) | (words(name) & QUALIFIERS) for at, name in names.items()
     }
     # Among tickers, LOW, VOL and PX are tickers too, and among many so is NAV.
     known = [part & KNOWN for part in parts.values() if part & KNOWN]

@@ -113,7 +113,7 @@ def read_numbers(
     for at, cells in zip(rest, grid.cells(rows, rest), strict=True):
         found[at] = parse_numbers(cells, decimal, shown, grid.separator == ",")
     for at, values in found.items():
-        if not (coded := values <= _MISSING_CODES[0]).any():
+        if not np.count_nonzero(coded := values <= _MISSING_CODES[0]):
             continue
         coded[coded] = np.isin(values[coded], _MISSING_CODES)
         # A power price or a loss may truly be that low, but then others come near it.

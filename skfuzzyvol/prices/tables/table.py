@@ -26,6 +26,8 @@ from skfuzzyvol.prices.tables.numbers import DECIMAL, is_missing, is_number, sha
 
 # What stands where a number went wrong: infinity, a spreadsheet's error, or a word beside it.
 _FAULTY_NUMBER = re.compile(r"[-+]?inf(inity)?|#\S*[!?#]|.*\d[.,]\d+", re.IGNORECASE)
+# Among more columns than this, a few rows must do to find the dates.
+_WIDE = 1000
 
 
 def cell(row: list[str], column: int) -> str:
@@ -86,11 +88,13 @@ class Table:
             rows.insert(0, _spread(row, below) if is_grouping else row)
         return rows
 
+    @cached_property
+    def _main_header(self) -> list[str]:
+        return self._merged_headers[self.headers.index(self.header)] if self.header else []
+
     def main_name(self, column: int) -> str:
         """Return what the main header row says above a column."""
-        if not self.header:
-            return ""
-        return cell(self._merged_headers[self.headers.index(self.header)], column)
+        return cell(self._main_header, column)
 
     def labels(self, column: int) -> list[str]:
         """Return what the header rows say above a column."""
@@ -119,7 +123,7 @@ class Table:
         found = []
         for values in self.values:
             values = values[:: 1 + len(values) // 50]
-            decimals = list(filter(DECIMAL.fullmatch, values))
+            decimals = list(islice(filter(DECIMAL.fullmatch, values), len(values) // 2 + 1))
             found.append(decimals[:1] if 2 * len(decimals) > len(values) else values)
         return found
 
@@ -188,6 +192,8 @@ def find_table(grid: Grid, date_format: str | None) -> Table | None:
     # One column anchors the search: that of the dates, or else the first one of numbers.
     numeric = [row for row in sample.values() if _has_number(row)]
     numeric = numeric or list(islice(filter(_has_number, _rows(grid)), 200))
+    if numeric and len(numeric[-1]) > _WIDE:
+        numeric = numeric[:: -(1 + len(numeric) // 8)]
     dated = partial(is_date, date_format=date_format)
     for test in dated, is_number:
         texts: Iterable[str] = chain(*numeric)

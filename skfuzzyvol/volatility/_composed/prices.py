@@ -181,7 +181,7 @@ class PriceVolatility(Estimator):
         self._adopt(fitted)
         self.corrected_ = corrected
         if earnings is not None:
-            self.earnings = fitted.model.earnings  # type: ignore[attr-defined]
+            self.earnings = fitted.model.earnings
         return self
 
     def predict(self, X: Any, *, start: Start = "auto") -> Array:

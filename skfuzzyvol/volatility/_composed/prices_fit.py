@@ -112,7 +112,7 @@ class PricesFit(Record):
         )
         given, new = rows[first:end], rows[end:]
         additive = self.returns._fitted.changes == "difference"
-        if len(new) and start == "auto":
+        if len(new) and new.dates is not None and start == "auto":
             refusals.check_dates(known.dates[-1], new, schedule)
             if not len(given) and not self.returns._fitted.skips(on_clock(new.dates, new.zone))[0]:
                 refusals.check_first_return(known, new, additive)
