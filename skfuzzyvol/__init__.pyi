@@ -5,7 +5,7 @@ from skfuzzyvol.fuzzy._cmeans import FuzzyCMeans as FuzzyCMeans
 from skfuzzyvol.fuzzy._haar_tsk import HaarTSKRegressor as HaarTSKRegressor
 from skfuzzyvol.fuzzy._tsk import TSKRegressor as TSKRegressor
 from skfuzzyvol.portfolio._book.model import PriceCovariance as PriceCovariance
-from skfuzzyvol.portfolio._dcc import DCC as DCC
+from skfuzzyvol.portfolio._dcc.model import DCC as DCC
 from skfuzzyvol.preprocessing import BarReturns as BarReturns
 from skfuzzyvol.preprocessing import HaarDecomposition as HaarDecomposition
 from skfuzzyvol.preprocessing import LogReturns as LogReturns

@@ -14,7 +14,7 @@ from skfuzzyvol._typing import Array
 from skfuzzyvol.portfolio._book.fit import Ask
 from skfuzzyvol.portfolio._book.instruments import MILESTONES
 from skfuzzyvol.portfolio._book.model import PriceCovariance
-from skfuzzyvol.portfolio._dcc import DCC
+from skfuzzyvol.portfolio._dcc.model import DCC
 
 
 class DCCCovariance(BaseCovariance):

@@ -13,8 +13,8 @@ from skfuzzyvol._typing import Array, Integers
 from skfuzzyvol.plotting._canvas import add_legend, fitted_model, literal, open_axes, time_axis
 from skfuzzyvol.plotting._labels import add_title, span_text
 from skfuzzyvol.portfolio._book.model import PriceCovariance
-from skfuzzyvol.portfolio._dcc import DCC
-from skfuzzyvol.portfolio._fit import unkeyed
+from skfuzzyvol.portfolio._dcc.fit import unkeyed
+from skfuzzyvol.portfolio._dcc.model import DCC
 from skfuzzyvol.portfolio._matrices import scaled
 
 if TYPE_CHECKING:

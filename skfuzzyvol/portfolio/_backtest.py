@@ -20,8 +20,8 @@ from skfuzzyvol.model_selection._warnings import distinct, recorded_warnings
 from skfuzzyvol.portfolio._book.instruments import MILESTONES, named
 from skfuzzyvol.portfolio._book.model import PriceCovariance
 from skfuzzyvol.portfolio._book.walk import BookWalk
-from skfuzzyvol.portfolio._dcc import DCC
-from skfuzzyvol.portfolio._dcc_walk import DCCWalk
+from skfuzzyvol.portfolio._dcc.model import DCC
+from skfuzzyvol.portfolio._dcc.walk import DCCWalk
 from skfuzzyvol.portfolio._holdings import (
     PERCENT,
     Unit,

@@ -10,13 +10,13 @@ from skfuzzyvol._timeline import Schedule
 from skfuzzyvol._typing import Array, Seed
 from skfuzzyvol._warn import warn
 from skfuzzyvol.metrics._steps import last_step, steps_of
-from skfuzzyvol.portfolio._ahead import EXPLOSIVE
 from skfuzzyvol.portfolio._book.fit import Ask, Origin
 from skfuzzyvol.portfolio._book.model import PriceCovariance
 from skfuzzyvol.portfolio._book.risk import many_steps, tail_points
-from skfuzzyvol.portfolio._dcc import DCC
+from skfuzzyvol.portfolio._dcc.ahead import EXPLOSIVE
+from skfuzzyvol.portfolio._dcc.model import DCC
+from skfuzzyvol.portfolio._dcc.scenarios import Scenarios, loss_tail
 from skfuzzyvol.portfolio._holdings import Unit, check_no_unit, choose, read_amounts
-from skfuzzyvol.portfolio._scenarios import Scenarios, loss_tail
 from skfuzzyvol.preprocessing import LogReturns
 
 _MEASURES = ["mean", "volatility", "value_at_risk", "expected_shortfall"]
@@ -105,15 +105,15 @@ def portfolio_risk(
     >>> (risk.contributions["volatility"] > 0).tolist()  # The short position is a hedge.
     [True, False]
     """
-    dcc, (name, given) = last_step(model)[0], choose(weights, positions)
+    inner, (name, given) = last_step(model)[0], choose(weights, positions)
     check_level(level)
-    if isinstance(dcc, PriceCovariance):
+    if isinstance(inner, PriceCovariance):
         check_no_unit(percent, log)
-        origin = dcc._origin(horizon, n_paths, dates)
-        return _from_prices(origin, name, given, level, n_paths, random_state)
-    if not isinstance(dcc, DCC):
+        origin = inner._origin(horizon, n_paths, dates)
+        return _from_prices(origin, name, given, Ask(n_paths, random_state, [level]))
+    if not isinstance(dcc := inner, DCC):
         raise TypeError(
-            f"portfolio_risk needs a fitted DCC or PriceCovariance; got {type(dcc).__name__}."
+            f"portfolio_risk needs a fitted DCC or PriceCovariance; got {type(inner).__name__}."
         )
     ahead = dcc._ahead(horizon, n_paths, dates)
     amounts = read_amounts(name, given, dcc._assets())
@@ -137,15 +137,13 @@ def portfolio_risk(
     return PortfolioRisk(forecast, contributions)
 
 
-def _from_prices(
-    origin: Origin, name: str, given: Any, level: float, n_paths: int, seed: Seed
-) -> PortfolioRisk:
+def _from_prices(origin: Origin, name: str, given: Any, ask: Ask) -> PortfolioRisk:
     fit, steps = origin.fit, pd.RangeIndex(1, len(origin.dates) + 1, name="step")
     amounts = read_amounts(name, given, fit.assets)
     fit.warn_of(amounts != 0)
     held = amounts * (100 if name == "weights" else 1)
-    exposure, factors = many_steps(origin, held, Ask(n_paths, seed, [level]))
-    points = tail_points(fit, held, [level])[0, :, -1:] * factors[0]
+    exposure, factors = many_steps(origin, held, ask)
+    points = tail_points(fit, held, ask.levels)[0, :, -1:] * factors[0]
     parts = [exposure.mean_gains(), held * exposure.slopes / 100, *map(exposure.losses, points)]
     forecast = pd.DataFrame(np.sum(parts, axis=2).T + 0.0, steps, _MEASURES)
     if fit.is_dated:

@@ -13,8 +13,8 @@ from skfuzzyvol._warn import warn
 from skfuzzyvol.metrics._steps import last_step
 from skfuzzyvol.portfolio._book.fit import BookFit
 from skfuzzyvol.portfolio._book.instruments import named
-from skfuzzyvol.portfolio._book.long_run import completed
 from skfuzzyvol.portfolio._book.model import PriceCovariance
+from skfuzzyvol.portfolio._gaps import completed
 from skfuzzyvol.portfolio._holdings import choose, read_amounts
 from skfuzzyvol.portfolio._matrices import scaled
 

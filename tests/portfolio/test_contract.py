@@ -17,7 +17,8 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import skfuzzyvol as sfv
 from skfuzzyvol import DCC, GARCH
 from skfuzzyvol.io import load_model, save_model
-from skfuzzyvol.portfolio import _margins, portfolio_risk
+from skfuzzyvol.portfolio import portfolio_risk
+from skfuzzyvol.portfolio._dcc import margins as _margins
 from tests.common.estimators import VARIANCE_MODELS
 from tests.common.test_scikit_learn import ROWS_ARE_TIME
 from tests.io.test_forged_files import forged, record

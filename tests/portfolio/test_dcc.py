@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 
 from skfuzzyvol import DCC, GARCH, GJRGARCH, TSFuzzyGARCH
 from skfuzzyvol.exceptions import DataWarning
-from skfuzzyvol.portfolio import _correlation, _estimation
+from skfuzzyvol.portfolio._dcc import correlation as _correlation
+from skfuzzyvol.portfolio._dcc import estimation as _estimation
 from skfuzzyvol.portfolio._target import long_run_target, pairwise_correlations
 from tests.portfolio.markets import (
     correlations_by_loop,

@@ -10,8 +10,8 @@ from skfuzzyvol._checks import check_numbers
 from skfuzzyvol._record import Record
 from skfuzzyvol._typing import Array
 from skfuzzyvol.model_selection._warnings import recorded_warnings
-from skfuzzyvol.portfolio._book.long_run import completed, long_run
-from skfuzzyvol.portfolio._correlation import gaps_of
+from skfuzzyvol.portfolio._book.long_run import long_run
+from skfuzzyvol.portfolio._gaps import completed, gaps_of
 from skfuzzyvol.portfolio._matrices import check_definite, pack, to_correlation, unpack
 from skfuzzyvol.volatility._composed.auto import AutoFuzzyVolatility
 

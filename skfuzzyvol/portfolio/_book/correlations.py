@@ -23,7 +23,7 @@ import numpy as np
 from skfuzzyvol._typing import Array
 from skfuzzyvol.model_selection._warnings import recorded_warnings
 from skfuzzyvol.portfolio._book.comovement import Comovement, dampened, factor_series
-from skfuzzyvol.portfolio._correlation import Gap, gaps_of
+from skfuzzyvol.portfolio._gaps import Gap, gaps_of
 from skfuzzyvol.portfolio._matrices import to_correlation
 
 _DECAYS = 0.5 ** (1 / np.array([21.0, 125.0]))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.portfolio._correlation import gaps_of
+from skfuzzyvol.portfolio._gaps import completed
 from skfuzzyvol.portfolio._target import long_run_target, pairwise_correlations
 
 _ENOUGH_ROWS = 250
@@ -41,14 +41,6 @@ def long_run(z: Array, slow: Array) -> Array:
             for row, span, miss in zip(rows, spans, z[rows, at] - x @ slopes, strict=True):
                 filled[row + 1 - span : row + 1, at] += miss / np.sqrt(span)
     return target[np.ix_(*[order.argsort()] * 2)]
-
-
-def completed(z: Array, precision: Array) -> Array:
-    """Fill each gap with its expectation given the rest of its row, or 0 in an empty row."""
-    filled = np.nan_to_num(z)
-    for gap in gaps_of(z, precision):
-        filled[gap.rows[:, None], gap.columns] = gap.mean
-    return filled
 
 
 def _slopes(x: Array, y: Array, factor: Array, usual: float, correlations: Array) -> Array:

@@ -85,16 +85,9 @@ class BookWalk:
                 exposure, factors = many_steps(origin, held[at], ask)
                 figures[at] = _figures(exposure, points[..., [at]] * factors)[-1]
         is_counted = panel.active[rows] | [each.is_constant for each in before.instruments]
-        has_price = np.flatnonzero(
-            ~np.isnan(panel.returns).all(axis=1) | np.isin(range(len(panel.dates)), rows)
-        )
-        gains = outcomes(
-            panel.returns[has_price],
-            has_price.searchsorted(rows),
-            held * is_counted,
-            plan.horizon,
-            PERCENT,
-        )
+        kept = np.union1d(rows, np.flatnonzero(~np.isnan(panel.returns).all(axis=1)))
+        returns, firsts = panel.returns[kept], kept.searchsorted(rows)
+        gains = outcomes(returns, firsts, held * is_counted, plan.horizon, PERCENT)
         converged = all(each.margin.converged_ for each in fit.instruments if each.margin)
         return Stretch(figures, gains, np.full(len(rows), converged), (held != 0) & ~is_counted)
 

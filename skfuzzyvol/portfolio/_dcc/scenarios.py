@@ -7,11 +7,11 @@ import numpy as np
 from skfuzzyvol._checks import check_size
 from skfuzzyvol._typing import Array, Integers
 from skfuzzyvol._warn import warn
-from skfuzzyvol.portfolio._ahead import Ahead
-from skfuzzyvol.portfolio._correlation import gaps_of
-from skfuzzyvol.portfolio._dcc import DCC
+from skfuzzyvol.portfolio._dcc.ahead import Ahead
+from skfuzzyvol.portfolio._dcc.margins import listed
+from skfuzzyvol.portfolio._dcc.model import DCC
+from skfuzzyvol.portfolio._gaps import gaps_of
 from skfuzzyvol.portfolio._holdings import Unit
-from skfuzzyvol.portfolio._margins import listed
 from skfuzzyvol.portfolio._matrices import square_root
 
 # An autocorrelation that changes the volatility of a long sum by about as much.

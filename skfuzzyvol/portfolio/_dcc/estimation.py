@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from skfuzzyvol._typing import Array, Integers
-from skfuzzyvol.portfolio import _kernels
-from skfuzzyvol.portfolio._correlation import Correlations, Filled
+from skfuzzyvol.portfolio._dcc import kernels
+from skfuzzyvol.portfolio._dcc.correlation import Correlations, Filled
 from skfuzzyvol.portfolio._matrices import pack
 from skfuzzyvol.portfolio._target import long_run_target, pairwise_correlations
 
@@ -56,7 +56,7 @@ def estimate(z: Array, dynamic: bool, likelihood: str, shrink: bool) -> Estimate
 def _joint(z: Array, target: Array) -> Loss:
     filled, patterns, doubts = Filled.of(z, np.linalg.inv(target))
     given = pack(target), filled, np.ascontiguousarray(~np.isnan(z)), patterns, doubts
-    return lambda alpha, beta: _kernels.joint_loss(alpha, beta, *given) / len(z)
+    return lambda alpha, beta: kernels.joint_loss(alpha, beta, *given) / len(z)
 
 
 def _composite(z: Array, target: Array) -> Loss:
@@ -65,7 +65,7 @@ def _composite(z: Array, target: Array) -> Loss:
     apart = pairs[:, 1] - pairs[:, 0]
     pairs = pairs[np.minimum(apart, k - apart) <= math.ceil(_ENOUGH_PAIRS / k)]
     given = target.copy(), z.T.copy(), pairs.copy()
-    return lambda alpha, beta: _kernels.pairs_loss(alpha, beta, *given) / len(z) / len(pairs)
+    return lambda alpha, beta: kernels.pairs_loss(alpha, beta, *given) / len(z) / len(pairs)
 
 
 def _minimise(loss: Loss, shares: Array, log_rates: Array) -> tuple[float, float, bool]:

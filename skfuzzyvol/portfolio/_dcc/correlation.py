@@ -9,7 +9,8 @@ import numpy as np
 from skfuzzyvol._checks import check_number, check_size
 from skfuzzyvol._record import Record
 from skfuzzyvol._typing import Array, Integers
-from skfuzzyvol.portfolio import _kernels
+from skfuzzyvol.portfolio._dcc import kernels
+from skfuzzyvol.portfolio._gaps import gaps_of
 from skfuzzyvol.portfolio._matrices import (
     check_definite,
     packed_place,
@@ -19,29 +20,6 @@ from skfuzzyvol.portfolio._matrices import (
 
 # Matrices are made this many values at a time, so that memory does not grow with the rows.
 _BLOCK_CELLS = 2_000_000
-
-
-class Gap(NamedTuple):
-    """Rows that lack the same columns, and what the target expects there given the others."""
-
-    rows: Integers
-    columns: Integers
-    mean: Array
-    covariance: Array
-
-
-def gaps_of(z: Array, precision: Array) -> Iterator[Gap]:
-    """Group the rows that are observed in part. `precision` is the inverse of the target."""
-    missing = np.isnan(z)
-    groups: dict[bytes, list[int]] = {}
-    for row in np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1)).tolist():
-        groups.setdefault(missing[row].tobytes(), []).append(row)
-    known = np.where(missing, 0.0, z)
-    for rows in groups.values():
-        columns = np.flatnonzero(missing[rows[0]])
-        own = precision[columns]
-        covariance = np.linalg.inv(own[:, columns])
-        yield Gap(np.array(rows), columns, -(known[rows] @ own.T) @ covariance, covariance)
 
 
 class Filled(NamedTuple):
@@ -60,7 +38,7 @@ class Filled(NamedTuple):
         """Fill the gaps of `z`."""
         gaps, k = list(gaps_of(z, precision)), z.shape[1]
         check_size("The patterns of gaps × the pairs of columns", len(gaps), k * (k + 1) // 2)
-        patterns = np.where(np.isnan(z).all(axis=1), _kernels.EMPTY, _kernels.COMPLETE)
+        patterns = np.where(np.isnan(z).all(axis=1), kernels.EMPTY, kernels.COMPLETE)
         filled = np.ascontiguousarray(np.where(np.isnan(z), 0.0, z))
         doubts = np.zeros((1 + len(gaps), k * (k + 1) // 2))
         for pattern, gap in enumerate(gaps, 1):
@@ -114,7 +92,7 @@ class Correlations(Record):
         kept, filled = np.empty((n_kept, len(q))), Filled.of(z, self.precision)
         # An array that was loaded read-only would compile a second kernel.
         target = np.require(self.target, requirements=["C", "W"])
-        _kernels.recurse(float(self.alpha), float(self.beta), target, q, *filled, kept)
+        kernels.recurse(float(self.alpha), float(self.beta), target, q, *filled, kept)
         return kept
 
 

@@ -8,10 +8,10 @@ from sklearn.base import clone
 
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._typing import Array, Integers
-from skfuzzyvol.portfolio._dcc import DCC
+from skfuzzyvol.portfolio._dcc.model import DCC
+from skfuzzyvol.portfolio._dcc.scenarios import Scenarios, loss_tail
 from skfuzzyvol.portfolio._holdings import Unit
 from skfuzzyvol.portfolio._periods import Plan, Stretch, outcomes
-from skfuzzyvol.portfolio._scenarios import Scenarios, loss_tail
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from skfuzzyvol._checks import check_size
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._typing import Array, Dates, Seed
 from skfuzzyvol._warn import warn
-from skfuzzyvol.portfolio._fit import DCCFit, JointState, run_margins
-from skfuzzyvol.portfolio._margins import column_of, listed
+from skfuzzyvol.portfolio._dcc.fit import DCCFit, JointState, run_margins
+from skfuzzyvol.portfolio._dcc.margins import column_of, listed
 from skfuzzyvol.portfolio._matrices import scaled
 from skfuzzyvol.volatility._common.fit import Paths, VarianceFit
 from skfuzzyvol.volatility._common.halts import current

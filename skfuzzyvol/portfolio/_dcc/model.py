@@ -15,9 +15,9 @@ from skfuzzyvol._timeline import Rows, Start, TimeOrdered, read_rows
 from skfuzzyvol._timeline.calendar import on_clock
 from skfuzzyvol._typing import Array, Dates, Seed
 from skfuzzyvol._warn import warn
-from skfuzzyvol.portfolio._ahead import Ahead
-from skfuzzyvol.portfolio._estimation import estimate
-from skfuzzyvol.portfolio._fit import (
+from skfuzzyvol.portfolio._dcc.ahead import Ahead
+from skfuzzyvol.portfolio._dcc.estimation import estimate
+from skfuzzyvol.portfolio._dcc.fit import (
     DCCFit,
     MarginMoments,
     first_state,
@@ -25,7 +25,7 @@ from skfuzzyvol.portfolio._fit import (
     run_margins,
     unkeyed,
 )
-from skfuzzyvol.portfolio._margins import fit_margins, listed, review_later_rows, warn_by_column
+from skfuzzyvol.portfolio._dcc.margins import fit_margins, listed, review_later_rows, warn_by_column
 from skfuzzyvol.portfolio._matrices import normal_log_densities, scaled, unpack
 from skfuzzyvol.volatility._common.ahead import MAX_HORIZON
 from skfuzzyvol.volatility._common.halts import current

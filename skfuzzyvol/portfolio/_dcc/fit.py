@@ -10,8 +10,8 @@ from skfuzzyvol._checks import check_numbers
 from skfuzzyvol._record import Record, check_layout
 from skfuzzyvol._timeline import History, Rows, TimeFit
 from skfuzzyvol._typing import Array, Dates, Integers
-from skfuzzyvol.portfolio._correlation import Correlations
-from skfuzzyvol.portfolio._margins import Unmodelled
+from skfuzzyvol.portfolio._dcc.correlation import Correlations
+from skfuzzyvol.portfolio._dcc.margins import Unmodelled
 from skfuzzyvol.portfolio._matrices import check_definite
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, VarianceFit
 from skfuzzyvol.volatility._common.halts import LONGEST_LULL

@@ -1,0 +1,1 @@
+"""`DCC`: Engle's recursion over variance models of returns, and its scenarios."""
