@@ -71,8 +71,11 @@ def fitted_tail(
     standard deviation that the draws should have, which a short sample leans on.
     """
     share = min(0.1, _TAIL_DRAWS / len(draws))
-    ordered = np.sort(draws)
-    start = float(np.quantile(ordered, share))
+    place = share * (len(draws) - 1)
+    above = min(int(place) + 1, len(draws) - 1)
+    # Only a level inside the body needs more than the worst draws.
+    ordered = np.sort(draws if level > share else np.partition(draws, above)[: above + 1])
+    start = float(ordered[int(place)] + (ordered[above] - ordered[int(place)]) * (place % 1))
     excesses = start - ordered[: int(share * len(draws))]  # The largest first.
     count, mean = len(excesses), float(excesses.mean()) if len(excesses) else 0.0
     weighted = float(excesses @ (np.arange(count) + 0.35)) / max(count, 1) ** 2
@@ -96,7 +99,7 @@ def mixture_widths(chances: Array, ratios: Array, level: float) -> Array:
     With the given chance, a row has `ratios` times the variance that it has otherwise. The factors
     compare that mixture of two t(4) distributions with a single one of the same variance.
     """
-    widths, rows = np.ones((2, len(chances))), np.flatnonzero(chances > _LEAST_CHANCE)
+    widths, rows = np.ones((2, len(chances))), (chances > _LEAST_CHANCE).nonzero()[0]
     if not len(rows):
         return widths
     level = min(level, 0.2)

@@ -43,6 +43,7 @@ class Days:
         if dates[0] < last:  # Rows that are made to follow later ones have no past.
             past, last = np.full(REACH, np.nan), dates[0]
         self.first = last - (REACH - 1)
+        self.first_weekday = int(weekdays(self.first))
         self.places = np.maximum.accumulate((dates - self.first).view(np.int64))
         is_observed = ~np.isnan(sizes)
         observed = self.places[: len(sizes)][is_observed]
@@ -54,11 +55,15 @@ class Days:
 
     def window(self, shifts: Integers, earlier: Array | None = None) -> Array:
         """Return the sum and the count of the sizes at `shifts` from each day, plus `earlier`."""
-        is_known, ones = ~np.isnan(self.sizes), np.ones(len(shifts))
+        (sizes, counts), ones = self._known, np.ones(len(shifts))
         sums = np.zeros((2, len(self.traded))) if earlier is None else earlier.copy()
-        convolve_into(sums[0], np.where(is_known, self.sizes, 0.0), shifts, ones)
-        convolve_into(sums[1], is_known.astype(float), shifts, ones)
+        convolve_into(sums[0], sizes, shifts, ones)
+        convolve_into(sums[1], counts, shifts, ones)
         return sums
+
+    @cached_property
+    def _known(self) -> tuple[Array, Array]:
+        return np.fmax(self.sizes, 0.0), (self.sizes >= 0).astype(float)
 
     @cached_property
     def trailing(self) -> Array:
@@ -69,16 +74,16 @@ class Days:
         """Mark the days whose weekday had a row in at least two of the five weeks before.
 
         Where those weeks have too few rows to tell, the `usual` weekdays stand in. The result
-        begins five weeks before the new dates can, and is indexed like `traded`.
+        is indexed like `traded`, and is False before the last remembered day.
         """
-        first, n_days = REACH - 7 * _WEEKS, len(self.traded)
+        first, n_days = REACH - 1, len(self.traded)
         lags = range(7, 7 * _WEEKS + 1, 7)
         traded = self.traded.view(np.int8)
         weeks = sum(traded[first - lag : n_days - lag] for lag in lags)
-        n_rows = np.cumsum(traded[first - 7 * _WEEKS - 1 : -1])
+        n_rows = traded[first - 7 * _WEEKS - 1 : -1].cumsum()
         tells = n_rows[7 * _WEEKS :] - n_rows[: -7 * _WEEKS] >= 3 * _WEEKS
         is_open = np.zeros(n_days, bool)
-        by_default = usual[weekdays(self.first + np.arange(first, n_days))] > 0
+        by_default = usual[(self.first_weekday + np.arange(first, n_days)) % 7] > 0
         is_open[first:] = np.where(tells, weeks >= 2, by_default)
         return is_open
 

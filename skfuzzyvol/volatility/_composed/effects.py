@@ -63,21 +63,20 @@ def classes_of(group: str, dates: Dates, before: Dates, open_days: Integers) -> 
 
 
 def classes_in_week(days: Days, before: Dates, usual: Integers) -> dict[str, Integers]:
-    """Return the holiday and weekday classes by the trading week that held at each date."""
+    """Return the weekday and holiday classes by the trading week that held at each date."""
     is_open, places = days.trading_week(usual), days.places
-    n_open = np.cumsum(is_open)
-    missed = n_open[places - 1] - n_open[(before - days.first).view(np.int64).clip(0, places)]
-    day = weekdays(days.first + places)
-    # The weekend's factor moves with the weekend, as from Sunday to Monday.
-    starts = np.flatnonzero(usual > usual[np.arange(-1, 6)])
+    n_open = is_open.cumsum()
+    missed = n_open[places - 1] - n_open[np.maximum((before - days.first).view(np.int64), 0)]
+    day = (places + days.first_weekday) % 7
+    week = usual.tolist()
+    starts = [at for at in range(7) if week[at] > week[at - 1]]
     if len(starts) == 1:
-        is_first = is_open[places] & ~is_open[places - 1]
-        has_moved = (usual[day - 1] > 0) | (usual[day] == 0)
-        is_midweek = (
-            is_open[places] & is_open[places - 1] & ((day == starts[0]) | (usual[day] == 0))
-        )
-        day = np.select([is_first & has_moved, is_midweek], [starts[0], (starts[0] + 1) % 7], day)
-    return {"weekday": day, "holiday": missed.clip(0, 3)}
+        # The weekend's factor moves with the weekend, as from Sunday to Monday. A day that no
+        # longer follows it, or that is new, takes the factor of the week's second day.
+        is_new, after_open = usual[day] == 0, is_open[places - 1]
+        is_odd = is_new | (after_open != (usual[day - 1] > 0))
+        day = np.where(is_open[places] & is_odd, (starts[0] + after_open) % 7, day)
+    return {"weekday": day, "holiday": np.minimum(np.maximum(missed, 0), 3)}
 
 
 def event_classes(events: Dates, dates: Dates, before: Dates, is_intraday: bool) -> Integers:
