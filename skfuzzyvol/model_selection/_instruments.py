@@ -1,6 +1,7 @@
 """Split a table of many instruments, however it is laid out, into one series or frame each."""
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from skfuzzyvol._timeline import read_rows
 from skfuzzyvol._timeline.labels import date_level, dates_of
 from skfuzzyvol._timeline.rows import index_by_date_column, to_pandas
+from skfuzzyvol.prices import bars_of, instruments_of
 
 _INPUTS = {"volume", "implied", "market_implied"}
 
@@ -32,10 +34,35 @@ class Instruments:
         return Instruments({name: self.data[name] for name in self.names[span]})
 
 
+def price_reader(estimator: Any) -> Any:
+    """Return the `PriceVolatility` that `estimator` is, or searches or freezes, or else None."""
+    while estimator is not None and not hasattr(estimator, "_bars_of"):
+        estimator = getattr(estimator, "estimator", None)
+    return estimator
+
+
+def split_prices(table: Any, calendar: str | None) -> Instruments:
+    """Do as `split_instruments`, and read an untidy table of prices as `PriceVolatility` would."""
+    try:
+        instruments = split_instruments(table)
+    except ValueError:
+        return Instruments(instruments_of(table, calendar))
+    if isinstance(instruments.data, pd.DataFrame):
+        return instruments
+    return Instruments({name: _dated(own, calendar) for name, own in instruments.data.items()})
+
+
+def _dated(prices: Any, calendar: str | None) -> Any:
+    if isinstance(prices.index, pd.RangeIndex):
+        with suppress(ValueError):  # The fit reports it, and the other instruments go on.
+            return bars_of(prices, calendar)
+    return prices
+
+
 def split_instruments(table: Any) -> Instruments:
     """Read a wide table, a long one, columns of fields by instrument, or a dict of instruments."""
-    if isinstance(table, Mapping) and all(isinstance(v, pd.DataFrame) for v in table.values()):
-        return Instruments(table)
+    if isinstance(table, Mapping) and any(hasattr(own, "columns") for own in table.values()):
+        return Instruments({name: pd.DataFrame(to_pandas(own)) for name, own in table.items()})
     frame = index_by_date_column(pd.DataFrame(to_pandas(table), copy=False))
     if frame.shape[1] == 0:
         return Instruments(frame)

@@ -16,7 +16,12 @@ from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
 from skfuzzyvol.metrics._steps import is_frozen, last_step, planned_model
 from skfuzzyvol.model_selection._batches import run_batches
-from skfuzzyvol.model_selection._instruments import Instruments, split_instruments
+from skfuzzyvol.model_selection._instruments import (
+    Instruments,
+    price_reader,
+    split_instruments,
+    split_prices,
+)
 from skfuzzyvol.model_selection._refits import risk_columns
 from skfuzzyvol.model_selection._warnings import distinct, recorded_warnings
 from skfuzzyvol.volatility._common.risk import read_levels
@@ -95,7 +100,10 @@ def forecast_panel(
             "A frozen estimator would give every series the forecast of the one it was fitted to. "
             "To keep its estimates, pass a new one with fixed=model.params_."
         )
-    instruments = split_instruments(returns_frame)
+    if (reader := price_reader(estimator)) is None:
+        instruments = split_instruments(returns_frame)
+    else:
+        instruments = split_prices(returns_frame, reader.calendar)
     if not len(instruments):
         raise ValueError("returns_frame has no columns.")
     check_size("horizon × the number of series", horizon, len(instruments))

@@ -19,6 +19,7 @@ from skfuzzyvol._warn import warn
 from skfuzzyvol.metrics._scorers import read_observed
 from skfuzzyvol.metrics._steps import is_frozen, planned_model
 from skfuzzyvol.model_selection._batches import run_batches
+from skfuzzyvol.model_selection._instruments import price_reader
 from skfuzzyvol.model_selection._refits import Walk, over_horizon, risk_columns
 from skfuzzyvol.model_selection._warnings import distinct, recorded_warnings
 from skfuzzyvol.volatility._common.risk import read_levels
@@ -173,12 +174,10 @@ def _dated_prices(estimator: Any, X: Any, y: Any) -> tuple[Any, Array | None, li
 
     Return the rows to walk over, which of them have a close, and the reader's warnings.
     """
-    while not hasattr(estimator, "_bars_of") and hasattr(estimator, "estimator"):
-        estimator = estimator.estimator
-    if not hasattr(estimator, "_bars_of"):
+    if (reader := price_reader(estimator)) is None:
         return X, None, []
     with recorded_warnings() as said:
-        bars = estimator._bars_of(X)
+        bars = reader._bars_of(X)
     has_close = bars["close"].notna().to_numpy()
     try:
         with recorded_warnings():
