@@ -130,7 +130,9 @@ class BarReturns(TimeTransformer):
         rogers_satchell   (H - C) · (H - O) + (L - C) · (L - O)
 
     Only the true range takes in the night, and it needs no open, which is often stale. The first
-    return is NaN, as is that of a missing close, whose next return spans the gap.
+    return is NaN, as is that of a missing close, whose next return spans the gap. A bar is
+    stretched to hold a close just outside it, such as a settlement. A missing open counts as the
+    previous close, and any open is brought inside its bar.
 
     The range is NaN where the high or low is missing, the high is not above the low, the close
     lies far outside them, or they span ten times both the usual range and the return. It is also

@@ -50,7 +50,9 @@ def read_prices(
         A file, which may be packed as .gz or .zip, of at most 1 GB when unpacked.
     column : str or int, optional
         The name of the column to read, or its position from 0. The default is the adjusted
-        close, else the close, else the price, else the only column that can be one.
+        close, else the close, else the price, else the only column that can be one. Names
+        match without regard to case, accents or punctuation. Under several header rows, "AAPL"
+        gives that ticker's close and "Open AAPL" its open.
     instrument : str, optional
         The one to read from a file that holds several, by its name in `read_panel`.
     date_column : str or int, optional
@@ -66,7 +68,7 @@ def read_prices(
     sheet : str, optional
         The name of the sheet, where several hold a table.
     encoding : str, optional
-        The encoding of a text file.
+        The encoding of a text file. Pass it if a name comes out garbled.
     require_dates : bool, default=True
         If False, a file without dates is read too. Its rows are taken to be oldest first and
         are numbered from 0.
