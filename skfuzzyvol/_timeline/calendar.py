@@ -57,13 +57,6 @@ def weekdays(dates: Dates) -> Any:
     return (dates.astype("M8[D]").view(np.int64) + 3) % 7
 
 
-def dates_ahead(known: Dates, horizon: int) -> Dates:
-    """Return the dates of the rows after the `known` ones."""
-    from skfuzzyvol._timeline.schedule import Schedule
-
-    return Schedule.of(known).ahead(known[-1], horizon)
-
-
 def periods_per_year(dates: pd.DatetimeIndex) -> float:
     """Return the customary number of rows in a year."""
     from skfuzzyvol._timeline.schedule import Schedule

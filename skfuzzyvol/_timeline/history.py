@@ -250,9 +250,9 @@ class History(Record):
             return Place()
         if follows_on(np.append(latest[-1], dates[0]), self.zone, self.exchange):
             return Place()
-        known = self.latest_dates(TELLING_DAYS)  # Enough to show a weekend for what it is.
-        if known is not None and leaves_gap(known, dates):
-            known = self.latest_dates()
+        # Among daily rows, a weekend needs no precedent from years ago.
+        is_weekend = dates[0] - latest[-1] <= np.timedelta64(4, "D") and not are_intraday(latest)
+        known = self.latest_dates(TELLING_DAYS if is_weekend and len(latest) > 2 else TELLING_ROWS)
         if known is None or not leaves_gap(known, dates):
             return Place()
         is_gap = not (self.spans_short_gaps and is_within_week_of_holidays(known, dates))

@@ -50,8 +50,8 @@ def shared_rows(known: Rows, given: Rows, last: np.datetime64) -> tuple[Integers
 
 
 def says_nothing_new(old: Array, fresh: Array) -> bool:
-    """Tell whether each value that a download has is the known one."""
-    return bool(((old == fresh) | np.isnan(fresh)).all())
+    """Tell whether each value that a download has is the known one, to single precision."""
+    return bool(((np.abs(fresh - old) <= 2e-7 * np.abs(old)) | np.isnan(fresh)).all())
 
 
 def revised(known: Rows, given: Rows, shared: Integers, additive: bool) -> Revision:

@@ -23,11 +23,13 @@ def check_frequency(download: Rows, known: Rows, schedule: Schedule) -> None:
         return
     clock = on_clock(download.dates[-60:], download.zone)
     steps = np.diff(clock) / _DAY
+    # The last row may be that of the current period so far.
+    whole = steps[:-1] if len(steps) > 2 or schedule.frequency != "daily" else steps
     if schedule.frequency == "daily":
         # A thinly traded share skips days, but then so do the known rows.
         usual = np.diff(known.dates[-60:]) / _DAY
         is_other = (len(clock) > 3 and are_intraday(clock)) or (
-            steps.min() > 3.5 and np.sort(steps)[-2] > 5 and np.mean(usual > 5) < 0.1
+            whole.min() > 3.5 and np.sort(whole)[-2] > 5 and np.mean(usual > 5) < 0.1
         )
     elif schedule.frequency == "intraday":
         usual = np.diff(known.dates[-60:]) / _DAY
@@ -37,8 +39,9 @@ def check_frequency(download: Rows, known: Rows, schedule: Schedule) -> None:
         is_other = steps.min() > 0.9 or (
             is_regular and len(clock) > 3 and (ratio > 1.9 or is_finer)
         )
-    else:  # The last row may be that of the current period so far.
-        is_other = not 1 / 1.9 < np.median(steps[:-1]) / schedule.spacing < 1.9
+    else:
+        is_finer = np.median(whole) < schedule.spacing / 1.9
+        is_other = is_finer or steps[: max(len(whole), 2)].min() > 1.9 * schedule.spacing
     if is_other:
         own = Schedule.of(clock)
         kinds = [each.frequency for each in (own, schedule)]

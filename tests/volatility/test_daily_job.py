@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose
 from skfuzzyvol import GJRGARCH, PriceVolatility
 from skfuzzyvol.exceptions import DataWarning
 from skfuzzyvol.io import load_model, save_model
+from skfuzzyvol.volatility._composed.prices_fit import PricesFit
 from tests.common.test_faults import data_warnings
 from tests.volatility.test_prices import assert_same, simulated_bars
 
@@ -68,6 +69,7 @@ FLAWS = {
 DAMAGE = {
     "another instrument": lambda X: OTHER.loc[X.index] * 2.7,
     "weekly": lambda X: TRUTH[: X.index[-1]].resample("W-FRI").agg(JOIN)[-6:],
+    "weekly, then today": lambda X: pd.concat([TRUTH[: X.index[-2]][::-5][::-1][-4:], X[-1:]]),
     "hourly": lambda X: X.set_axis(X.index[-1] + pd.to_timedelta(range(len(X)), "min")),
     "years ahead": lambda X: X.rename({X.index[-1]: X.index[-1] + pd.DateOffset(years=20)}),
     "negative": lambda X: X.assign(close=X["close"].iloc[:-1]).fillna(-1.0),
@@ -158,6 +160,20 @@ def test_another_instrument_is_refused_however_little_it_overlaps(first, columns
     other = OTHER[columns][first : N_TRAIN + 1]
     with pytest.raises(ValueError, match="another instrument"):
         fresh().update(other * 2.7 * TRUTH["close"].iloc[first] / OTHER["close"].iloc[first])
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_each_kind_of_damage_is_refused(damage):
+    with pytest.raises(ValueError):
+        fresh().update(DAMAGE[damage](TRUTH[N_TRAIN - 4 : N_TRAIN + 1]))
+
+
+def test_an_update_reads_no_more_rows_for_a_longer_history(monkeypatch):
+    bars, read, prices = simulated_bars(3000)["Close"], [], PricesFit.prices
+    model = PriceVolatility(GJRGARCH()).fit(bars[:-1])
+    monkeypatch.setattr(PricesFit, "prices", lambda *a: read.append(prices(*a)) or read[-1])
+    model.update(bars[-5:].astype(np.float32))
+    assert model.last_date_ == bars.index[-1] and max(map(len, read)) < 200
 
 
 def test_another_source_of_the_same_instrument_is_a_correction():
