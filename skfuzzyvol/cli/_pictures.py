@@ -45,9 +45,7 @@ def forecast(figure: Any, model: Any, returns: pd.Series, options: Namespace) ->
     """Draw the value at risk of the fitted rows above the forecast."""
     figure.set_size_inches(9, 7)
     past, ahead = figure.subplots(2)
-    plotting.plot_volatility(
-        model, returns, level=options.level, method=options.method, ax=past
-    )
+    plotting.plot_volatility(model, returns, level=options.level, method=options.method, ax=past)
     plotting.plot_forecast(model, max(options.horizon, _LEAST_STEPS), ax=ahead)
 
 

@@ -34,8 +34,8 @@ def report(bars: Bars, plan: Plan, state: State) -> Document:
     state.claim("book")
     model = plan.saved_book(state)
     # An instrument that today's download lacks may be known from earlier ones.
-    names = [] if model is None else list(map(str, model.estimators_))
-    known = {name: model.estimators_[name].prices_ for name in names if model and name not in bars}
+    saved = {} if model is None else model.estimators_
+    known = {str(name): margin.prices_ for name, margin in saved.items() if name not in bars}
     valued = holdings.read_book(list(bars | known), options)
     record = Record.of(state, options)
     if model is None:

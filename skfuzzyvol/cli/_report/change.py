@@ -18,7 +18,6 @@ def this_run(
     steps: pd.DataFrame, book: Book, models: Mapping[Any, PriceVolatility], options: Namespace
 ) -> Run:
     """Return what the next run needs to know of this one, as JSON can hold it."""
-    leading = leading_figures(steps)
     ends = {name: models[name].last_date_ for name in book.instruments if name in models}
     return {
         "terms": [options.level, options.method, book.in_money, book.currency],
@@ -27,7 +26,7 @@ def this_run(
             name: end.tz_localize(None).isoformat() for name, end in ends.items() if end
         },
         "book": book._asdict(),
-        "losses": dict(zip(leading["figure"], leading["loss"].tolist(), strict=True)),
+        "losses": leading_figures(steps),
     }
 
 
@@ -55,21 +54,21 @@ def split(
     """
     if earlier is None or earlier["terms"] != today["terms"]:
         return None
-    then, now, current = Book(**earlier["book"]), Book(**today["book"]), pd.Series(today["losses"])
+    then, now, current = Book(**earlier["book"]), Book(**today["book"]), today["losses"]
     carried = then
     if then.values != now.values:
         drifted = then.revalued(_returns_since(earlier["last_dates"], models))
         # An amount that is given as before, such as a weight, is no trade although prices moved.
         same = {name: x for name, x in then.values.items() if x == now.values.get(name)}
         carried = then._replace(values=drifted | same)
-    untraded = current
-    if not carried.holds_the_same(now):
-        untraded = leading_figures(forecast(carried)).set_index("figure")["loss"]
-    previous = pd.Series(earlier["losses"]).reindex(current.index)
-    columns = {"since": earlier["as_of"], "previous": previous, "current": current}
-    columns |= {"change": current - previous, "positions": current - untraded}
-    table = pd.DataFrame(columns | {"markets": untraded - previous}, current.index)
-    return table.dropna().rename_axis("figure").reset_index()
+    untraded = current if carried.holds_the_same(now) else leading_figures(forecast(carried))
+    return pd.DataFrame(
+        {"figure": name, "since": earlier["as_of"], "previous": previous, "current": current[name]}
+        | {"change": current[name] - previous, "positions": current[name] - untraded[name]}
+        | {"markets": untraded[name] - previous}
+        for name, previous in earlier["losses"].items()
+        if name in current
+    )
 
 
 def _returns_since(

@@ -45,7 +45,7 @@ def forecast(model: PriceVolatility, value: float | None, options: Namespace) ->
     steps = annualised(model.forecast(options.horizon, **asked).reset_index(), model, options)
     if options.changes == "difference":
         return steps
-    losses = steps[list(RISKS)].to_numpy() / 100
+    losses = np.column_stack([steps[name] for name in RISKS]) / 100
     if options.changes == "log":
         shares = -sign * np.expm1(-sign * losses)
     else:
@@ -81,29 +81,27 @@ def _compounding(model: PriceVolatility, sign: int, options: Namespace) -> Array
     return np.where(np.isfinite(ratios) & (ratios > 0), ratios, 1.0)
 
 
-def leading_figures(steps: pd.DataFrame) -> pd.DataFrame:
-    """Return the VaR and ES of the first and the last step, a row for each.
+def leading_figures(steps: pd.DataFrame, in_money: bool = True) -> dict[str, float]:
+    """Return the VaR and ES of the first and the last step, named as "value_at_risk_10".
 
-    ``loss`` is in money where that is known, and else in percent or the unit of the prices.
+    They are in money where that is known, and else in percent or the unit of the prices.
     """
-    columns = {name: steps[name].tolist() for name in steps}
-    rows = []
-    for step in dict.fromkeys([1, len(steps)]):
-        for name in RISKS:
-            share = columns.get(f"{name}_percent", columns[name])[step - 1]
-            loss = columns[f"{name}_money"][step - 1] if f"{name}_money" in columns else share
-            rows.append((f"{name}_{step}", name, step, columns["date"][step - 1], share, loss))
-    return pd.DataFrame(rows, columns=["figure", "measure", "step", "date", "share", "loss"])
+    suffixes = ["_money"] * in_money + ["_percent", ""]
+    suffix = next(each for each in suffixes if f"value_at_risk{each}" in steps)
+    columns = {name: steps[name + suffix].tolist() for name in RISKS}
+    return {f"{name}_{at}": columns[name][at - 1] for at in (1, len(steps)) for name in RISKS}
 
 
 def loss_unit(steps: pd.DataFrame) -> str:
-    """Return the sign after the ``loss`` of `leading_figures`."""
+    """Return the sign after each of the `leading_figures`."""
     return "%" if "value_at_risk_percent" in steps and "value_at_risk_money" not in steps else ""
 
 
-def figure_names(leading: pd.DataFrame, period: str) -> list[str]:
+def figure_names(horizon: int, period: str) -> list[str]:
     """Name each leading figure, as in "VaR, 10 days"."""
-    return [f"{RISKS[row.measure]}, {count(row.step, period)}" for row in leading.itertuples()]
+    return [
+        f"{risk}, {count(at, period)}" for at in sorted({1, horizon}) for risk in RISKS.values()
+    ]
 
 
 def headline(
@@ -112,14 +110,16 @@ def headline(
     """Return the table that opens a report."""
     leading, unit = leading_figures(steps), loss_unit(steps)
     table = {
-        f"{100 * level:g}% tail": figure_names(leading, period),
-        "to": [weekday(date) for date in leading["date"]],
-        "loss": cells(leading["loss"], unit),
+        f"{100 * level:g}% tail": figure_names(len(steps), period),
+        "to": [
+            weekday(steps["date"].iloc[at - 1]) for at in sorted({1, len(steps)}) for _ in RISKS
+        ],
+        "loss": cells(leading, unit),
     }
     if "value_at_risk_money" in steps:
-        table["share"] = cells(leading["share"], "%")
+        table["share"] = cells(leading_figures(steps, in_money=False), "%")
     if change is not None:
-        moved = change.set_index("figure").reindex(leading["figure"])
+        moved = change.set_index("figure").reindex(list(leading))
         table |= {
             name: cells(moved[name], unit, "+") for name in ("change", "positions", "markets")
         }

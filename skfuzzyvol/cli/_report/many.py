@@ -131,7 +131,9 @@ def _review(
         ticker.alerts.append((5, f"{ratio:.1f} times usual"))
     factors = causes.factors_of(model)
     ticker.facts = {"volatility_ratio": ratio, "breach_dates": " ".join(map(day, dates)) or None}
-    ticker.facts |= {} if factors is None else factors.add_prefix("factor_").to_dict()
+    ticker.facts |= {
+        f"factor_{name}": x for name, x in (() if factors is None else factors.items())
+    }
     if options.html:
         chart = figures.volatility_chart(ticker.name, past["volatility"], steps, model, options)
         caption = "; ".join(filter(None, [chart.caption, causes.main_causes(factors, 1)]))
@@ -168,7 +170,9 @@ def _rows(tickers: list[_Ticker], ranked: list[_Ticker], options: Namespace) -> 
         moves: dict[str, dict[str, float]] = {}
         if ticker.outlook:
             steps, moved = ticker.outlook.steps.to_dict("records"), ticker.outlook.moved
-            moves: dict[str, dict[str, float]] = {} if moved is None else moved.set_index("figure").to_dict("index")
+            moves: dict[str, dict[str, float]] = (
+                {} if moved is None else moved.set_index("figure").to_dict("index")
+            )
         for step in steps:
             first = {"instrument": ticker.name, "step": step["step"]}
             first |= {name: step.get(name) for name in (*_MOMENTS, *figures.RISKS)}
@@ -182,14 +186,21 @@ def _rows(tickers: list[_Ticker], ranked: list[_Ticker], options: Namespace) -> 
     return pd.DataFrame(rows)
 
 
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Do as ``to_dict("records")``, without its cost per column."""
+    names = table.columns.tolist()
+    return [dict(zip(names, row, strict=True)) for row in table.to_numpy().tolist()]
+
+
 def _ranking(ranked: list[_Ticker], options: Namespace) -> Section:
     outlooks = [ticker.outlook for ticker in ranked]
     sample, model = next((t.outlook.steps, t.model) for t in ranked if t.outlook and t.model)
     unit, period = figures.loss_unit(sample), figures.period_of(figures.schedule_of(model))
-    leading = figures.leading_figures(sample).itertuples()
-    names = [f"{figures.RISKS[row.measure]} {row.step}" for row in leading]
+    names = [
+        f"{risk} {at}" for at in sorted({1, options.horizon}) for risk in figures.RISKS.values()
+    ]
     blank = [np.nan] * len(names)
-    losses = [figures.leading_figures(o.steps)["loss"].tolist() if o else blank for o in outlooks]
+    losses = [[*figures.leading_figures(o.steps).values()] if o else blank for o in outlooks]
     table = {"instrument": [ticker.name for ticker in ranked]}
     table |= {name: cells(own, unit) for name, own in zip(names, np.array(losses).T, strict=True)}
     yearly = [o.steps["annualised_volatility"].iloc[0] if o else np.nan for o in outlooks]

@@ -73,7 +73,10 @@ class Plan(NamedTuple):
 
     def new_book(self) -> PriceCovariance:
         """Return the model of a book, not yet fitted."""
-        given: dict[str, Any] = {"calendar": self.calendars or None, "earnings": self.earnings or None}
+        given: dict[str, Any] = {
+            "calendar": self.calendars or None,
+            "earnings": self.earnings or None,
+        }
         return PriceCovariance(self.estimator(), skip=self.options.skip_date, **given)
 
     def saved_book(self, state: State) -> PriceCovariance | None:

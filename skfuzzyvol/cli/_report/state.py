@@ -43,7 +43,7 @@ class State:
     def keep(self, model: Any, name: str = "") -> None:
         """Put a model in place of the saved one."""
         if self.path is not None:
-            self.documents[name] = to_document(model)
+            self.documents[name] = to_document(model, packed=self.kind != "one")
 
     def runs(self, name: str = "") -> list[dict[str, Any]]:
         """Return the list of the last runs, to be changed in place."""

@@ -76,11 +76,9 @@ def add_shocks(document: Document, model: Any, book: Book, shocks: dict[str, flo
 def add_trades(document: Document, traded: pd.DataFrame, period: str, options: Namespace) -> None:
     """Set the leading figures of the forecast `traded` beside those of the report."""
     before, after = map(figures.leading_figures, (document.rows, traded))
-    rows = pd.DataFrame(
-        {"figure": before["figure"], "before": before["loss"], "after": after["loss"]}
-    )
+    rows = pd.DataFrame({"before": before, "after": after}).rename_axis("figure").reset_index()
     rows["change"], unit = rows["after"] - rows["before"], figures.loss_unit(traded)
-    table = {"figure": figures.figure_names(before, period)}
+    table = {"figure": figures.figure_names(len(traded), period)}
     table |= {name: cells(rows[name], unit, "+" * (name == "change")) for name in rows.columns[1:]}
     named = ", ".join(f"{name} {amount:+,.12g}" for name, amount in options.trade.items())
     document.add(Section(f"After the trade: {named}", pd.DataFrame(table)), trade=rows)

@@ -1,5 +1,6 @@
 """Build an estimator from a tree of JSON. Names in the tree only ever select from fixed tables."""
 
+import base64
 import datetime
 import re
 from typing import Any, get_type_hints
@@ -60,7 +61,14 @@ def _array(node: Node) -> Array:
     dtype, items = node["dtype"], node["items"]
     if not _DTYPE.fullmatch(dtype):
         raise ValueError(f"{dtype!r} is not a dtype that skfuzzyvol saves")
-    flat = np.fromiter(decode(items), object) if dtype == "object" else np.array(items, dtype)
+    if dtype == "object":
+        flat = np.fromiter(decode(items), object)
+    elif isinstance(items, str):  # Little-endian bytes, in Base64.
+        flat = np.frombuffer(base64.b64decode(items), np.dtype(dtype).newbyteorder("<")).astype(
+            dtype
+        )
+    else:
+        flat = np.array(items, dtype)
     return flat.reshape(node["shape"]).copy(order=node["order"])
 
 

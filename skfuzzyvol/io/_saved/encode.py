@@ -4,9 +4,11 @@ None, booleans, whole and finite numbers, text and lists stand for themselves. A
 node: an object with a "type", whose other entries are lists, plain values, or values by name.
 """
 
+import base64
 import datetime
 import math
 from collections.abc import Iterable, Mapping
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,9 @@ from skfuzzyvol.io._saved.format import name_of
 from skfuzzyvol.io._saved.version_1 import Node
 
 BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
+# Whether long arrays are written as their bytes, which is many times faster than as digits.
+IS_PACKED = ContextVar("IS_PACKED", default=False)
+_LEAST_PACKED = 100
 
 
 def encode(value: Any, place: str) -> Any:
@@ -86,7 +91,10 @@ def _by_name(values: Mapping[Any, Any], place: str) -> dict[str, Any]:
 
 def _array(array: Array, place: str) -> Node:
     kind, flat = array.dtype.kind, array.ravel()
-    if kind in "OU":
+    items: Any
+    if IS_PACKED.get() and kind in "biufM" and flat.size >= _LEAST_PACKED and flat.itemsize <= 8:
+        items = base64.b64encode(flat.astype(flat.dtype.newbyteorder("<")).tobytes()).decode()
+    elif kind in "OU":
         items = _in_order(flat, place)
     elif kind == "M":
         items = np.datetime_as_string(flat, unit="auto").tolist()

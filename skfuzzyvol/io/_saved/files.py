@@ -9,7 +9,7 @@ from typing import Any
 from skfuzzyvol import __version__
 from skfuzzyvol.io._atomic import write_atomically
 from skfuzzyvol.io._saved.decode import decode
-from skfuzzyvol.io._saved.encode import encode, refusal
+from skfuzzyvol.io._saved.encode import IS_PACKED, encode, refusal
 from skfuzzyvol.io._saved.format import ESTIMATORS, current_version, migrate, name_of
 
 _FORMAT = "skfuzzyvol-model"
@@ -98,9 +98,13 @@ def load_model(path: str | os.PathLike[str]) -> Any:
         raise ValueError(f"{path.name}: {error}") from error.__cause__
 
 
-def to_document(model: Any) -> dict[str, Any]:
-    """Return the JSON object of a saved model."""
-    version, tree = current_version(), encode(model, type(model).__name__)
+def to_document(model: Any, *, packed: bool = False) -> dict[str, Any]:
+    """Return the JSON object of a saved model, with long arrays in Base64 if `packed`."""
+    token = IS_PACKED.set(packed)
+    try:
+        version, tree = current_version(), encode(model, type(model).__name__)
+    finally:
+        IS_PACKED.reset(token)
     return {
         "format": _FORMAT,
         "version": version,
