@@ -82,6 +82,13 @@ class VarianceFit(ForecastFit):
         """Whether a path draws further columns as multiples of its variance."""
         return False
 
+    def measure_law(self) -> tuple[float, float | None]:
+        """Return how paths draw a realized measure x, as h^power times a training row's multiple.
+
+        That is the power, and the mean of x / h^power if the closed form assumes one.
+        """
+        return 1.0, None
+
     @property
     def iterates(self) -> bool:
         """Whether `walk` runs the one-step filter. If not, it needs no column but the returns."""
@@ -175,8 +182,10 @@ class VarianceFit(ForecastFit):
         n_paths, n_columns = shocks.shape[1], training.rows.shape[1]
         further, scaled = training.rows[:, 1:], self.columns_measure_variance
         draws_columns = self.reads_columns and self.iterates
+        power, mean = self.measure_law()
         if draws_columns and scaled:
-            further = further / self.in_sample(training)[:, [VARIANCE]]
+            further = further / self.in_sample(training)[:, [VARIANCE]] ** power
+            further *= 1 if mean is None else mean / np.nanmean(further, axis=0)
         walk = self.walk(state, n_paths, n_columns, dates)
         paths, rows = Paths(*np.empty((3, *shocks.shape))), np.full((n_paths, n_columns), np.nan)
         for step, (returns, variances, means) in enumerate(zip(*paths, strict=True)):
@@ -186,5 +195,5 @@ class VarianceFit(ForecastFit):
             returns += means
             rows[:, 0] = returns
             if draws_columns and picks is not None:
-                rows[:, 1:] = further[picks[step]] * (variances[:, None] if scaled else 1)
+                rows[:, 1:] = further[picks[step]] * (variances[:, None] ** power if scaled else 1)
         return paths

@@ -7,18 +7,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skfuzzyvol._record import Record
 from skfuzzyvol._timeline.history import History
-from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.volatility._common.densities import DENSITIES
-from skfuzzyvol.volatility._common.fit import VARIANCE, Moments, Paths, VarianceFit, Walk
+from skfuzzyvol.volatility._common.fit import Moments, Paths, VarianceFit
 from skfuzzyvol.volatility._common.shaped import ShapedFit
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._haar.rule_base import last_date
-from skfuzzyvol.volatility._mean.fitted import variance_fit
 from skfuzzyvol.volatility._model import VarianceModel
-from skfuzzyvol.volatility._stepwise.fitted import StepFit
 
 
 class ComposedFit(ShapedFit):
@@ -67,50 +63,11 @@ class ComposedFit(ShapedFit):
             return means, variances, variances.cumsum()
         return means, variances + np.append(0.0, paths.means[1:].var(axis=1)), cumulative
 
-    def paths(
-        self,
-        state: Any,
-        shocks: Array,
-        picks: Array | None,
-        training: Training,
-        dates: Dates | None,
-    ) -> Paths:
-        """Draw a realized measure as a multiple of the power of h that it grows with."""
-        if (power := _elasticity(self)) == 1:
-            return super().paths(state, shocks, picks, training, dates)
-        rows = training.rows.copy()
-        rows[:, 1] /= self.in_sample(training)[:, VARIANCE] ** power
-        relative = _Relative(inner=self, power=power, shock_scale=self.shock_scale)
-        return relative.paths(state, shocks, picks, training._replace(rows=rows), dates)
-
-
-class _Relative(VarianceFit):
-    """Steps a fit along rows whose column 1 is given over the variance to a `power`."""
-
-    inner: VarianceFit
-    power: float
-
-    @property
-    def reads_columns(self) -> bool:
-        return True
-
-    def walk(self, state: Any, n_paths: int, n_columns: int, dates: Dates | None) -> Walk:
-        inner = self.inner.walk(state, n_paths, n_columns, dates)
-        mean, variance = next(inner)
-        while True:
-            rows = (yield mean, variance).copy()
-            rows[:, 1] *= variance**self.power
-            mean, variance = inner.send(rows)
-
-
-def _elasticity(fit: Record) -> float:
-    """Return the power of h that column 1 grows with: 1, but for the φ of `RealizedGARCH`."""
-    if isinstance(fit := variance_fit(fit), StepFit):
-        return fit.dynamics.elasticity(fit.estimates)
-    held = fit.held() if isinstance(fit, ComposedFit) else []
-    readers = [(own, weight) for own, weight in held if own.columns_measure_variance and weight]
-    total = sum(weight for _, weight in readers)
-    return 1 + sum(weight / total * (_elasticity(own) - 1) for own, weight in readers)
+    def measure_law(self) -> tuple[float, float | None]:
+        readers = [(f.measure_law(), w) for f, w in self.held() if f.columns_measure_variance and w]
+        total = sum(weight for _, weight in readers)
+        power = 1 + sum(weight / total * (law[0] - 1) for law, weight in readers)
+        return power, readers[0][0][1] if len(self.held()) == len(readers) == 1 else None
 
 
 class Wrapper(ComposedFit):
