@@ -46,9 +46,7 @@ nav:
       - models/multirate.md
       - models/ar-spline.md
       - models/haar-tsk.md
-      - models/baselines.md
       - models/classical.md
-      - models/mean-equations.md
   - Benchmarks:
       - accuracy.md
       - speed.md

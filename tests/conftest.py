@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -11,6 +12,9 @@ from tests.engine.kernels import with_extra_signatures
 # The workers, which inherit these, already fill the cores.
 for variable in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS":
     os.environ.setdefault(variable, "1")
+
+# numba and the imports leave millions of objects, which each full collection would walk.
+gc.set_threshold(50_000, 20, 100)
 
 settings.register_profile(
     "seeded",

@@ -22,19 +22,19 @@ class ParametricModel(VarianceModel):
     """
 
     # The arguments of `GARCH`. The values stand in where a constructor lacks the argument.
-    mean: str
-    ar_order: int
-    ma_order: int
-    in_mean: bool | str
-    distribution: str
+    mean: str = "constant"
+    ar_order: int = 0
+    ma_order: int = 0
+    in_mean: bool | str = False
+    distribution: str = "normal"
     loss: str = "likelihood"
-    initial_variance: str | float
+    initial_variance: str | float = "backcast"
     stationary: bool = True
     exogenous: bool = False
-    fixed: Mapping[str, float] | None
-    warm_start: bool
-    max_iter: int
-    tol: float
+    fixed: Mapping[str, float] | None = None
+    warm_start: bool = False
+    max_iter: int = 200
+    tol: float = 1e-6
 
     def _estimate_variance(self, training: Training) -> ParametricFit:
         """Fit the variance equation with a constant or zero mean."""
