@@ -5,7 +5,6 @@ theme:
   font: false  # Web fonts would need a network.
   features: [content.code.copy, navigation.footer, search.highlight]
 extra_css: [theme/extra.css]
-hooks: [docs/theme/hooks.py]
 exclude_docs: |
   theme/*.py
   __pycache__/
@@ -108,6 +107,7 @@ markdown_extensions:
   - admonition
   - tables
   - pymdownx.superfences
+  - docs.theme.extensions:Formulas
   - toc: {permalink: true}
 plugins:
   - search
@@ -125,3 +125,4 @@ plugins:
             separate_signature: true
             filters: ["!^_", "!^make_dynamics$"]
             heading_level: 1
+            extensions: [docs.theme.extensions:AssignedMethods]
