@@ -189,6 +189,19 @@ def test_dates_that_cannot_be_read_are_not_passed_over():
             bars_of(each)
 
 
+def test_a_very_wide_file_with_short_lives_and_a_faulty_cell(tmp_path):
+    random = np.random.default_rng(0)
+    wide = pd.DataFrame(random.uniform(1, 900, (40, 2100)).round(2), BARS.index[:40]).add_prefix(
+        "T"
+    )
+    wide.iloc[:17, 5] = wide.iloc[19:, 5] = wide.iloc[30:, 7] = np.nan
+    wide.to_csv(path := tmp_path / "wide.csv")
+    assert_frame_equal(read_panel(path), wide, check_names=False)
+    wide.astype({"T9": object}).replace({"T9": {wide.iloc[18, 9]: "halted"}}).to_csv(path)
+    with pytest.raises(ValueError, match="'halted' on line 20"):
+        read_panel(path)
+
+
 def test_row_numbers_are_no_instrument(tmp_path):
     table = pd.DataFrame({"A": BARS["open"], "B": BARS["close"]}).reset_index()
     table[table.index % 7 > 0][20:].to_csv(path := tmp_path / "wide.csv")

@@ -66,7 +66,7 @@ class Grid:
 
     def spread(self, start: int = 0) -> list[int]:
         """Return rows from `start` to the last, evenly spread, and fewer if they are long."""
-        size = np.clip(100 * SAMPLE_ROWS // self.widths.max(initial=1), 20, SAMPLE_ROWS)
+        size = np.clip(100 * SAMPLE_ROWS // self.widths.max(initial=1), 10, SAMPLE_ROWS)
         return np.linspace(start, len(self) - 1, min(size, len(self) - start), dtype=int).tolist()
 
     def texts(self, rows: Array, columns: list[int]) -> list[list[Array]]:

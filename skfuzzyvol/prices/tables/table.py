@@ -186,7 +186,8 @@ def check_split(row: list[str], line: int) -> None:
 
 def find_table(grid: Grid, date_format: str | None) -> Table | None:
     """Return the table in a grid, or None if it holds no numbers."""
-    sample = {at: grid[at] for at in sorted({*range(min(20, len(grid))), *grid.spread()})}
+    spread = grid.spread()
+    sample = {at: grid[at] for at in sorted({*range(min(20, len(spread))), *spread})}
     for at, row in sample.items():
         check_split(row, grid.lines[at])
     # One column anchors the search: that of the dates, or else the first one of numbers.
