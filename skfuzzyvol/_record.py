@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field, fields
-from functools import cache
 from numbers import Integral, Real
 from types import UnionType
 from typing import (
@@ -10,6 +9,7 @@ from typing import (
     ClassVar,
     TypeVar,
     Union,
+    cast,
     dataclass_transform,
     get_args,
     get_origin,
@@ -37,11 +37,13 @@ class Record:
     """
 
     saved_name: ClassVar[str]
+    _field_names: ClassVar[frozenset[str]]  # of the fields
 
     def __init_subclass__(cls, saved_as: str | None = None) -> None:
         super().__init_subclass__()
         cls.saved_name = saved_as or cls.__name__
         dataclass(frozen=True, kw_only=True, eq=False)(cls)
+        cls._field_names = frozenset(each.name for each in fields(cast(Any, cls)))
         if cls.__module__.startswith("skfuzzyvol."):
             known = RECORDS.setdefault(cls.saved_name, cls)
             assert known.__module__ == cls.__module__, f"Two records are called {cls.saved_name}."
@@ -52,18 +54,13 @@ class Record:
 
 def changed(record: R, **changes: Any) -> R:
     """Do as ``dataclasses.replace``, but without the constructor, which is slow for many fields."""
-    names, values = _field_names(type(record)), vars(record) | changes
+    names, values = type(record)._field_names, vars(record) | changes
     if not changes.keys() <= names:
         raise TypeError(f"{type(record).__name__} has no field {min(changes.keys() - names)!r}.")
     new = object.__new__(type(record))
     # What is not a field is a cached property, which the changes may have outdated.
     vars(new).update(values if len(values) == len(names) else {n: values[n] for n in names})
     return new
-
-
-@cache
-def _field_names(kind: Any) -> frozenset[str]:
-    return frozenset(each.name for each in fields(kind))
 
 
 def rebuilt() -> Any:

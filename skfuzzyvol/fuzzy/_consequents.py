@@ -21,7 +21,7 @@ def fit_consequents(
     """
     plane = np.column_stack([np.ones(len(inputs)), inputs])
     local = (firing[:, :, None] * plane[:, None, :]).reshape(len(plane), -1)
-    # The plane bears no penalty. With it projected out, what remains is an ordinary ridge.
+    # The common linear part is unpenalised. With it projected out, the rest is ridge regression.
     basis = orth(plane, _NOISE)
     remainder = y - basis @ (basis.T @ y)
     left, sizes, right = np.linalg.svd(local - basis @ (basis.T @ local), full_matrices=False)

@@ -3,6 +3,7 @@
 import copy
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, signal, stats
@@ -72,13 +73,14 @@ def test_paths_average_to_the_closed_form(estimator, returns, rows):
     assert_paths_average_to_the_closed_form(model, "simulation")
 
 
-@over([sfv.HAR(), sfv.HAR(loss="qlike"), sfv.HAR(ar_order=1)])
+@over([sfv.HAR(), sfv.HAR(loss="qlike"), sfv.HAR(ar_order=1), sfv.CalendarVolatility(sfv.HAR())])
 @pytest.mark.parametrize("with_y", [False, True])
 def test_paths_that_draw_a_realized_measure_average_to_the_closed_form(estimator, with_y):
     rng = np.random.default_rng(0)
     variance = np.exp(signal.lfilter([0.35], [1, -0.95], rng.normal(size=2000)))
     X = np.column_stack([rng.normal(0, variance**0.5), variance * rng.gamma(8, 1 / 8, 2000)])
-    model = clone(estimator).fit(X, 1.5 * X[:, 1] + 0.5 if with_y else None)
+    X = pd.DataFrame(X, pd.bdate_range("2010", periods=len(X)))
+    model = clone(estimator).fit(X, 1.5 * X[1] + 0.5 if with_y else None)
     assert_paths_average_to_the_closed_form(model, "bootstrap")
 
 

@@ -218,9 +218,9 @@ class EquationFit(ParametricFit, Generic[D]):
 
     def _parts(self) -> Array:
         """Return each term's part in the persistence."""
-        lean = 2 * self.density().lower_moment(2) if self.dynamics.power == 2 else 1.0
-        leans = np.where(self.recursion.terms[:, 1] == NEGATIVE_SHOCK, lean, 1.0)
-        return self.recursion.loads * leans * self.recursion.coefficients
+        asymmetry = 2 * self.density().lower_moment(2) if self.dynamics.power == 2 else 1.0
+        factors = np.where(self.recursion.terms[:, 1] == NEGATIVE_SHOCK, asymmetry, 1.0)
+        return self.recursion.loads * factors * self.recursion.coefficients
 
     def in_words(self, rows: Collection[int]) -> str:
         """Write out the fitted terms that stand on the given rows of the weights."""

@@ -92,7 +92,8 @@ def differenced_hessian(
         change = gradient_at(x + size * direction) - gradient_at(x - size * direction)
         return change @ basis / (2 * size)
 
-    errors, by_mean, columns = (information + 1e-12) ** -0.5, basis[is_mean].any(axis=0), []
+    errors, columns = (information + 1e-12) ** -0.5, []
+    by_mean = np.count_nonzero(basis[is_mean], axis=0) > 0
     for at, (direction, error) in enumerate(zip(basis.T, errors, strict=True)):
         columns.append(column(direction, min(step * error, 1e-4)))
         if by_mean[at]:

@@ -61,7 +61,7 @@ def run(
         slow, target = rows[t, 0], targets[t]
         shock = slow - mean
         realized = settings.realized and squares > 0
-        # The forecast is judged by `aim`, and `measure` goes into the later ones.
+        # `aim` is the target of this forecast, and `measure` the input to the later ones.
         aim = measure = squares if realized else shock * shock
         if settings.realized and not realized:
             aim = measure = measure / totals[SCALE]
@@ -121,7 +121,7 @@ def simulate(
     shock. Both are empty if the model uses no fast values.
     """
     regressors, period = work[0], work[1]
-    # The measure is to average its forecast, as it does in the closed form.
+    # Normalise so that E[measure] = forecast, as the closed form assumes.
     total, count = 0.0, 0
     for t in range(len(periods)):
         damped = _read_period(periods, t, settings.n_fast, period)[2]
@@ -253,7 +253,7 @@ def _adapt(
         state.equation[0] = totals[BASELINE]
     if not warming:
         return forecast
-    # A forecast made from a row or two would be remembered for dozens. The baseline replaces it.
+    # A forecast from a row or two would persist through β, so the baseline replaces it.
     for j in range(len(state.forecasts)):
         state.forecasts[j] = totals[BASELINE]
     return totals[BASELINE]

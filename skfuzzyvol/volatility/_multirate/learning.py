@@ -10,7 +10,7 @@ from skfuzzyvol.volatility._multirate.state import ADAPTED, BASELINE, UNIT, WARM
 MIN_OMEGA = 1e-4  # As a share of the baseline.
 MAX_PERSISTENCE = 0.9999
 MAX_REFLECTION = 0.999
-# Least squares on fewer rows than this for each coefficient is too wild to forecast with.
+# Least squares on fewer rows than this for each coefficient is too noisy to forecast with.
 ROWS_PER_COEFFICIENT = 5
 
 
@@ -42,7 +42,7 @@ def adapt_all(
 def _keep_feasible(rls: Array, normal: Array, gain: Array) -> None:
     """Keep ω positive, α and β non-negative, and their sum below 1."""
     size = rls.shape[1]
-    # The estimates are strongly correlated, so cutting one back must move the others with it.
+    # Project in the metric of the RLS covariance, since the estimates are strongly correlated.
     for k in range(size):
         gap = (0.0 if k else MIN_OMEGA) - rls[COEF, k]
         if gap > 0:
@@ -55,7 +55,7 @@ def _keep_feasible(rls: Array, normal: Array, gain: Array) -> None:
         gap -= normal[k] * rls[COEF, k]
     if gap < 0:
         shift(rls, normal, gap, gain)
-    # One move can undo another, so what is still outside is clipped.
+    # One projection can undo another, so what is still outside is clipped.
     rls[COEF, 0] = max(rls[COEF, 0], MIN_OMEGA)
     persistence = 0.0
     for k in range(1, size):

@@ -25,7 +25,7 @@ from skfuzzyvol.volatility._multirate.setup import MultirateOptions, set_up
 from skfuzzyvol.volatility._multirate.state import HOLD
 from skfuzzyvol.volatility._multirate.stream import Stream, with_targets
 
-# Parts of a series that has fallen this often would have been negative at least once.
+# If column 0 has been negative this often, its fast returns cannot all be positive.
 _TELLING_FALLS = 20
 
 
@@ -158,7 +158,7 @@ class MultirateGARCH(VarianceModel):
     def published(cls, **overrides: Any) -> Self:
         """Return the paper's estimator, with the orders of its example: μ = 4 and n = 3.
 
-        The mean is that of equation (2). FilterRun ``conditioning="within"`` for equation (23).
+        The mean is that of equation (2). Pass ``conditioning="within"`` for equation (23).
         """
         paper: dict[str, Any] = {
             "arch_order": 4,

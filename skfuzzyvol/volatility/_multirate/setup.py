@@ -173,7 +173,7 @@ def _mean_prior(options: MultirateOptions, names: list[str]) -> tuple[Array, Arr
 
 def _variance_prior(p: int, q: int, n_squares: int) -> tuple[Array, Array]:
     """Return the means and variances of ω / baseline, α and β before any row is seen."""
-    # A sum of many squares is a sharper measure than one square, and earns more weight.
+    # A realized variance is less noisy than one squared return, so it starts with a larger α.
     alpha = min(_ALPHA * n_squares**0.4, 0.4)
     # Markets give no such hint for a pure ARCH, so its prior is loose.
     start, spread = np.zeros(1 + p + q), np.full(1 + p + q, 0.1)

@@ -10,7 +10,7 @@ from skfuzzyvol._typing import Array
 
 # Rows during which the forecast is about the mean measured variance, and no coefficient adapts.
 WARM_UP = 20
-# A row above this multiple of its forecast is weighted down until it counts as such a row.
+# Huber weighting: a row above this multiple of its forecast has the influence of one at it.
 OUTLIER = 25.0
 # In place of a row's target: take the row in, but adapt nothing.
 HOLD = -1.0

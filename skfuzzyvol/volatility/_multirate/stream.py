@@ -187,14 +187,14 @@ class Stream(VarianceFit):
         return dict(zip(self.setup.names, latest, strict=True)) | self.shape
 
     def _facts(self) -> Array:
-        """Return the facts of all the recent rows. Those that a file lacked count as ordinary."""
+        """Return `recent_facts`, padded with ordinary values for the rows that a file lacked."""
         known = self.recent_facts[max(len(self.recent_facts) - len(self.recent), 0) :]
         usual = known[:, 0].mean() if len(known) else 1.0
         return np.concatenate([np.tile([usual, 0.0], (len(self.recent) - len(known), 1)), known])
 
     def _usable(self) -> Array:
         """Mark the recent rows whose residuals tell of the tails."""
-        # The first forecasts rest on a row or two, and their errors would own the tails.
+        # The first forecasts rest on a row or two, and their errors would dominate the tails.
         dropped = self.n_standardised - len(self.recent)
         early = self.setup.settings.settling + at.WARM_UP - dropped
         usable = np.arange(len(self.recent)) >= min(early, len(self.recent) // 2)

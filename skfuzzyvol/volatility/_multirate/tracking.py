@@ -7,7 +7,7 @@ from skfuzzyvol.volatility._multirate import state as at
 from skfuzzyvol.volatility._multirate.state import OUTLIER, WARM_UP, Settings
 
 # A squared return has a relative variance of about 4, so a mean of n has 4 / n. An excess of two
-# such standard errors is half believed.
+# such standard errors is shrunk by half.
 SCALE_DOUBT = 16.0
 TINY = 1e-12
 
@@ -36,7 +36,7 @@ def track_scale(
 
     It has two factors. That of u² to (Σ fast)² is about 1 from the first row on if column 0 is
     that sum. That of (Σ fast)² to Σ fast² is 1 unless the fast values are autocorrelated, and it
-    is noisy, so it is drawn towards 1 until it stands clear of its sampling error.
+    is noisy, so it is shrunk towards 1 according to its sampling error.
     """
     target = totals[at.SUM_TARGET] = forgetting * totals[at.SUM_TARGET] + weight * target
     measure = totals[at.SUM_MEASURE] = forgetting * totals[at.SUM_MEASURE] + weight * measure

@@ -1,7 +1,7 @@
-"""Dual numbers for numba, so that a step function is written once and needs no derivatives.
+"""Dual numbers for numba: forward-mode automatic differentiation of a step function.
 
-A dual is a value with its slopes by `LANES` parameters. The slopes are one SIMD vector and wait on
-nothing but the value, so a pass with them takes little longer than a pass without.
+A dual is a value with its slopes by `LANES` parameters. The slopes are one SIMD vector and lie off
+the critical path, so a pass with them takes little longer than a pass without.
 """
 
 import operator

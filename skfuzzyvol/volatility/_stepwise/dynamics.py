@@ -92,15 +92,8 @@ class StepDynamics(Record):
         return False
 
     def measure_law(self, values: Values) -> tuple[float, float | None]:
-        """Return how paths draw a realized measure x, as h^power times a training row's multiple.
-
-        That is the power, and the mean of x / h^power if the closed form assumes one.
-        """
+        """Return `VarianceFit.measure_law` at these values."""
         return 1.0, None
-
-    def elasticity(self, values: Values) -> float:
-        """Return the power of h with which a realized measure grows."""
-        return self.measure_law(values)[0]
 
     def target(self, sample: Sample) -> Array | None:
         """Return what h forecasts, if that is not the squared shock."""

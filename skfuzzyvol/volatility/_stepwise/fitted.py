@@ -12,7 +12,7 @@ from skfuzzyvol._record import Record, changed, rebuilt
 from skfuzzyvol._timeline import History, Rows
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol._warn import warn
-from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, Paths, VarianceFit, Walk
+from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, Walk
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._estimation.fit import ParametricFit, Specification
@@ -43,8 +43,6 @@ class StepFit(ParametricFit, Generic[D]):
     gain: float  # the factor on a shock where it enters the recursion
     presample: Array
     vector: Array = rebuilt()
-    # Set while `paths` sends `walk` each realized measure over this power of h.
-    measure_power: float | None = rebuilt()
 
     def check(self) -> None:
         super().check()
@@ -88,7 +86,7 @@ class StepFit(ParametricFit, Generic[D]):
         objective, dynamics = self.objective(training), self.dynamics
         sample, counts = objective.sample, objective.counts
 
-        def at(values: dict[str, float]) -> Self:
+        def at(values: dict[str, float]) -> ParametricFit:
             vector, presample = objective.vector(values), objective.presample(values)
             return changed(self, estimates=values, vector=vector, presample=presample)
 
@@ -107,7 +105,7 @@ class StepFit(ParametricFit, Generic[D]):
 
     @property
     def columns_measure_variance(self) -> bool:
-        return self.reads_columns and self.measure_power is None
+        return self.reads_columns
 
     def measure_law(self) -> tuple[float, float | None]:
         return self.dynamics.measure_law(self.estimates)
@@ -148,27 +146,7 @@ class StepFit(ParametricFit, Generic[D]):
         logs = next(walk)
         while True:
             inputs = self._inputs((yield self.estimates.get("mu", 0.0), np.exp(logs)))
-            if self.measure_power is not None:
-                inputs[1] *= np.exp(self.measure_power * logs)
             logs = walk.send(inputs)
-
-    def paths(
-        self,
-        state: Any,
-        shocks: Array,
-        picks: Array | None,
-        training: Training,
-        dates: Dates | None,
-    ) -> Paths:
-        """Draw a realized measure as a multiple of the power of h that it grows with."""
-        if not self.reads_columns:
-            return super().paths(state, shocks, picks, training, dates)
-        rows, power = training.rows.copy(), self.measure_law()[0]
-        rows[:, 1] /= self.in_sample(training)[:, VARIANCE] ** power
-        if (mean := self.measure_law()[1]) is not None:
-            rows[:, 1] *= mean / np.nanmean(rows[:, 1])
-        relative, training = changed(self, measure_power=power), training._replace(rows=rows)
-        return VarianceFit.paths(relative, state, shocks, picks, training, dates)
 
     def _inputs(self, rows: Array) -> Array:
         return inputs_of(rows, self.estimates.get("mu", 0.0), self.gain, self.options.exogenous)

@@ -37,7 +37,7 @@ def shares_under_stress(switch: Switch, params: Values, sample: Sample) -> Array
 
 @lru_cache(maxsize=8)
 def _mirrored_noise(lookback: int, power: int) -> tuple[Array, Array]:
-    # A fixed rule of integration: the legacy generator's stream never changes.
+    # Fixed Monte Carlo nodes: the legacy generator's stream never changes.
     half = np.random.RandomState(0).standard_normal((1000, lookback))
     noise = np.vstack([half, -half])
     sizes = np.column_stack([np.ones(len(noise)), np.abs(noise[:, ::-1]) ** power])

@@ -44,7 +44,8 @@ def with_ar(
     bounds, rows = np.empty((3, size)), np.zeros((len(limits.caps), size))
     bounds[:, :order], bounds[:, order:] = [[-np.inf], [np.inf], [1.0]], limits[:3]
     rows[:, order:] = limits.rows
-    x, limits = np.append(list(ar.values()), x), Limits(*bounds, rows, limits.caps)
+    x = np.append(list(ar.values()), x)
+    limits = Limits(bounds[0], bounds[1], bounds[2], rows, limits.caps)
     loss, n_iter, converged = solve(problem, x, limits, max_iter, tol, False)
     values = objective.values(x[order:]) | dict(zip(ar, x.tolist(), strict=False))
     return Optimum(loss, values, n_iter, True) if converged else None
