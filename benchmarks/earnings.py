@@ -1,6 +1,7 @@
-"""What do earnings dates add? python -m benchmarks.earnings [learn] [--every N]
+"""What do earnings dates add? python -m benchmarks.earnings [single | learn] [--every N]
 
 US shares are forecast from 2018 to the end of the list of dates, with a refit every 250 rows.
+`single` gives a model one coming date and no others, and scores the two rows that follow.
 `learn` rebuilds the bundled weights, from rows before 2018 of the learning shares: the development
 shares of ohlc/, and those of shares/ whose tickers come before L.
 """
@@ -178,11 +179,34 @@ def evaluate(every, closes):
     print("\nWorst", table.xs("all", level="list")["qlike"].nlargest(3).round(4), sep="\n")
 
 
+def single(every, closes):
+    frames = []
+    for _, path, dates, _ in list(shares())[::every]:
+        X = returns_and_ranges(path).iloc[:, : 2 - closes].dropna(subset="return")
+        is_reaction = reaction_days(X, dates)
+        for date in dates[(dates >= FIRST_TEST_DAY) & (dates < X.index[-2])]:
+            if (first := X.index.searchsorted(date)) < 500:
+                continue
+            model, rows = AutoFuzzyVolatility().fit(X[:first][-2000:]), X[first : first + 2]
+            for name, listed in ("none", None), ("one date", date):
+                told = model.update(earnings=listed) if listed else model
+                frames.append(told.predict_frame(rows).assign(list=name, reaction=is_reaction))
+    table = pd.concat(frames)
+    table["QLIKE"] = row_qlike(table["return"] ** 2, table["variance"])
+    table["breached"] = table["return"] < -table["value_at_risk_0.01"]
+    print(table.groupby(["reaction", "list"])[["QLIKE", "breached"]].agg(["mean", "size"]).round(4))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("job", nargs="?", choices=["evaluate", "learn"], default="evaluate")
+    parser.add_argument(
+        "job", nargs="?", choices=["evaluate", "single", "learn"], default="evaluate"
+    )
     parser.add_argument("--every", type=int, default=1, help="take each so-manyth share only")
     parser.add_argument("--closes", action="store_true", help="leave out the ranges")
     asked = parser.parse_args()
     warnings.simplefilter("ignore")
-    learn() if asked.job == "learn" else evaluate(asked.every, asked.closes)
+    if asked.job == "learn":
+        learn()
+    else:
+        {"evaluate": evaluate, "single": single}[asked.job](asked.every, asked.closes)
