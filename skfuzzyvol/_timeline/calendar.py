@@ -55,10 +55,3 @@ def stamp_text(label: Any) -> str:
 def weekdays(dates: Dates) -> Any:
     """Return 0 for a Monday and 6 for a Sunday."""
     return (dates.astype("M8[D]").view(np.int64) + 3) % 7
-
-
-def periods_per_year(dates: pd.DatetimeIndex) -> float:
-    """Return the customary number of rows in a year."""
-    from skfuzzyvol._timeline.schedule import Schedule
-
-    return Schedule.of(dates.tz_localize(None).values).periods_per_year

@@ -23,7 +23,7 @@ _REWORDINGS = {
     r"\bX(?= (is|has|holds|seems) )": "the series",
     r"(?<= (?:in|of) )X\b": "the prices",
     r"put LogReturns before it in a Pipeline": (
-        "name their column with --column, or leave out --returns"
+        "name their column with --column or leave out --returns"
     ),
     r"Raise max_iter, or try more rows or fewer parameters": "Try more rows or another --model",
     r"set that return to NaN, .*? or PriceVolatility": "pass --skip-date DATE",
@@ -31,6 +31,7 @@ _REWORDINGS = {
     r"Wrap the model in CalendarVolatility": "Pass --model AutoFuzzyVolatility",
     r"Raise min_train": "Raise --min-train",
     r"[Cc]all fit [^.]*": "Check the file, or name another --state",
+    r", and for a missing one NaN": "; for a missing one, pass --skip-nonpositive",
     r"Their rows have converged=False and use": "Their rows use",
 }
 _PYTHON = re.compile(r"(?<![-\w])[a-z_]+=|\b(LogReturns|BarReturns|Pipeline|read_\w+)\b")

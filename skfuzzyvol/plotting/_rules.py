@@ -26,6 +26,11 @@ _MOODS = {
     "ordinary": ("#c4c4c4", "#e3c77b", "#7a7a7a"),
     "agitated": ("#e58f78", "#8f2f22", "#d1604d"),
 }
+_PREMISES = {
+    "size_2": "size of the last few moves over that of recent weeks, log ratio",
+    "size_256": "size of the last year's moves over that of recent weeks, log ratio",
+    "trend_10": "trend of the last 10 rows, in standard deviations",
+}
 _GREY_LINE = "#8c8c8c"
 # A longer legend would hide the data.
 _MAX_NAMED = 15
@@ -101,7 +106,7 @@ def plot_membership_functions(
         title, unit = "normalised weights of the rules", "weight"
     else:
         title, unit = "fuzzy sets", "membership"
-    ax.set(xlabel=literal(curves.index.name), ylabel=unit)
+    ax.set(xlabel=_PREMISES.get(curves.index.name, literal(curves.index.name)), ylabel=unit)
     _finish(ax, f"{type(model).__name__}: {title}")
     return ax
 

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import skfuzzyvol as sfv
-from skfuzzyvol._timeline.calendar import periods_per_year
+from skfuzzyvol._timeline import Schedule
 from skfuzzyvol.cli import main
 from skfuzzyvol.cli._arguments import MODELS
 from skfuzzyvol.datasets import load_wti
@@ -125,7 +125,7 @@ def sessions(days):
     ],
 )
 def test_the_year_follows_the_dates(dates, expected):
-    assert periods_per_year(dates) == expected
+    assert Schedule.of(dates.values).periods_per_year == expected
 
 
 def test_compare_scores_the_later_half_out_of_sample(run):

@@ -233,6 +233,18 @@ def test_a_state_is_updated_and_refitted_at_its_interval(report, tmp_path):
     assert report(BARS[675:], *flags)["forecast"] == report(BARS, *flags[2:])["forecast"]
 
 
+def test_a_state_takes_up_a_new_input_and_keeps_past_earnings(report):
+    bars = BARS[-300:]
+    implied = (bars["High"] / bars["Low"] - 1).ewm(span=30).mean().round(5)
+    report(bars[:-1], "--state", "s.json", "--earnings", "2023-06-15,2023-09-12")
+    flags = "--state s.json --earnings 2023-09-14 --implied VIX --format json"
+    found = report(bars.assign(VIX=implied), *flags.split())
+    fresh = PriceVolatility(earnings=["2023-06-15", "2023-09-14"]).fit(bars.assign(implied=implied))
+    variances = [row["variance"] for row in found["forecast"]]
+    np.testing.assert_allclose(variances, fresh.forecast(10)["variance"])
+    assert found["warnings"] == []
+
+
 def test_a_run_that_fails_or_finds_the_state_held_leaves_it_whole(report, tmp_path, monkeypatch):
     path = tmp_path / "state.json"
     report(BARS[:300], "--state", path)

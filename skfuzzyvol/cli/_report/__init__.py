@@ -20,6 +20,8 @@ from skfuzzyvol.model_selection._warnings import recorded_warnings
 def run(options: Namespace) -> None:
     """Build the report, print it, and write its page."""
     _check(options)
+    if options.positions or options.weights:  # No advice may name what a book refuses.
+        options.flags -= {"--changes", "--method"}
     with recorded_warnings() as caught:
         try:
             document = _build(options)

@@ -16,7 +16,7 @@ from skfuzzyvol.cli._report.book_backtest import Record, closes_of
 from skfuzzyvol.cli._report.charts import Chart, Trace
 from skfuzzyvol.cli._report.document import Document, Section, cells, count, day, figure
 from skfuzzyvol.cli._report.holdings import Book
-from skfuzzyvol.cli._report.models import Plan, history, model_fact
+from skfuzzyvol.cli._report.models import Plan, model_fact
 from skfuzzyvol.cli._report.prices import DEFAULT_MODEL, about_file, source_of
 from skfuzzyvol.cli._report.state import State
 from skfuzzyvol.model_selection._warnings import recorded_warnings
@@ -113,16 +113,18 @@ def _update(
     model: PriceCovariance, bars: Bars, book: Book, record: Record, plan: Plan, state: State
 ) -> str:
     """Take in the download, scoring each new day on the way, and say what was done."""
-    before, known = model.last_date_, model.instruments_.index
+    known = model.instruments_.index
     fresh = {name: own for name, own in bars.items() if name in known}
-    record.follow(model, fresh, plan.earnings or None)
-    bought = [name for name in book.instruments if name not in known]
-    if bought:
-        model.set_params(calendar=(model.calendar or {}) | plan.calendars or None)
-        model.update({name: _whole_history(name, bars, plan, state) for name in bought})
+
+    def update(earnings: Any) -> None:
+        record.follow(model, fresh, earnings)
+        if bought := [name for name in book.instruments if name not in known]:
+            model.set_params(calendar=(model.calendar or {}) | plan.calendars or None)
+            model.update({name: _whole_history(name, bars, plan, state) for name in bought})
+
     # The split of the change needs the instruments of the last runs too.
     earlier = [name for run in state.runs() for name in Book(**run["book"]).instruments]
-    return plan.refit_book(model, fresh, list(dict.fromkeys(book.instruments + earlier)), before)
+    return plan.update_book(model, fresh, list(dict.fromkeys(book.instruments + earlier)), update)
 
 
 def _whole_history(name: str, bars: Bars, plan: Plan, state: State) -> pd.DataFrame:
@@ -131,7 +133,7 @@ def _whole_history(name: str, bars: Bars, plan: Plan, state: State) -> pd.DataFr
         return bars[name]
     model = plan.current(name, bars[name], state, name)[0]
     state.keep(model, name)
-    return history(model, bars[name])
+    return model.prices_
 
 
 def _classical(held: Bars, options: Namespace) -> DCC | None:

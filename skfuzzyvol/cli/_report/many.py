@@ -169,10 +169,8 @@ def _rows(tickers: list[_Ticker], ranked: list[_Ticker], options: Namespace) -> 
         later = {"rank": ranks[ticker.name], "attention": _attention(ticker) or None} | ticker.facts
         moves: dict[str, dict[str, float]] = {}
         if ticker.outlook:
-            steps, moved = ticker.outlook.steps.to_dict("records"), ticker.outlook.moved
-            moves: dict[str, dict[str, float]] = (
-                {} if moved is None else moved.set_index("figure").to_dict("index")
-            )
+            steps, moved = _records(ticker.outlook.steps), ticker.outlook.moved
+            moves = {} if moved is None else {row["figure"]: row for row in _records(moved)}
         for step in steps:
             first = {"instrument": ticker.name, "step": step["step"]}
             first |= {name: step.get(name) for name in (*_MOMENTS, *figures.RISKS)}

@@ -2,7 +2,7 @@
 
 import os
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -16,11 +16,12 @@ from skfuzzyvol.cli._report.currencies import is_rate
 from skfuzzyvol.cli._report.document import count
 from skfuzzyvol.cli._report.figures import tail_of
 from skfuzzyvol.cli._report.holdings import priced
-from skfuzzyvol.cli._report.prices import DEFAULT_MODEL, IMPLIED, spelling_for
+from skfuzzyvol.cli._report.prices import DEFAULT_MODEL, IMPLIED, spelling_for, without_warning
 from skfuzzyvol.cli._report.state import State
 from skfuzzyvol.io._earnings import read_announcement, read_earnings
 from skfuzzyvol.prices.tables.names import listing, match
 
+_GAINED_INPUT = r".*has (market_)?implied.*the next fit"
 _INPUT_NAMES = {
     "implied": "implied volatility",
     "market_implied": "the market's implied volatility",
@@ -60,16 +61,21 @@ class Plan(NamedTuple):
         options = self.options
         given = {"calendar": self.calendars.get(name), "earnings": self.earnings.get(name)}
         if (saved := state.load(key)) is None:
+            if len(bars) < 2:
+                raise ValueError("There is only one price, and so no return to model.")
             model = PriceVolatility(
                 self.estimator(), changes=options.changes, skip=options.skip_date
             )
             return model.set_params(**given).fit(bars), "a new fit"
         self._check(saved, PriceVolatility, state)
-        before = saved.last_date_
-        dates = saved.update(bars, earnings=given["earnings"]).prices_.index
-        changed = self._changed(saved, given["calendar"]), _has_new_input(saved, bars)
-        is_due, done = self._schedule(dates, before, saved.fitted_until_, any(changed))
-        return saved.set_params(**changed[0]).fit(history(saved, bars)) if is_due else saved, done
+        before, is_new = saved.last_date_, _has_new_input(saved, bars)
+        with without_warning(_GAINED_INPUT):
+            saved.update(bars, earnings=_continued(saved.earnings, given["earnings"], before))
+        prices, changed = saved.prices_, self._changed(saved, given["calendar"])
+        is_due, done = self._schedule(
+            prices.index, before, saved.fitted_until_, is_new or bool(changed)
+        )
+        return saved.set_params(**changed).fit(prices) if is_due else saved, done
 
     def new_book(self) -> PriceCovariance:
         """Return the model of a book, not yet fitted."""
@@ -85,18 +91,28 @@ class Plan(NamedTuple):
             self._check(saved, PriceCovariance, state)
         return saved
 
-    def refit_book(
-        self, model: PriceCovariance, bars: Mapping[str, pd.DataFrame], held: list[str], before: Any
+    def update_book(
+        self,
+        model: PriceCovariance,
+        bars: Mapping[str, pd.DataFrame],
+        held: list[str],
+        update: Callable[[Any], None],
     ) -> str:
-        """Fit an updated book to the instruments in `held` again if that is due, and say so."""
-        margins = model.estimators_
-        changed = self._changed(model, (model.calendar or {}) | self.calendars or None)
+        """Call `update` with the earnings, refit the instruments in `held` if due, and say so."""
+        before, margins, known = model.last_date_, model.estimators_, model.earnings or {}
         is_new = any(_has_new_input(margins[name], bars[name]) for name in bars if name in margins)
-        is_forced = bool(changed) or is_new
-        is_due, done = self._schedule(model.dates_, before, model.fitted_until_, is_forced)
+        changed = self._changed(model, (model.calendar or {}) | self.calendars or None)
+        listed = {
+            name: _continued(known.get(name), new, before) for name, new in self.earnings.items()
+        }
+        with without_warning(_GAINED_INPUT):
+            update(known | listed if listed else None)
+        is_due, done = self._schedule(
+            model.dates_, before, model.fitted_until_, is_new or bool(changed)
+        )
         if is_due:
-            known = {n: history(margins[n], bars.get(n)) for n in held if n in margins}
-            model.set_params(**changed).fit({n: bars[n] for n in held if n in bars} | known)
+            prices = {**bars, **{str(n): margin.prices_ for n, margin in model.estimators_.items()}}
+            model.set_params(**changed).fit({name: prices[name] for name in held if name in prices})
         return done
 
     def _check(self, saved: Any, kind: type, state: State) -> None:
@@ -131,14 +147,12 @@ class Plan(NamedTuple):
         return False, f"{done}; the next refit is in {n_left:,}"
 
 
-def history(model: PriceVolatility, bars: pd.DataFrame | None) -> pd.DataFrame:
-    """Return all the prices that a model has seen, with the inputs that only the download has."""
-    known = model.prices_
-    if bars is None:
-        return known
-    inputs = [name for name in ("volume", *IMPLIED) if name in bars and name not in known]
-    added = bars[inputs].tz_localize(None).reindex(known.index.tz_localize(None))
-    return known.assign(**{name: added[name].to_numpy() for name in inputs})
+def _continued(known: Any, given: Any, last_date: Any) -> Any:
+    """Put a saved model's past announcements before a newer list, which may hold just the next."""
+    if known is None or given is None:
+        return given
+    texts = [date for date in known if isinstance(date, str) and date[:10] < given[0][:10]]
+    return [date for date in texts if date[:10] <= f"{last_date:%Y-%m-%d}"] + given
 
 
 def _has_new_input(model: PriceVolatility, bars: pd.DataFrame) -> bool:

@@ -1,7 +1,10 @@
 """The bars that a report works on, with any implied volatilities beside them."""
 
+import re
+import warnings
 from argparse import Namespace
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,7 +38,9 @@ def read_prices(options: Namespace) -> Prices:
         raise UsageError(f"{flag_of(next(iter(given)))} needs a FILE to read.")
     if files := _price_files(options):
         inputs = ("volume", *IMPLIED) if options.model == DEFAULT_MODEL else ()
-        bars = read_files(files, failures if len(files) > 1 else None, inputs=inputs, **given)
+        named = "|".join(re.escape(repr(getattr(options, column))) for column in IMPLIED)
+        with without_warning(rf"(?i).*Column ({named}) looks like"):  # It is read below.
+            bars = read_files(files, failures if len(files) > 1 else None, inputs=inputs, **given)
     else:
         bars = {"WTI crude oil": load_wti().to_frame("close")}
     if options.instrument is not None:
@@ -52,6 +57,14 @@ def read_prices(options: Namespace) -> Prices:
     if options.daily:
         bars = {name: by_day(name, own) for name, own in bars.items()}
     return Prices(bars, failures)
+
+
+@contextmanager
+def without_warning(pattern: str) -> Iterator[None]:
+    """Silence a warning of the library whose remedy the command is about to apply."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", pattern)
+        yield
 
 
 def _price_files(options: Namespace) -> list[Path]:
@@ -125,6 +138,7 @@ def spelling_for(error: ValueError, names: Collection[str], options: Namespace) 
 def _column_of(files: list[Path], column: str, given: dict[str, Any]) -> dict[str, pd.Series]:
     """Read another column of the price files, under the names of their instruments."""
     found: dict[str, pd.Series] = {}
+    given = {name: value for name, value in given.items() if name != "instrument"}
     with recorded_warnings():  # The same rows have been remarked on already.
         for file in files:
             try:
