@@ -16,6 +16,8 @@ nav:
   - Guides:
       - guides/portfolio.md
       - guides/daily.md
+      - guides/earnings.md
+      - guides/sizing.md
       - guides/grid-search.md
       - guides/tickers.md
   - Basics:

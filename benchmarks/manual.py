@@ -67,7 +67,7 @@ def renew(page):
             chromium(
                 Path("today.html"),
                 "--screenshot=page.png",
-                "--window-size=1000,720",
+                "--window-size=1000,750",
                 "--hide-scrollbars",
             )
             save_small("page.png", ROOT / "docs" / "pictures" / "report.png")
