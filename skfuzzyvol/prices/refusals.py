@@ -105,17 +105,19 @@ def check_same_instrument(
         )
     level = np.abs(shifts).min() / (np.abs(old).mean() if additive else 1)
     levels = f"it is at {fresh[-1]:g} where the known price is {old[-1]:g}"
+    middle = np.sort(shifts)[len(shifts) // 2]
+    is_split = np.abs(abs(middle) - _SPLITS).min() < 0.002 + allowed.max()
+    is_unexplained = level > _LARGE and not (is_split or additive)
     if not n_returns:
-        is_split = not additive and np.abs(abs(shifts[0]) - _SPLITS).min() < 0.002 + allowed[0]
-        if level > _LARGE and (reshaped[0] or not (is_split or additive)):
+        if is_unexplained or (level > _LARGE and reshaped[0]):
             _refuse(f"{levels}, which no split explains")
         return
     errors = np.abs(np.diff(shifts))
     differ = errors > allowed[1:] + allowed[:-1]
     # A corrected close changes two returns, but leaves the closes around it in agreement.
-    middle = np.sort(shifts)[len(shifts) // 2]
     n_agreeing = np.count_nonzero(np.abs(shifts - middle) <= 2 * allowed)
-    if differ.mean() < 0.7 or 2 * n_agreeing > max(len(old), 2):
+    is_corrected = 2 * n_agreeing > max(len(old), 2) and not is_unexplained
+    if differ.mean() < 0.6 or is_corrected:
         return
     # Another source's prices of the same instrument differ everywhere too, but only a little.
     usual = np.abs(np.diff(old if additive else np.log(old))).mean()
