@@ -79,7 +79,9 @@ def described(X):
     fit, rows = model._fitted.inner, model._fitted.handed(model._training()).rows
     start = fit.start(rows.shape[1])
     results, features, _ = fit.run(start, rows)
-    tables = {each.name: own for each, own in zip(fit.inputs, features, strict=True)}
+    tables = {
+        each.name: own[:, : len(FEATURES)] for each, own in zip(fit.inputs, features, strict=True)
+    }
     tables["prices"] = fit.price_inputs(start, rows, results[:, VARIANCE])
     variances = results[:, VARIANCE]
     tables["long run"] = np.cumsum(variances) / np.arange(1, len(variances) + 1) / variances

@@ -143,7 +143,8 @@ class DirectFit(Wrapper):
         weights = results[:, MEMBERSHIPS:]
         return np.column_stack(
             [
-                each.gain * np.einsum("tk,tf,kf->t", weights, own, each.coefficients[0])
+                each.gain
+                * np.einsum("tk,tf,kf->t", weights, own[:, :PRESENCE], each.coefficients[0])
                 for each, own in zip(self.inputs, features, strict=True)
             ]
         )
@@ -169,7 +170,9 @@ class DirectFit(Wrapper):
             direct, PERSISTENCE ** np.arange(horizon), self.long_run / variance
         )
         for each, own in zip(self.inputs, features, strict=True):
-            curve *= np.exp(by_step(each.gain * each.coefficients @ own[0] @ weights, horizon))
+            curve *= np.exp(
+                by_step(each.gain * each.coefficients @ own[0, :PRESENCE] @ weights, horizon)
+            )
         return curve
 
     def walk(self, state: tuple, n_paths: int, n_columns: int, dates: Dates | None) -> Walk:

@@ -41,23 +41,24 @@ KINDS = {
         other_market=True,
         replaced_by="implied",
     ),
-    "volume": Kind("volume", SIZES, 30.0, (0.7, 0.5), split_ratio=2.2),
+    "volume": Kind("volume", SIZES, 30.0, (0.7, 0.5), split_ratio=2.0),
 }
 
 MEMORIES = (1, 3, 10, 60, 500)
 _N_MEMORIES = len(MEMORIES)
-FEATURES = (*(f"detail_{memory}" for memory in MEMORIES[:-1]), "forecast_level", "presence")
-FORECAST_LEVEL, PRESENCE, N_FEATURES = range(_N_MEMORIES - 1, _N_MEMORIES + 2)
+FEATURES = (*(f"detail_{memory}" for memory in MEMORIES[:-1]), "forecast_level")
+N_FEATURES = len(FEATURES)
+# The features are followed by the weight that they have: 0 for an input that is missing.
+FORECAST_LEVEL, PRESENCE = N_FEATURES - 1, N_FEATURES
 MAX_LAG = 2
 # What a rise of a tenth on the last row adds to the features.
-RISE = math.log(1.1) * np.append(-np.diff(1 / np.array(MEMORIES)), [0.0, 0.0])
+RISE = math.log(1.1) * np.append(-np.diff(1 / np.array(MEMORIES)), 0.0)
 
 # A state holds the features, the averages of the logarithm, and then these.
-_AVERAGES = N_FEATURES
+_AVERAGES = PRESENCE + 1
 _AFTER = _AVERAGES + _N_MEMORIES
-_FORECAST, _COUNT, _AGE, _LAST, _SHIFTED, _SPREAD, _XY, _XX, _YY, _PENDING = range(
-    _AFTER, _AFTER + 10
-)
+_FORECAST, _COUNT, _SINCE, _AGE, _LAST, _SHIFTED, _SPREAD = range(_AFTER, _AFTER + 7)
+_XY, _XX, _YY, _PENDING = range(_SPREAD + 1, _SPREAD + 5)
 _N_STATE = _PENDING + MAX_LAG
 _DECAY = 0.8  # of the features, on each row without a value
 _LARGEST_DETAIL = 1.5
@@ -82,7 +83,7 @@ class OptionalInput(Record):
     def features(
         self, state: Array, values: Array, shocks: Array, variances: Array
     ) -> tuple[Array, Array]:
-        """Return the features before each row and after the last, and the state after the rows.
+        """Return the features and `PRESENCE` before each row and after the last, and the state.
 
         `shocks` are the standardised returns, and `variances` the forecasts made after them.
         """
@@ -92,7 +93,7 @@ class OptionalInput(Record):
         known = delayed[MAX_LAG - self.lag :][: len(values)]
         rows, features = (
             np.column_stack([known, shocks, variances]),
-            np.empty((len(values) + 1, N_FEATURES)),
+            np.empty((len(values) + 1, _AVERAGES)),
         )
         _run(state, rows, kind.relevance, np.log([kind.largest_ratio, kind.split_ratio]), features)
         return features, state
@@ -133,38 +134,38 @@ def _absorb(state: Array, row: Array, relevance: int, limits: Array) -> None:
     state[_AGE] += 1
     # A value that repeats exactly was filled forward, so it is no news.
     if row[0] == 0 or row[0] == state[_LAST]:
-        for at in range(N_FEATURES):
+        for at in range(_AVERAGES):
             state[at] *= _DECAY
         return
     level, forecast, age = math.log(row[0]), math.log(row[2]), state[_AGE]
-    step = level - state[_AVERAGES]
-    if state[_COUNT] == 0 or abs(step) > limits[0]:
-        for at in range(_N_MEMORIES):
-            state[_AVERAGES + at] += step
-    elif age == 1:
-        surge = level - state[_AVERAGES + 2]
-        _correlate(state, surge if relevance == SIZES else step, row[1], relevance)
-    state[_COUNT], state[_AGE], state[_LAST] = state[_COUNT] + 1, 0.0, row[0]
+    step, shift = level - state[_AVERAGES], level - state[_AVERAGES + 3]
+    state[_SHIFTED] = (state[_SHIFTED] + 1) * (abs(shift) > limits[1])
+    if state[_COUNT] == 0 or abs(step) > limits[0] or state[_SHIFTED] == _SPLIT_ROWS:
+        state[_SINCE] = state[_SHIFTED] = 0.0  # After a break, the averages start again.
+    else:
+        if age == 1:
+            surge = level - state[_AVERAGES + 2]
+            _correlate(state, surge if relevance == SIZES else step, row[1], relevance)
+        # Winsorise a surge that the row's shock does not explain, as it may be a split.
+        reach = limits[1] + 0.4 * abs(row[1])
+        level += min(max(shift, -reach), reach) - shift
+    state[_COUNT], state[_SINCE] = state[_COUNT] + 1, state[_SINCE] + 1
+    state[_AGE], state[_LAST] = 0.0, row[0]
 
     # Until a memory has filled, its average is the plain mean.
     rate = 1.0
     for at in range(_N_MEMORIES):
-        rate = min(max(age / MEMORIES[at], 1 / state[_COUNT]), 1.0)
+        rate = min(max(age / MEMORIES[at], 1 / state[_SINCE]), 1.0)
         state[_AVERAGES + at] += rate * (level - state[_AVERAGES + at])
     state[_FORECAST] += rate * (forecast - state[_FORECAST])
-
-    shift = state[_AVERAGES + 1] - state[_AVERAGES + 3]
-    state[_SHIFTED] = (state[_SHIFTED] + 1) * (abs(level - state[_AVERAGES + 3]) > limits[1])
-    if state[_SHIFTED] == _SPLIT_ROWS:
-        state[_AVERAGES + 2] = state[_AVERAGES + 3] = state[_AVERAGES + 1]
-        state[_AVERAGES + 4] += shift
 
     correlation = state[_XY] / math.sqrt(state[_XX] * state[_YY])
     weight = 1.0 if relevance == ALWAYS else 2 * max(correlation, 0.0)
     for at in range(_N_MEMORIES - 1):
         detail = state[_AVERAGES + at] - state[_AVERAGES + at + 1]
         state[at] = weight * min(max(detail, -_LARGEST_DETAIL), _LARGEST_DETAIL)
-    state[FORECAST_LEVEL] = weight * (forecast - state[_FORECAST])
+    # Only the instrument's own implied volatility is a rival forecast, to be weighed against h.
+    state[FORECAST_LEVEL] = forecast - state[_FORECAST] if relevance == ALWAYS else 0.0
     state[PRESENCE] = weight * min(state[_COUNT] / 100, 1.0)
 
 
@@ -173,5 +174,5 @@ def _run(state: Array, rows: Array, relevance: int, limits: Array, features: Arr
     for t in range(len(features)):
         if t > 0:
             _absorb(state, rows[t - 1], relevance, limits)
-        for at in range(N_FEATURES):
+        for at in range(_AVERAGES):
             features[t, at] = state[at]

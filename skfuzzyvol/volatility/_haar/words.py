@@ -64,7 +64,7 @@ def with_inputs(
     """Add each rule's response to the optional inputs, given today's `features` of each."""
     for each, today in zip(inputs, features, strict=True):
         slopes = each.gain * each.coefficients[0]
-        table["volatility"] *= np.exp(slopes @ today / 2)
+        table["volatility"] *= np.exp(slopes @ today[:PRESENCE] / 2)
         table[f"after_{each.name}"] = 100 * np.expm1(slopes @ RISE * today[PRESENCE] / 2)
         table.attrs["legend"] += (
             f" after_{each.name} is the same if the {KINDS[each.name].label} rises by a tenth."
