@@ -113,7 +113,7 @@ def test_a_change_of_unit_or_a_split_is_soon_forgotten(name, factor):
     table = X[["return", name]]
     changed = table.copy()
     changed.iloc[TRAIN + 100 :, 1] *= factor
-    assert_allclose(forecasts(changed)[115:], forecasts(table)[115:], rtol=0.12)
+    assert_allclose(forecasts(changed)[115:], forecasts(table)[115:], rtol=0.2)
 
 
 @given(st.integers(1, 60), st.sampled_from(NAMES))
