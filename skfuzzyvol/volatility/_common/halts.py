@@ -11,23 +11,27 @@ from skfuzzyvol._record import Record
 from skfuzzyvol._typing import Array, Dates, Integers
 
 # The longest run of zeros that counts as trading.
-LONGEST_LULL = 10
+MAX_ZERO_RUN = 10
 
 
-class Lull(Record):
-    """The state after a row of zero, with that before the run, in case it proves to be a halt."""
+class ZeroRun(Record, saved_as="Lull"):
+    """The states after and before a run of zero returns that may yet prove to be a halt."""
 
     now: Any
     before: Any
     zeros: int
 
     def check(self) -> None:
-        check_integer("zeros", self.zeros, 1, LONGEST_LULL + 1)
+        check_integer("zeros", self.zeros, 1, MAX_ZERO_RUN + 1)
+
+
+# The former names.
+Lull, LONGEST_LULL = ZeroRun, MAX_ZERO_RUN
 
 
 def current(state: Any) -> Any:
     """Return the model's own state, from which the next row is forecast."""
-    return state.now if isinstance(state, Lull) else state
+    return state.now if isinstance(state, ZeroRun) else state
 
 
 def runs(is_flat: Array) -> tuple[Integers, Integers]:
@@ -47,10 +51,10 @@ def _longest_run(marks: Array) -> int:
 
 def in_halts(is_flat: Array) -> Array | None:
     """Mark the observed rows that lie in a halt, or return None if none does."""
-    if _longest_run(is_flat) <= LONGEST_LULL:
+    if _longest_run(is_flat) <= MAX_ZERO_RUN:
         return None
     begins, ends = runs(is_flat)
-    is_halt = ends - begins > LONGEST_LULL
+    is_halt = ends - begins > MAX_ZERO_RUN
     halted = is_flat.copy()
     halted[is_flat] = is_halt.repeat(ends - begins)
     return halted
@@ -67,16 +71,16 @@ def advance_around_halts(
 
     The first zeros of a halt are forecast as any others, since nobody could yet know better.
     """
-    lull = state if isinstance(state, Lull) else None
+    pending = state if isinstance(state, ZeroRun) else None
     still = is_flat | np.isnan(values[:, 0])
-    if lull is None and not (is_flat.any() if still[-1] else _longest_run(still) > LONGEST_LULL):
+    if pending is None and not (is_flat.any() if still[-1] else _longest_run(still) > MAX_ZERO_RUN):
         return advance(state, values, dates)
     observed = np.flatnonzero(~np.isnan(values[:, 0]))
     if not len(observed):
         return advance(current(state), values, dates)[0], state
     begins, ends = runs(is_flat[observed])
-    earlier = (begins == 0) * (lull.zeros if lull else 0)
-    matters = (earlier + ends - begins > LONGEST_LULL) | (ends == len(observed))
+    earlier = (begins == 0) * (pending.zeros if pending else 0)
+    matters = (earlier + ends - begins > MAX_ZERO_RUN) | (ends == len(observed))
     places, parts, done = np.append(observed, len(values)), [], 0
 
     def run_to(end: int, state: Any, held: bool = False) -> Any:
@@ -91,13 +95,13 @@ def advance_around_halts(
     state = current(state)
     for begin, end, carried in zip(begins[matters], ends[matters], earlier[matters], strict=True):
         state = run_to(places[begin], state)
-        before = lull.before if lull and carried else state
-        zeros = min(int(carried + end - begin), LONGEST_LULL + 1)
-        if zeros > LONGEST_LULL:
-            if carried <= LONGEST_LULL:
-                run_to(places[begin + LONGEST_LULL - carried] + 1, state)
+        before = pending.before if pending and carried else state
+        zeros = min(int(carried + end - begin), MAX_ZERO_RUN + 1)
+        if zeros > MAX_ZERO_RUN:
+            if carried <= MAX_ZERO_RUN:
+                run_to(places[begin + MAX_ZERO_RUN - carried] + 1, state)
             run_to(places[end], state := before, held=True)
         if end == len(observed):
-            state = Lull(now=run_to(len(values), state), before=before, zeros=zeros)
+            state = ZeroRun(now=run_to(len(values), state), before=before, zeros=zeros)
     state = run_to(len(values), state)
     return np.concatenate(parts), state

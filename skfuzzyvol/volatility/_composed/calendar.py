@@ -66,7 +66,7 @@ class DatedModel(VarianceModel):
         if earnings is None:
             return super().update(X, start=start)
         renewed = self._with_earnings(earnings)
-        vars(self).update(vars(renewed if X is None else renewed.update(X, start=start)))
+        self.__dict__.update(vars(renewed if X is None else renewed.update(X, start=start)))
         return self
 
     def _with_earnings(self, earnings: Any) -> Self:

@@ -9,6 +9,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from skfuzzyvol._checks import check_integer
+from skfuzzyvol._record import rebuilt
 from skfuzzyvol._timeline import Rows
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol._warn import warn
@@ -22,7 +24,7 @@ from skfuzzyvol.volatility._composed.members import (
     Wrapper,
     joined,
 )
-from skfuzzyvol.volatility._composed.seasons import Recent, Seasons
+from skfuzzyvol.volatility._composed.seasons import Features, Recent, Seasons
 
 # Columns of the results after the mean and the variance: the calendar's factor, the chance of an
 # earnings reaction, and its variance ratio. Any memberships of the inner fit follow them.
@@ -37,6 +39,8 @@ class CalendarFit(Wrapper, JumpTails):
     seasons: Seasons | None  # None for undated rows
     n_inputs: int = 0  # Trailing columns, such as volume, that the inner fit gets unscaled.
     has_heavy_tail: bool = False  # Fits of release 0.2 keep their lighter prior.
+    # The training returns and the calendar's columns of their results, to spare a second pass.
+    trained: tuple[Array, Array] | None = rebuilt()
 
     @classmethod
     def of(
@@ -50,41 +54,51 @@ class CalendarFit(Wrapper, JumpTails):
         """Estimate the calendar and then the inner model, leaving the density to `shaped`."""
         own = training._replace(rows=training.rows[:, : training.rows.shape[1] - n_inputs])
 
-        def attempt(scales_columns: bool) -> tuple[Seasons | None, VarianceFit]:
-            if training.dates is None:
-                return None, estimate(training)
-            seasons, factors = Seasons.of(own, events, reports, scales_columns)
-            return seasons, estimate(_adjusted(training, factors, scales_columns, n_inputs))
+        def attempt(scales_columns: bool) -> Self:
+            seasons, trained, plain = None, None, training
+            if training.dates is not None:
+                seasons, features = Seasons.of(own, events, reports, scales_columns)
+                trained = own.rows[:, 0], _columns(seasons, features, len(own.rows))
+                plain = _adjusted(training, trained[1][:, 0], scales_columns, n_inputs)
+            inner = estimate(plain)
+            return cls(
+                inner=inner,
+                seasons=seasons,
+                n_inputs=n_inputs,
+                has_heavy_tail=True,
+                trained=trained,
+                n_iter=inner.n_iter,
+                converged=inner.converged,
+            )
 
         # Only the fitted model can tell whether it reads further columns as variances.
-        guess = own.rows.shape[1] > 1 and not (own.rows[:, 1] < 0).any()
-        seasons, inner = attempt(guess)
-        if (
-            seasons is not None
-            and own.rows.shape[1] > 1
-            and inner.columns_measure_variance != guess
-        ):
+        has_columns = own.rows.shape[1] > 1
+        guess = has_columns and not (own.rows[:, 1] < 0).any()
+        fit = attempt(guess)
+        if fit.reads_dates and has_columns and fit.columns_measure_variance != guess:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # The first attempt has given them.
-                seasons, inner = attempt(not guess)
-        return cls(
-            inner=inner,
-            seasons=seasons,
-            n_inputs=n_inputs,
-            has_heavy_tail=True,
-            n_iter=inner.n_iter,
-            converged=inner.converged,
-        )
+                return attempt(not guess)
+        return fit
+
+    def check(self) -> None:
+        super().check()
+        check_integer("n_inputs", self.n_inputs, 0)
 
     def handed(self, training: Training) -> Training:
         if self.seasons is None:
             return training
         if training.dates is None or (self.seasons.root_ratio and training.rows.shape[1] == 1):
             raise ValueError("the calendar does not go with the rows")
-        factors = self._factors(
-            self.seasons.start(), training.rows, training.dates, len(training.rows)
-        )[0][:, 0]
+        factors = self._training_columns(training)[:, 0]
         return _adjusted(training, factors, self.columns_measure_variance, self.n_inputs)
+
+    def in_sample(self, training: Training) -> Array:
+        own = self._training_columns(training)
+        plain = _adjusted(training, own[:, 0], self.columns_measure_variance, self.n_inputs)
+        dates = self._inner_dates(training.dates_to_filter())
+        results = self.inner.filter(self.inner.start(plain.rows.shape[1]), plain.rows, dates)[0]
+        return _multiplied(results[:-1], own)
 
     def with_earnings(self, reports: Dates, today: Dates) -> Self:
         """Return this fit with a newer list of earnings dates, for the rows after `today`."""
@@ -222,11 +236,17 @@ class CalendarFit(Wrapper, JumpTails):
         if self.seasons is None or dates is None:
             return np.tile([1.0, 0.0, 1.0], (count, 1)), recent
         features, recent = self.seasons.features(recent, rows, dates)
-        columns = (
-            self.seasons.factors(features, len(dates)),
-            *self.seasons.jumps(features, len(dates)),
-        )
-        return np.array(columns).T, recent
+        return _columns(self.seasons, features, len(dates)), recent
+
+    def _training_columns(self, training: Training) -> Array:
+        if self.trained is not None and np.array_equal(self.trained[0], training.rows[:, 0]):
+            return self.trained[1]
+        start = self.seasons.start() if self.seasons else None
+        return self._factors(start, training.rows, training.dates, len(training.rows))[0]
+
+
+def _columns(seasons: Seasons, features: Features, n_dates: int) -> Array:
+    return np.array([seasons.factors(features, n_dates), *seasons.jumps(features, n_dates)]).T
 
 
 def _multiplied(results: Array, own: Array) -> Array:

@@ -43,7 +43,7 @@ class Days:
         if dates[0] < last:  # Rows that are made to follow later ones have no past.
             past, last = np.full(REACH, np.nan), dates[0]
         self.first = last - (REACH - 1)
-        self.first_weekday = int(weekdays(self.first))
+        self.first_weekday = int(weekdays(np.asarray(self.first)))
         self.places = np.maximum.accumulate((dates - self.first).view(np.int64))
         is_observed = ~np.isnan(sizes)
         observed = self.places[: len(sizes)][is_observed]

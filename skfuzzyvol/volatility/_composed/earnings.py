@@ -148,7 +148,7 @@ def bundled() -> dict:
 
 def is_quarterly(dates: Dates) -> bool:
     """Tell whether events come about as often as a company reports."""
-    return len(dates) > 2 and 75 <= np.median(np.diff(np.sort(dates)) / _DAY) <= 105
+    return len(dates) > 2 and 75 <= float(np.median(np.diff(np.sort(dates)) / _DAY)) <= 105
 
 
 def covered(reports: Dates, dates: Dates) -> Array:

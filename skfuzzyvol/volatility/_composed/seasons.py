@@ -68,8 +68,8 @@ class Seasons(Record):
     @classmethod
     def of(
         cls, training: Training, events: dict[str, Dates], reports: Dates, reads_measure: bool
-    ) -> tuple[Self, Array]:
-        """Estimate the calendar of dated training rows, and return it with their factors."""
+    ) -> tuple[Self, Features]:
+        """Estimate the calendar of dated training rows, and return it with their features."""
         rows, dates, schedule = training.rows, training.dates, training.schedule
         assert dates is not None and schedule is not None
         groups = {"intraday": INTRADAY, "daily": DAILY}.get(schedule.frequency, ())
@@ -92,9 +92,8 @@ class Seasons(Record):
             reach=int(np.clip(schedule.rows_per_day, 10, 500)),
         )
         seasons = replace(blank, tables=tables, echo=echo)
-        factors = seasons.factors(features, len(rows))
-        level = 1 / float(factors[kept].mean())
-        return replace(seasons, level=level), level * factors
+        level = 1 / float(seasons.factors(features, len(rows))[kept].mean())
+        return replace(seasons, level=level), features
 
     def check(self) -> None:
         check_number("spacing", self.spacing, 0, 1e11, "(]")
