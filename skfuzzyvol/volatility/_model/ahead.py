@@ -1,7 +1,7 @@
 """Forecasts and simulations of the rows after the last one seen."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,14 +20,11 @@ from skfuzzyvol.volatility._common.ahead import (
 from skfuzzyvol.volatility._common.fit import Paths, VarianceFit
 from skfuzzyvol.volatility._common.halts import current
 from skfuzzyvol.volatility._common.risk import read_levels
-from skfuzzyvol.volatility._model.risk import risk_at
-
-if TYPE_CHECKING:
-    from skfuzzyvol.volatility._model.model import VarianceModel
+from skfuzzyvol.volatility._model.risk import Model, risk_at
 
 
 def forecast(
-    self: "VarianceModel",
+    self: Model,
     horizon: int = 1,
     *,
     level: float | Sequence[float] | None = None,
@@ -95,7 +92,7 @@ def forecast(
 
 
 def simulate(
-    self: "VarianceModel",
+    self: Model,
     horizon: int,
     *,
     n_paths: int = 1,
@@ -130,7 +127,7 @@ def simulate(
     return request_of(self, horizon, n_paths, method, random_state, dates).paths()
 
 
-def news_impact(self: "VarianceModel") -> pd.Series:
+def news_impact(self: Model) -> pd.Series:
     """Return the variance that would follow each possible shock in the next row.
 
     Everything earlier stands as it was after the last row seen, and further columns of `X`
@@ -148,7 +145,7 @@ def news_impact(self: "VarianceModel") -> pd.Series:
 
 
 def request_of(
-    self: "VarianceModel", horizon: int, n_paths: int, method: str, seed: Seed, dates: Any
+    self: Model, horizon: int, n_paths: int, method: str, seed: Seed, dates: Any
 ) -> ForecastRequest:
     """Check the arguments of a forecast, and gather what it needs from the model."""
     self._check_fitted()
@@ -174,7 +171,7 @@ def request_of(
 
 
 def over_horizon(
-    self: "VarianceModel",
+    self: Model,
     horizon: int,
     level: Sequence[float] = (),
     method: str = "auto",

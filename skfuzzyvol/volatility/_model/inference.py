@@ -1,7 +1,6 @@
 """Standard errors, and the summary of a fit."""
 
 import copy
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -10,12 +9,10 @@ from skfuzzyvol.volatility._common.halts import current
 from skfuzzyvol.volatility._common.limit import with_limit
 from skfuzzyvol.volatility._common.summary import Summary, describe_series
 from skfuzzyvol.volatility._model.ahead import request_of
-
-if TYPE_CHECKING:
-    from skfuzzyvol.volatility._model.model import VarianceModel
+from skfuzzyvol.volatility._model.risk import Model
 
 
-def standard_errors(self: "VarianceModel", kind: str = "robust") -> pd.Series:
+def standard_errors(self: Model, kind: str = "robust") -> pd.Series:
     """Compute the standard errors of `params_`.
 
     Parameters
@@ -37,7 +34,7 @@ def standard_errors(self: "VarianceModel", kind: str = "robust") -> pd.Series:
     return pd.Series(errors, name="std_error", dtype=float)
 
 
-def summary(self: "VarianceModel") -> Summary:
+def summary(self: Model) -> Summary:
     """Describe the fit, for a terminal or a notebook.
 
     Returns

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from types import FunctionType
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,11 @@ from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE
 from skfuzzyvol.volatility._common.risk import Evidence, Risk, read_levels
 
-if TYPE_CHECKING:
-    from skfuzzyvol.volatility._model.model import VarianceModel
+Model: TypeAlias = Any  # A VarianceModel, whose module imports this one.
 
 
 def predict_frame(
-    self: "VarianceModel",
+    self: Model,
     X: Any,
     levels: float | Sequence[float] = 0.01,
     *,
@@ -51,7 +50,7 @@ def predict_frame(
 
 
 def value_at_risk(
-    self: "VarianceModel",
+    self: Model,
     X: Any,
     level: float | Sequence[float] = 0.01,
     *,
@@ -88,7 +87,7 @@ def value_at_risk(
 
 
 def expected_shortfall(
-    self: "VarianceModel",
+    self: Model,
     X: Any,
     level: float | Sequence[float] = 0.01,
     *,
@@ -104,7 +103,7 @@ def expected_shortfall(
     return _picked(_losses(self, *self._run_placed(X, start), level, method, tail), level, 1)
 
 
-def _training_surprises(self: "VarianceModel") -> Array:
+def _training_surprises(self: Model) -> Array:
     def compute() -> Array:
         training = self._history.training
         return self._fitted.surprises(training.values[:, 0], self._results(training, Place(0)))
@@ -112,7 +111,7 @@ def _training_surprises(self: "VarianceModel") -> Array:
     return self._once("surprises", compute)
 
 
-def risk_at(self: "VarianceModel", place: Place, method: str, tail: str) -> Risk:
+def risk_at(self: Model, place: Place, method: str, tail: str) -> Risk:
     """Return the request for risk figures of the rows from `place` on."""
     history = self._history
     n_rows = history.n_training + len(history.surprises)
@@ -127,7 +126,7 @@ def risk_at(self: "VarianceModel", place: Place, method: str, tail: str) -> Risk
 
 
 def _losses(
-    self: "VarianceModel",
+    self: Model,
     rows: Rows,
     results: Array,
     place: Place,
