@@ -35,15 +35,16 @@ class SharedFits(AutoFuzzyVolatility):
 
 @cache
 def bars_of(path):
-    return read_dated(path)[FIRST:LAST]
+    return read_dated(path)
 
 
-def named_bars(paths):
-    return {path.name.removesuffix(".csv.gz"): bars_of(path) for path in paths}
+def named_bars(paths, is_whole=False):
+    span = slice(None) if is_whole else slice(FIRST, LAST)
+    return {path.name.removesuffix(".csv.gz"): bars_of(path)[span] for path in paths}
 
 
-def us_shares(count):
-    return named_bars(sorted((data_folder() / "shares").glob("*.csv.gz"))[:count])
+def us_shares(count, is_whole=False):
+    return named_bars(sorted((data_folder() / "shares").glob("*.csv.gz"))[:count], is_whole)
 
 
 def books():
@@ -187,9 +188,9 @@ def matrix_scores(returns, matrices):
 
 def refitted(model, cut, dates):
     """Yield the matrix of each tested date. `cut` gives the model's X between two dates."""
-    for refit in range(int((dates < TESTED).sum()), len(dates), REFIT_EVERY):
+    for refit in range(int((dates < TESTED).sum()), len(dates), 250):
         model.fit(cut(dates[0], dates[refit - 1]))
-        yield from model.predict(cut(dates[refit], dates[refit:][:REFIT_EVERY][-1]))
+        yield from model.predict(cut(dates[refit], dates[refit:][:250][-1]))
 
 
 def covariance_rivals(bars):
@@ -201,7 +202,6 @@ def covariance_rivals(bars):
 
     return {
         "PriceCovariance": refitted(model, cut_bars, closes.index),
-        "on closes": refitted(model, lambda a, b: closes[a:b], closes.index),
         "DCC()": refitted(DCC(), lambda a, b: returns[a:b], returns.index),
         "Ledoit-Wolf": (ledoit_wolf(returns[t - 500 : t])[0] for t in range(first, len(returns))),
     }
@@ -213,7 +213,8 @@ def print_matrix_scores(bars, rivals):
 
 
 def covariances():
-    bars = us_shares(100)
+    """The first 100 shares, from 2005 to 2025, with a refit every 250 rows."""
+    bars = us_shares(100, is_whole=True)
     print_matrix_scores(bars, covariance_rivals(bars))
 
 
@@ -221,7 +222,7 @@ def combined_ewma():
     """The first 25 shares. The rival combines five pairs of half-lives, from 10 to 500 days."""
     from cvx.covariance.combination import from_ewmas
 
-    bars = us_shares(25)
+    bars = us_shares(25, is_whole=True)
     returns = returns_of(bars)[1:][-(n_tested := len(returns_of(bars)[TESTED:])) - 750 :]
     pairs = [(10, 21), (21, 63), (63, 125), (125, 250), (250, 500)]
     combined = from_ewmas(returns, pairs, min_periods_cov=75, clip_at=4.2)
@@ -255,7 +256,7 @@ def stress():
         "in the worst book": by_book.groupby(level=0).max(),
         "loss understated by": table.groupby(level=0).mean(),
     }
-    print("In percent of the capital", pd.concat(summary).round(3), sep="\n")
+    print("In percent of the capital", pd.concat(summary).round(3).to_string(), sep="\n")
 
 
 SECTIONS = {each.__name__: each for each in (value_at_risk, covariances, combined_ewma, stress)}

@@ -59,7 +59,7 @@ def log_likelihood(returns, covariances):
 
 def hundred(n_assets=100, repeats=3):
     """Fit, ten-day risk and a backtest of 1,000 days, on real shares; then the next day."""
-    bars = us_shares(n_assets)
+    bars = us_shares(n_assets, is_whole=True)
     returns = LogReturns().fit_transform(closes_of(bars))
 
     def job(model, X, refit_every):

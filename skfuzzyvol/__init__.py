@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Names load on first use, so that `skfuzzyvol --help` needs neither numba nor scikit-learn.
 _STUB = Path(__file__).with_suffix(".pyi").read_text("utf-8")

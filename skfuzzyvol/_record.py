@@ -51,6 +51,10 @@ class Record:
     def check(self) -> None:
         """Raise a ValueError if a field is out of range or of the wrong shape."""
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave cached properties out of pickles and copies."""
+        return {name: value for name, value in vars(self).items() if name in self._field_names}
+
 
 def changed(record: R, **changes: Any) -> R:
     """Do as ``dataclasses.replace``, but without the constructor, which is slow for many fields."""

@@ -1,5 +1,6 @@
 import gc
 import os
+import warnings
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -46,7 +47,8 @@ def workers_share_the_compiling():
         first, *others = jobs()  # The first compiles the solver, and takes as long as the rest.
         own = int(os.environ["PYTEST_XDIST_WORKER"].removeprefix("gw"))
         for _, job in others[own - 1 :: n_workers - 1] if own else [first]:
-            job()
+            with warnings.catch_warnings(action="ignore"):  # The first test may make them errors.
+                job()
 
 
 @pytest.fixture(scope="session", autouse=True)

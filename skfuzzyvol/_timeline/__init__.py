@@ -8,11 +8,10 @@ from skfuzzyvol._timeline.rows import Rows, fitted_names, numbered_names, read_r
 from skfuzzyvol._timeline.schedule import Schedule
 
 if TYPE_CHECKING:
-    from skfuzzyvol._timeline.estimators import Forecaster, TimeOrdered, TimeTransformer
+    from skfuzzyvol._timeline.estimators import TimeOrdered, TimeTransformer
 
 __all__ = [
     "ForecastFit",
-    "Forecaster",
     "History",
     "Place",
     "Rows",

@@ -10,7 +10,7 @@ from sklearn.base import TransformerMixin
 
 from skfuzzyvol._estimator import Estimator, Saved
 from skfuzzyvol._timeline.calendar import on_clock, stamp_in_zone
-from skfuzzyvol._timeline.fits import ForecastFit, TimeFit
+from skfuzzyvol._timeline.fits import TimeFit
 from skfuzzyvol._timeline.history import Block, History, Place, Start
 from skfuzzyvol._timeline.labels import dates_of
 from skfuzzyvol._timeline.rows import Rows, fitted_names, read_rows
@@ -195,14 +195,8 @@ class TimeOrdered(Estimator):
         tags.input_tags.allow_nan = True
         return tags
 
-
-class Forecaster(TimeOrdered):
-    """Result t is made from the rows before t."""
-
-    _fitted: ForecastFit
-
     def _next(self, dates: Dates | None = None) -> Array:
-        """Return the result for the row after the last one seen, which has the first of `dates`."""
+        """Return the forecast of the row after the last one seen, dated by `dates[0]`."""
         self._check_fitted()
         nothing = np.full((1, self.n_features_in_), np.nan)
         first = None if dates is None or not self._fitted.reads_dates else dates[:1]

@@ -39,6 +39,7 @@ def jobs() -> Iterator[tuple[str, Callable[[], Any]]]:
     bars = pd.DataFrame({"high": closes * 1.01, "low": closes * 0.99, "close": closes})
     measured = pd.DataFrame({"return": returns, "measure": 0.5 + returns**2 / 2})
     yield "PriceVolatility", partial(_use, sfv.PriceVolatility(), bars)
+    yield "its optional inputs", partial(_with_every_input, returns)
     for name in sfv._VARIANCE_MODELS:
         model = getattr(sfv, name)()
         X = measured if getattr(model, "exogenous", False) else returns
@@ -56,6 +57,16 @@ def jobs() -> Iterator[tuple[str, Callable[[], Any]]]:
 def _use(model: Any, X: Any) -> None:
     model.fit(X).forecast(2, level=0.01, method="calibrated", n_paths=100)
     model.summary()
+
+
+def _with_every_input(returns: pd.Series) -> None:
+    """Use a share that jumps every quarter, both with its earnings dates and without."""
+    reports = returns.index[20::65]
+    returns = returns.mask(returns.index.isin(reports), 8.0)
+    closes, sizes = 100 * np.exp(returns.cumsum() / 100), 1 + returns.abs()
+    bars = pd.DataFrame({"close": closes, "volume": 1e6 * sizes, "implied": 15 + sizes})
+    for earnings in None, list(reports):
+        _use(sfv.PriceVolatility(earnings=earnings), bars)
 
 
 def _covariances(model: Any, table: Any) -> None:

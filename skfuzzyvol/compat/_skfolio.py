@@ -146,4 +146,4 @@ def _per_row(model: PriceCovariance, horizon: int) -> tuple[Array, Array]:
     next_open = variances[(variances > 0).argmax(axis=0), np.arange(variances.shape[1])]
     variances = np.where(variances[:horizon].any(axis=0), variances[:horizon], next_open)
     variances[:, next_open == 0] = np.nan
-    return means[0] / 100, sum(origin.covariances(variances)) / horizon / 100**2
+    return means[0] / 100, np.asarray(sum(origin.covariances(variances))) / horizon / 100**2

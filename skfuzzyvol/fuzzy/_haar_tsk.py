@@ -10,7 +10,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import column_or_1d
 
 from skfuzzyvol._checks import check_integer, read_weights
-from skfuzzyvol._timeline import Forecaster, Rows, Start, read_rows, read_target
+from skfuzzyvol._timeline import Rows, Start, TimeOrdered, read_rows, read_target
 from skfuzzyvol._typing import Array, Seed
 from skfuzzyvol._warn import warn
 from skfuzzyvol.fuzzy._level_faults import Usual, warn_of_levels
@@ -32,7 +32,7 @@ _VARIANCE_ONLY = {
 }
 
 
-class HaarTSKRegressor(RegressorMixin, Forecaster):
+class HaarTSKRegressor(RegressorMixin, TimeOrdered):
     """Forecast the next level of a series, after Brychykova, Mogilevich and Shvedov (2019).
 
     It chains the causal `HaarDecomposition`, `MovingAverageFeatures` of the approximation, and
@@ -41,7 +41,8 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
         forecast[t+1] = x[t] + (1 - s) · f(average[t], deviation[t], details[t])
 
     Until ``2^level + window - 2`` rows precede the latest one, the forecast is the latest value.
-    Row 0 has no latest value, and gets the first training value.
+    Row 0 has no latest value, and gets the first training value. Later steps of `forecast` take
+    the earlier ones as data.
 
     Parameters
     ----------
@@ -51,7 +52,8 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
         The number of rows in the moving average.
     n_clusters : int or tuple of two int, default=9
         A number clusters all the inputs jointly, with one rule per cluster. A pair clusters the
-        average and the deviation each on its own, with one rule per combination.
+        average and the deviation each on its own, with one rule per combination. From
+        ``level=3``, joint clusters can coincide and draw a warning: lower `m`, or pass a pair.
     details : bool, default=True
         Give the rules the Haar details as further inputs, so that smoothing loses nothing.
     percent : bool, default=False
@@ -59,8 +61,10 @@ class HaarTSKRegressor(RegressorMixin, Forecaster):
     target : {"change", "level"}, default="change"
         What the rules predict. For "level", f above is their output minus ``x[t]``.
     shrinkage : "auto" or float, default="auto"
-        The weight s, from 0 to 1, of "tomorrow equals today". "auto" forecasts later training
-        rows from earlier ones, and keeps as much of f as those forecasts clearly earn.
+        The weight s, from 0 to 1, of "tomorrow equals today". "auto" walks forward over the
+        last four fifths of the training rows, and regresses the actual changes on the forecast
+        ones. With the slope b and its robust standard error e, ``1 - s = b · (1 - (2e / b)²)``,
+        clipped to [0, 1]. s is 1 if b ≤ 2e, or on fewer than 60 rows.
     firing, m, ridge, random_state
         As in `TSKRegressor`.
 

@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, clone, is_regressor
 
 from skfuzzyvol._checks import check_integer, check_size
-from skfuzzyvol._timeline import Forecaster
+from skfuzzyvol._timeline import TimeOrdered
 from skfuzzyvol._timeline.calendar import on_clock, zone_of
 from skfuzzyvol._timeline.labels import dates_of
 from skfuzzyvol._typing import Array
@@ -198,7 +198,7 @@ class _Job(NamedTuple):
 
     def _forecast(self, data: pd.Series | pd.DataFrame, **settings: Any) -> tuple[Array, bool]:
         # scikit-learn's own steps want a table, which is slower to read.
-        X = data if isinstance(self.estimator, Forecaster) else pd.DataFrame(data)
+        X = data if isinstance(self.estimator, TimeOrdered) else pd.DataFrame(data)
         estimator = clone(self.estimator)
         model = last_step((estimator.set_params(**settings) if settings else estimator).fit(X))[0]
         forecast = model.forecast(self.horizon, **self.asked)

@@ -12,7 +12,7 @@ from sklearn.base import clone, is_regressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import Pipeline
 
-from skfuzzyvol._timeline import Forecaster, Rows, read_rows
+from skfuzzyvol._timeline import Rows, TimeOrdered, read_rows
 from skfuzzyvol._timeline.calendar import on_clock
 from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
@@ -109,7 +109,7 @@ class Walk:
             return self._frozen(origin)
         last: Any = previous and previous.estimator
         model = last_step(last)[0]
-        if isinstance(model, Forecaster) and hasattr(model, "warm_start"):
+        if isinstance(model, TimeOrdered) and hasattr(model, "warm_start"):
             # A fit replaces attributes and never changes one in place, so `previous` is safe.
             estimator: Any = copy.copy(last) if model is last else copy.deepcopy(last)
             last_step(estimator)[0].warm_start = True
@@ -129,7 +129,7 @@ class Walk:
             return Refit(clone(self.estimator).fit(_take(self.X, rows), _take(self.y, rows)), end)
 
         model, inputs = last_step(up_to(origin + 1).estimator, _take(self.X, slice(origin + 1)))
-        if not isinstance(model, Forecaster):
+        if not isinstance(model, TimeOrdered):
             return up_to(origin)
         n_seen = model._n_seen(read_rows(inputs))
         if n_seen > origin:
@@ -155,7 +155,7 @@ class Walk:
         table[:, 2], table[:, 3] = read.values[:, 0], converged
         # `predict` takes no y, so a stream that learns from one must be stepped through.
         if self.horizon == 1 and (y is None or not _is_stream(model)):
-            placing = {"start": "continue"} if isinstance(model, Forecaster) else {}
+            placing = {"start": "continue"} if isinstance(model, TimeOrdered) else {}
             inputs = read if placing else inputs
             table[:, 0] = np.ravel(model.predict(inputs, **placing))
             if y is None and isinstance(model, VarianceModel) and model._fitted.mean_moves:
@@ -179,7 +179,7 @@ class Walk:
     def _forecast_ahead(
         self, model: Any, rows: Rows, y: Any, table: Array, wanted: list[int]
     ) -> None:
-        if not isinstance(model, Forecaster):
+        if not isinstance(model, TimeOrdered):
             raise ValueError(
                 f"horizon > 1 needs a model with forecast and update; got {type(model).__name__}."
             )
@@ -199,7 +199,7 @@ class Walk:
             table[row, 0], table[row, 4:] = figures[0], figures[1:]
 
 
-def _dates_from(model: Forecaster, rows: Rows, row: int, horizon: int) -> dict[str, Any]:
+def _dates_from(model: TimeOrdered, rows: Rows, row: int, horizon: int) -> dict[str, Any]:
     """Return `dates=` for a forecast from `row`, if its date is not the one that the model expects.
 
     Later dates follow by the schedule, since the data's own would tell of closures to come.
@@ -244,7 +244,7 @@ def _has_converged(fit: Refit, raised: list[Warning]) -> bool:
 
 
 def _is_stream(model: Any) -> bool:
-    return isinstance(model, Forecaster) and hasattr(model, "partial_fit")
+    return isinstance(model, TimeOrdered) and hasattr(model, "partial_fit")
 
 
 def _take_in(model: Any, rows: Rows, y: Any, span: slice) -> None:

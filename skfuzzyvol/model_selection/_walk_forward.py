@@ -12,7 +12,7 @@ from sklearn.base import is_regressor
 from sklearn.exceptions import ConvergenceWarning
 
 from skfuzzyvol._checks import check_choice, check_integer
-from skfuzzyvol._timeline import Forecaster, Rows, read_rows
+from skfuzzyvol._timeline import Rows, TimeOrdered, read_rows
 from skfuzzyvol._timeline.rows import index_by_date_column, to_pandas
 from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
@@ -122,7 +122,7 @@ def walk_forward(
         is_observed = ~np.isnan(rows.values[:, 0]) if is_observed is None else is_observed
         is_wanted[min_train + np.flatnonzero(is_observed[min_train:])[::stride]] = True
     # Slicing an index costs a tenth of a refit, and our own models need only the dates.
-    X = replace(rows, index=None) if isinstance(estimator, Forecaster) else to_pandas(X)
+    X = replace(rows, index=None) if isinstance(estimator, TimeOrdered) else to_pandas(X)
     walk = Walk(
         estimator,
         index_by_date_column(X) if isinstance(X, pd.DataFrame) else X,

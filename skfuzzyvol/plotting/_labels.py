@@ -58,4 +58,4 @@ def unit_of(estimator: Any, given: str | None) -> str | None:
     is_percent = (isinstance(before, LogReturns) and before._fitted.percent) or (
         isinstance(before, BarReturns) and before._fitted.changes != "difference"
     )
-    return getattr(model, "unit_", "%" if is_percent else None)
+    return getattr(model, "unit_", getattr(before, "unit", "%" if is_percent else None))

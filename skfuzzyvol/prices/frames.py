@@ -138,7 +138,8 @@ def _plain_rows(X: Any, is_ordered: bool, any_labels: bool = False) -> Rows | No
     if not (any_labels or _has_plain_labels(X.index)):
         return None
     if isinstance(X, pd.Series):
-        return _by_position(read_rows(X, check=is_ordered)) if _are_numbers(X) else None
+        is_text = pd.api.types.infer_dtype(X) == "string" or X.dtype.kind in "Mm"
+        return None if is_text else _by_position(read_rows(X, check=is_ordered))
     if not isinstance(X.index, pd.DatetimeIndex):
         X = index_by_date_column(X)
     labels = tuple(X.columns.tolist())

@@ -89,9 +89,10 @@ def test_after_the_compile_command_nothing_is_left_to_compile():
     code = """
 from skfuzzyvol.cli import main
 from tests.common.estimators import FAMILIES, TABULAR, TRANSFORMERS, dated, run, series_for
-from tests.engine.kernels import signatures
+from tests.engine.kernels import never_compiled, signatures
 
 assert main(["compile"]) == 0
+assert not never_compiled(), never_compiled()
 before = signatures()
 for model in FAMILIES:
     returns = dated(series_for(model))

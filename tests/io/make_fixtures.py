@@ -19,6 +19,7 @@ from skfuzzyvol import switches
 from skfuzzyvol.datasets import simulate_garch
 from skfuzzyvol.io import load_model, save_model
 from skfuzzyvol.io._saved.format import current_version
+from skfuzzyvol.portfolio import portfolio_risk
 
 FOLDER = Path(__file__).parent / "saved"
 # The fewest training rows after which streamed rows get a block of their own, as in real use.
@@ -26,6 +27,7 @@ N_TRAIN, N_STREAMED, N_NEW = 256, 5, 8
 RETURNS, PRICES, TWO = ["return"], ["price"], ["return", "size"]
 BARS = ["open", "high", "low", "close"]
 RULES = ["IF return falls AND size rises THEN rises", "IF return flat THEN flat WITH 0.5"]
+REPORTS = pd.date_range("2020-01-22", periods=7, freq="91D").strftime("%Y-%m-%d").tolist()
 EVENTS = pd.date_range("2020-01-15", periods=14, freq="42D").strftime("%Y-%m-%d").tolist()
 
 # Each estimator, with its columns. Variants are here where they keep another kind of state.
@@ -110,6 +112,11 @@ CASES = {
     "prices_intraday": (sfv.PriceVolatility(), BARS),
     "pretrained": (sfv.HaarTSKVariance.pretrained(), TWO),
     "dcc_auto": (sfv.DCC(sfv.AutoFuzzyVolatility()), ["return", "other"]),
+    "prices_covariance": (sfv.PriceCovariance(), ["share", "lagging", "late"]),
+    "prices_informed": (
+        sfv.PriceVolatility(earnings=REPORTS, calendar="XNYS"),
+        [*BARS, "volume", "implied"],
+    ),
 }
 # The cases that take a share's bars: the dates, and the numbers of training and of later rows.
 _DAYS = pd.bdate_range("2020-01-01", periods=900, unit="us")
@@ -123,6 +130,8 @@ ON_BARS = {
     "prices_zoned": (_DAYS[:320].tz_localize("Asia/Tokyo"), 290, 20),  # The day before, in UTC.
     "prices_intraday": (_HOURS.tz_localize("America/New_York"), 380, 20),  # The clocks change.
     "dcc_auto": (_DAYS[:290], 270, 8),
+    "prices_covariance": (_DAYS[:310], 290, 8),
+    "prices_informed": (_DAYS[:385], 360, 15),
 }
 
 
@@ -141,8 +150,12 @@ def share_bars(dates):
     high, low = np.maximum(opening, close) * above, np.minimum(opening, close) / below
     other = 0.6 * returns + rng.normal(size=len(dates))
     other[5::40] = np.nan  # Another market's holidays.
-    columns = np.column_stack([opening, high, low, close, returns, other])
-    return pd.DataFrame(columns.round(3), dates, [*BARS, "return", "other"])
+    lagging = 30 * np.exp(np.nancumsum(np.roll(other, 1)) / 100) + 0 * other
+    late = np.where(np.arange(len(dates)) < 210, np.nan, close * np.exp(np.nancumsum(other) / 100))
+    columns = np.column_stack([opening, high, low, close, returns, other, lagging, late])
+    table = pd.DataFrame(columns, dates, [*BARS, "return", "other", "lagging", "late"])
+    volume = 1e3 * (1 + np.abs(returns)) * rng.lognormal(0, 0.2, len(dates))
+    return table.assign(share=close, volume=volume, implied=16 * sigma).round(3)
 
 
 def fitted(name):
@@ -186,7 +199,8 @@ def answers(model, X):
     found = {method: getattr(model, method)(X) for method in methods if hasattr(model, method)}
     if hasattr(model, "update"):
         run = "predict" if hasattr(model, "predict") else "transform"
-        found["restarted"] = getattr(model, run)(X, start="restart")
+        if not isinstance(model, sfv.PriceCovariance):  # It places rows by their dates alone.
+            found["restarted"] = getattr(model, run)(X, start="restart")
         stream = copy.deepcopy(model)
         take_in(stream, X.iloc[:3])
         found["streamed"] = getattr(stream, run)(X.iloc[3:])
@@ -204,6 +218,8 @@ def further_answers(model, X):
     if hasattr(model, "forecast"):
         found["forecast"] = model.forecast(4)
         found["forecast after update"] = copy.deepcopy(model).update(X).forecast(2)
+    if isinstance(model, sfv.PriceCovariance):
+        found["risk"] = portfolio_risk(model, [1, -0.5, 0.5], horizon=3, n_paths=400).forecast
     if hasattr(model, "value_at_risk"):
         for method in "density", "empirical":
             found[f"value_at_risk {method}"] = model.value_at_risk(X, 0.05, method=method)

@@ -47,7 +47,7 @@ def test_a_loaded_model_answers_to_the_last_bit(name, reloaded):
     loaded = reloaded(model)
     assert type(loaded) is type(model)
     assert_equal(answers(loaded, X), answers(model, X))
-    if name == "dcc":
+    if name in ("dcc", "dcc_auto", "prices_covariance"):
         assert_array_equal(loaded.forecast(3), model.forecast(3))
     elif hasattr(model, "forecast"):
         assert_frame_equal(loaded.forecast(3), model.forecast(3), check_exact=True)

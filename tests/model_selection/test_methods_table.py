@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import skfuzzyvol as sfv
-from skfuzzyvol._timeline import Forecaster
+from skfuzzyvol._timeline import TimeOrdered
 from skfuzzyvol.datasets import simulate_multirate
 from tests.model_selection.models import returns
 
@@ -44,7 +44,8 @@ def kind_of_forecast(model):
 
 
 def test_every_forecaster_has_a_row():
-    forecasters = {name for name in sfv.__all__ if issubclass(getattr(sfv, name), Forecaster)}
+    ordered = {name for name in sfv.__all__ if issubclass(getattr(sfv, name), TimeOrdered)}
+    forecasters = {name for name in ordered if hasattr(getattr(sfv, name), "forecast")} - {"DCC"}
     assert {re.search(r"\w+", row[0])[0] for row in ROWS} == forecasters
 
 

@@ -31,6 +31,15 @@ def quick():
     return PriceCovariance(EWMA())
 
 
+@pytest.mark.parametrize("k", [2, 5, 20])
+def test_a_planted_correlation_is_forecast(k):
+    z = np.random.default_rng(0).multivariate_normal(np.zeros(k), 0.5 + 0.5 * np.eye(k), 2000)
+    prices = pd.DataFrame(np.exp(z.cumsum(0) / 100), pd.bdate_range("2016", periods=len(z)))
+    found = PriceCovariance(GARCH()).fit(prices[:1500]).predict(prices[1500:])
+    mean = np.mean([normalised(matrix) for matrix in found], axis=0)
+    assert mean[0, 1:].mean() == pytest.approx(np.corrcoef(z.T)[0, 1:].mean(), abs=0.03)
+
+
 def test_matrices_are_those_of_a_plain_loop():
     prices = prices_of(market(n=400, k=4, gaps=True)).dropna(how="all")
     model = quick().fit(prices[:370])
@@ -48,7 +57,7 @@ def test_matrices_are_those_of_a_plain_loop():
             assert_allclose(normalised(found[t]), r)
         seen, lost = ~np.isnan(row), np.isnan(row)
         if seen.any():
-            row = row / max(np.nanmean(row**2), 0.05) ** 0.15
+            row = row / ((np.nansum(row**2) + 20) / (seen.sum() + 20)) ** 0.15
             slopes = target[lost][:, seen] @ np.linalg.inv(target[seen][:, seen])
             row[lost] = slopes @ row[seen]
             product = np.outer(row, row)

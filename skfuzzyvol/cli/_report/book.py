@@ -250,8 +250,9 @@ def _add_what_ifs(
 def _correlations(model: Any, names: list[str]) -> Section:
     with recorded_warnings():  # The forecast has said the same.
         covariance = model.covariance(1).loc[names, names]
-    spreads = np.sqrt(np.diag(covariance))
-    matrix = (covariance / np.outer(spreads, spreads)).fillna(0)
+    moves = np.diag(covariance) > 0  # A market that is shut next, or has stopped, has none.
+    spreads = np.sqrt(np.diag(covariance)[moves])
+    matrix = covariance.loc[moves, moves] / np.outer(spreads, spreads)
     return Section("Correlations of the largest risks, for the next step", correlations=matrix)
 
 

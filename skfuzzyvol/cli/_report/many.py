@@ -129,7 +129,8 @@ def _review(
     ratio = steps["volatility"].iloc[0] / past["volatility"].median()
     if ratio > _HIGH:
         ticker.alerts.append((5, f"{ratio:.1f} times usual"))
-    factors = causes.factors_of(model)
+    is_shown = options.html or options.format != "table"
+    factors = causes.factors_of(model) if is_shown else None
     ticker.facts = {"volatility_ratio": ratio, "breach_dates": " ".join(map(day, dates)) or None}
     ticker.facts |= {
         f"factor_{name}": x for name, x in (() if factors is None else factors.items())

@@ -12,7 +12,7 @@ from skfuzzyvol.cli._report.charts import SIZE
 from skfuzzyvol.cli._report.document import Document
 
 # The characters that fit across a phone.
-_PHONE = 44
+_PHONE = 41
 
 
 class _Column(NamedTuple):

@@ -18,6 +18,9 @@ from skfuzzyvol.volatility._composed.auto import AutoFuzzyVolatility
 _CLIP = 4.0
 # Each row is divided by its mean square to this power, so that a few storms do not set the matrix.
 _DAMPING = 0.15
+# That lowers correlations by up to a tenth. The common factor's model restores them only where
+# there are many columns, so the mean square counts this many prior values of 1.
+_PRIOR_COLUMNS = 20
 _ROWS_FOR_FACTOR = 60
 
 
@@ -89,14 +92,14 @@ class Comovement(Record):
 def dampened(z: Array) -> Array:
     """Clip residuals, and shrink the rows in which all are large."""
     clipped, counts = z.clip(-_CLIP, _CLIP), np.count_nonzero(~np.isnan(z), axis=1)
-    squares = np.nansum(clipped**2, axis=1) / np.maximum(counts, 1)
-    return clipped / np.maximum(squares, 0.05)[:, None] ** _DAMPING
+    squares = (np.nansum(clipped**2, axis=1) + _PRIOR_COLUMNS) / (counts + _PRIOR_COLUMNS)
+    return clipped / squares[:, None] ** _DAMPING
 
 
 def factor_series(z: Array, precision: Array, weights: Array) -> Array:
     """Return the common factor, or NaN where the observed columns explain under half of it."""
     z = z.clip(-_CLIP, _CLIP)
-    series, explained = np.nan_to_num(z) @ weights, 1.0 - np.isnan(z).all(axis=1)
+    series, explained = np.nan_to_num(z) @ weights, np.where(np.isnan(z).all(axis=1), 0.0, 1.0)
     for gap in gaps_of(z, precision):
         own = weights[gap.columns]
         series[gap.rows] += gap.mean @ own

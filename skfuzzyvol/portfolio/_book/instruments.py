@@ -1,7 +1,7 @@
 """Fit and update each instrument by itself, so that a bad one stops no other."""
 
 import copy
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -134,7 +134,7 @@ def updated(
 
 
 def run_each(
-    jobs: dict[Hashable, Callable[[], Instrument]], n_jobs: int | None, progress: bool
+    jobs: Mapping[Any, Callable[[], Instrument]], n_jobs: int | None, progress: bool
 ) -> dict[Hashable, Instrument]:
     """Run a job for each instrument. Each distinct warning is given once, with all its names."""
     work, done = list(jobs.values()), []

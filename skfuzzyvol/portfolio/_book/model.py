@@ -65,7 +65,8 @@ class PriceCovariance(Estimator):
         "slow" (priced less often than the rest), "stale" (no move in over 10 trading days) or
         "unmodelled" (under 10 prices, constant, or its fit failed).
     target_ : DataFrame
-        The long-run correlations.
+        The long-run correlations, with stormy rows weighted down. In a large book they are up
+        to a tenth below the forecast ones, which add the first component's own variance.
     dates_ : DatetimeIndex
         The rows seen.
     last_date_, fitted_until_, trained_until_ : Timestamp
@@ -280,7 +281,10 @@ class PriceCovariance(Estimator):
 
     def _template(self, name: Hashable, earnings: Mapping[Hashable, Any]) -> PriceVolatility:
         given = {"calendar": self.calendar, "skip": self.skip, "earnings": earnings}
-        own = {key: v.get(name) if isinstance(v, Mapping) else v for key, v in given.items()}
+        own: dict[str, Any] = {
+            key: value.get(name) if isinstance(value, Mapping) else value
+            for key, value in given.items()
+        }
         return PriceVolatility(self.estimator, **own)
 
     def _fit(self, download: Download) -> BookFit:

@@ -14,7 +14,7 @@ from skfuzzyvol._timeline.schedule import FREQUENCIES
 from skfuzzyvol._typing import Array, Dates, Integers
 from skfuzzyvol.portfolio._book.instruments import Instrument
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE
-from skfuzzyvol.volatility._common.halts import LONGEST_LULL
+from skfuzzyvol.volatility._common.halts import MAX_ZERO_RUN
 
 _WEEKDAYS_A_YEAR = 261
 # Weekly or monthly prices are stale after this many periods without a move.
@@ -80,7 +80,7 @@ class Clock(NamedTuple):
         """Return the own rows without a move after which each instrument is stale."""
         return np.array(
             [
-                LONGEST_LULL * s.rows_per_day
+                MAX_ZERO_RUN * s.rows_per_day
                 if s and s.frequency in ("intraday", "daily")
                 else _IDLE_PERIODS
                 for s in self.schedules

@@ -81,7 +81,8 @@ class BookWalk:
                 figures[own] = _figures(exposure, points[..., own] * factors)
         if plan.horizon > 1:
             ask = Ask(plan.n_paths, plan.seed, plan.levels, ends_only=True)
-            for at, origin in enumerate(_origins(before, fit, rows, plan.horizon, held.any(0))):
+            is_held = np.count_nonzero(held, axis=0) > 0
+            for at, origin in enumerate(_origins(before, fit, rows, plan.horizon, is_held)):
                 exposure, factors = many_steps(origin, held[at], ask)
                 figures[at] = _figures(exposure, points[..., [at]] * factors)[-1]
         is_counted = panel.active[rows] | [each.is_constant for each in before.instruments]

@@ -14,7 +14,7 @@ from skfuzzyvol.portfolio._dcc.correlation import Correlations
 from skfuzzyvol.portfolio._dcc.margins import Unmodelled
 from skfuzzyvol.portfolio._matrices import check_definite
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, VarianceFit
-from skfuzzyvol.volatility._common.halts import LONGEST_LULL
+from skfuzzyvol.volatility._common.halts import MAX_ZERO_RUN
 
 
 def keyed(rows: Rows) -> Rows:
@@ -62,7 +62,7 @@ def run_margins(
     z = (returns - means.T) / np.sqrt(variances.T)
     zeros = state.zeros + np.cumsum(returns == 0, axis=0)
     zeros -= np.maximum.accumulate(np.where(np.abs(returns) > 0, zeros, 0))
-    z[(zeros > LONGEST_LULL) | [isinstance(margin, Unmodelled) for margin in margins]] = np.nan
+    z[(zeros > MAX_ZERO_RUN) | [isinstance(margin, Unmodelled) for margin in margins]] = np.nan
     return MarginMoments(means.T, variances.T, z), replace(
         state, margins=tuple(states), zeros=zeros[-1].copy()
     )

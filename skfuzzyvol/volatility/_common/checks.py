@@ -7,7 +7,7 @@ import numpy as np
 from skfuzzyvol._timeline import Rows, read_target
 from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
-from skfuzzyvol.volatility._common.halts import LONGEST_LULL, in_halts
+from skfuzzyvol.volatility._common.halts import MAX_ZERO_RUN, in_halts
 from skfuzzyvol.volatility._common.patterns import warn_of_patterns
 
 SHORT_SAMPLE = 250
@@ -41,7 +41,7 @@ def check_sample(rows: Rows, short: int = SHORT_SAMPLE) -> None:
         returns = returns[~halted]
         if np.ptp(returns) == 0:
             raise ValueError(
-                f"Column 0 of X is constant, apart from halts of over {LONGEST_LULL} zeros in a "
+                f"Column 0 of X is constant, apart from halts of over {MAX_ZERO_RUN} zeros in a "
                 "row, so there is no variance to model."
             )
     warn_of_prices(returns)

@@ -9,7 +9,7 @@ from skfuzzyvol._checks import check_integer, check_number
 from skfuzzyvol._timeline import ForecastFit
 from skfuzzyvol._typing import Array, Dates
 from skfuzzyvol.volatility._common.densities import Density, OftenZero
-from skfuzzyvol.volatility._common.halts import Lull, advance_around_halts
+from skfuzzyvol.volatility._common.halts import ZeroRun, advance_around_halts
 from skfuzzyvol.volatility._common.summary import Report
 from skfuzzyvol.volatility._common.training import Training
 
@@ -126,8 +126,8 @@ class VarianceFit(ForecastFit):
         return advance_around_halts(super().advance, state, values, dates, self.is_flat(values))
 
     def check_state(self, state: Any, template: Any) -> None:
-        template = template.now if isinstance(template, Lull) else template
-        for own in (state.now, state.before) if isinstance(state, Lull) else (state,):
+        template = template.now if isinstance(template, ZeroRun) else template
+        for own in (state.now, state.before) if isinstance(state, ZeroRun) else (state,):
             super().check_state(own, template)
 
     def in_sample(self, training: Training) -> Array:

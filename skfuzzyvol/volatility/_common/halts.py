@@ -25,10 +25,6 @@ class ZeroRun(Record, saved_as="Lull"):
         check_integer("zeros", self.zeros, 1, MAX_ZERO_RUN + 1)
 
 
-# The former names.
-Lull, LONGEST_LULL = ZeroRun, MAX_ZERO_RUN
-
-
 def current(state: Any) -> Any:
     """Return the model's own state, from which the next row is forecast."""
     return state.now if isinstance(state, ZeroRun) else state

@@ -18,7 +18,7 @@ from skfuzzyvol._timeline.faults import (
 from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, VarianceFit
-from skfuzzyvol.volatility._common.halts import LONGEST_LULL, in_halts, runs
+from skfuzzyvol.volatility._common.halts import MAX_ZERO_RUN, in_halts, runs
 from skfuzzyvol.volatility._common.training import THIN
 
 MARK_MISSING = (
@@ -63,7 +63,7 @@ def _look_closer(rows: Rows, found: Survey, is_thin: bool) -> None:
     has_many = found.n_zeros > max(THIN / 3 * len(rows), 4) or found.n_recent_zeros >= 5
     if has_many and not is_thin:
         _warn_of_zeros(rows)
-    if found.longest_standstill >= LONGEST_LULL:
+    if found.longest_standstill >= MAX_ZERO_RUN:
         _warn_of_standstill(rows)
     if found.spacing_varies and rows.dates is not None:
         warn_of_spacing(rows.dates[~np.isnan(rows.values[:, 0])])
@@ -95,7 +95,7 @@ def _warn_of_standstill(rows: Rows) -> None:
     returns = rows.values[:, 0]
     steps = np.abs(np.diff(returns))
     begins, ends = runs((steps <= STANDSTILL * np.nanmean(steps)) & (returns[1:] != 0))
-    if len(begins) and (ends - begins).max() >= LONGEST_LULL:
+    if len(begins) and (ends - begins).max() >= MAX_ZERO_RUN:
         at = int((ends - begins).argmax())
         warn(
             f"{ends[at] - begins[at] + 1:,} returns from {rows.label(begins[at])} on are all but "
@@ -135,7 +135,7 @@ def _warn_of_zeros(rows: Rows) -> None:
     elif is_zero[-5:].all():
         begin = runs(is_zero)[0][-1]
         length = len(is_zero) - begin
-        effect = "is that from before them" if length > LONGEST_LULL else "has fallen with them"
+        effect = "is that from before them" if length > MAX_ZERO_RUN else "has fallen with them"
         warn(
             f"X ends in {length:,} returns of zero, from {rows.label(observed[begin])}: trading "
             f"has halted, or the prices are stale. The forecast {effect}. Mark rows without a "

@@ -11,7 +11,7 @@ from skfuzzyvol._checks import check_choice, check_number
 from skfuzzyvol._typing import Array
 from skfuzzyvol.volatility._common.densities import DENSITIES, Density
 from skfuzzyvol.volatility._common.fit import MEAN, VARIANCE, VarianceFit
-from skfuzzyvol.volatility._common.halts import Lull, current
+from skfuzzyvol.volatility._common.halts import ZeroRun, current
 from skfuzzyvol.volatility._common.training import Training, zero_share
 
 
@@ -38,7 +38,7 @@ class ShapedFit(VarianceFit):
 
     def check_state(self, state: Any, template: Any) -> None:
         super().check_state(state, template)
-        for own in (state.now, state.before) if isinstance(state, Lull) else (state,):
+        for own in (state.now, state.before) if isinstance(state, ZeroRun) else (state,):
             self.check_parts(own, current(template))
 
     def check_parts(self, state: Any, template: Any) -> None:

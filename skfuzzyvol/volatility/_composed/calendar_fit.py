@@ -54,7 +54,7 @@ class CalendarFit(Wrapper, JumpTails):
         """Estimate the calendar and then the inner model, leaving the density to `shaped`."""
         own = training._replace(rows=training.rows[:, : training.rows.shape[1] - n_inputs])
 
-        def attempt(scales_columns: bool) -> Self:
+        def attempt(scales_columns: bool) -> Any:
             seasons, trained, plain = None, None, training
             if training.dates is not None:
                 seasons, features = Seasons.of(own, events, reports, scales_columns)

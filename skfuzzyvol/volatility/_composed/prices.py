@@ -278,7 +278,8 @@ class PriceVolatility(Estimator):
         """Show the two steps to whatever judges the model of the returns."""
         if not self.__sklearn_is_fitted__():
             return self._planned()
-        return Pipeline([("returns", _Changes(self._fitted)), ("model", self._fitted.model)])
+        changes = _Changes(self._fitted, self.unit_)
+        return Pipeline([("returns", changes), ("model", self._fitted.model)])
 
     def _bars_of(self, X: Any) -> pd.DataFrame:
         """Return the rows that `fit` would make of `X`, for whatever cuts them into folds."""
@@ -306,8 +307,8 @@ class PriceVolatility(Estimator):
 class _Changes(TimeTransformer):
     """The first step of a fitted `PriceVolatility`, as a step of a Pipeline."""
 
-    def __init__(self, fitted: PricesFit) -> None:
-        self.fitted = fitted
+    def __init__(self, fitted: PricesFit, unit: str) -> None:
+        self.fitted, self.unit = fitted, unit
 
     def transform(self, X: Any, *, start: Start = "auto") -> pd.DataFrame:
         rows = self.fitted.changes(X, start)

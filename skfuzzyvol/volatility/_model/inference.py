@@ -20,7 +20,8 @@ def standard_errors(self: Model, kind: str = "robust") -> pd.Series:
     kind : {"robust", "hessian", "opg"}, default="robust"
         With H the Hessian of the loss and G the outer product of the rows' gradients, the
         covariance is H⁻¹GH⁻¹ (Bollerslev and Wooldridge), H⁻¹ or G⁻¹. The last two need a
-        model fitted by the likelihood of the returns.
+        model fitted by the likelihood of the returns. All allow for a shrinkage penalty. On an
+        active constraint, such as stationarity, they are the errors along it.
 
     Returns
     -------
@@ -40,9 +41,16 @@ def summary(self: Model) -> Summary:
     Returns
     -------
     Summary
-        Estimates with robust standard errors, the log-likelihood, AIC, BIC, persistence,
-        half-life, tests of the standardised residuals, and any rules in words. Print it,
-        or read its tables ``statistics``, ``estimates`` and ``tests``.
+        Print it, or read its tables:
+
+        - ``series``: the name, the dates and the long-run volatility, which is left out if the
+          half-life exceeds 500 rows.
+        - ``statistics``: the log-likelihood, the persistence and the forecast's half-life, at a
+          fuzzy model's average weights. AIC and BIC count ``tr((H + P)⁻¹ H)`` parameters, for the
+          Hessian H and a penalty P.
+        - ``estimates``: with robust standard errors.
+        - ``tests``: Ljung-Box, ARCH-LM, and Engle and Ng's sign-bias test.
+        - ``rule_table``: a fuzzy model's rules.
     """
     self._check_fitted()
     training, then = self._training(), copy.copy(self)

@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skfuzzyvol._checks import read_weights
 from skfuzzyvol._engine.compile.policy import POLICY
 from skfuzzyvol._estimator import Saved
-from skfuzzyvol._timeline import Forecaster, History, Place, Rows, Start, read_rows
+from skfuzzyvol._timeline import History, Place, Rows, Start, TimeOrdered, read_rows
 from skfuzzyvol._timeline.calendar import in_zone
 from skfuzzyvol._typing import Array
 from skfuzzyvol._warn import warn
@@ -43,7 +43,7 @@ _MUTABLE = (BaseEstimator, list, dict)
 _CACHE: WeakKeyDictionary[VarianceFit, dict[str, Array]] = WeakKeyDictionary()
 
 
-class VarianceModel(Forecaster):
+class VarianceModel(TimeOrdered):
     """A model of the conditional variance. A subclass writes a constructor and `_estimate`."""
 
     _fitted: VarianceFit

@@ -83,7 +83,8 @@ def value_at_risk(
     ndarray of shape (n_rows,), or (n_rows, n_levels) for a sequence
         In the unit of `X`, with losses positive.
     """
-    return _picked(_losses(self, *self._run_placed(X, start), level, method, tail), level, 0)
+    rows, results, place = self._run_placed(X, start)
+    return _picked(_losses(self, rows, results, place, level, method, tail), level, 0)
 
 
 def expected_shortfall(
@@ -100,7 +101,8 @@ def expected_shortfall(
     ``ES[t] = -(mean[t] + E[z | z ≤ q] · √h[t])``. The arguments and the result are as in
     `value_at_risk`.
     """
-    return _picked(_losses(self, *self._run_placed(X, start), level, method, tail), level, 1)
+    rows, results, place = self._run_placed(X, start)
+    return _picked(_losses(self, rows, results, place, level, method, tail), level, 1)
 
 
 def _training_surprises(self: Model) -> Array:

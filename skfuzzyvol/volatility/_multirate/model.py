@@ -45,6 +45,10 @@ class MultirateGARCH(VarianceModel):
     Each row is forecast first and adapts the coefficients afterwards, in `fit`, in `partial_fit`
     and, on a copy, in `predict`. `published` gives the method of Romanenko and Bilyi.
 
+    The prior is α = 0.08 and β = 0.90 on one column, and α rises to 0.4 with the number of fast
+    columns. For the first 20 rows they stay there, and the forecast is near the mean of e so far.
+    `forecast` holds the coefficients fixed, and its paths draw fast values as whole training rows.
+
     Parameters
     ----------
     arch_order, garch_order : int, default=1
@@ -74,8 +78,8 @@ class MultirateGARCH(VarianceModel):
         "all" adapts ω, α and β, keeping them non-negative and stationary. "sigma" is the paper's
         chain: an ARCH by least squares, restated as a GARCH whose β (the paper's σ) is adapted.
     loss : {"likelihood", "squared_error"}, default="likelihood"
-        "likelihood" weights a row by 1/h², and less if it is an outlier, so that one crash does
-        not own the fit. "squared_error" weights rows alike.
+        "likelihood" weights a row by 1/h², and caps its target at 25 h so that one crash does
+        not dominate. "squared_error" weights rows alike.
     forgetting : float, default=0.999
         From 0.5 to 1. The coefficients remember about ``1 / (1 - forgetting)`` rows.
     initial_variance : "first" or float, default="first"
@@ -158,7 +162,23 @@ class MultirateGARCH(VarianceModel):
     def published(cls, **overrides: Any) -> Self:
         """Return the paper's estimator, with the orders of its example: μ = 4 and n = 3.
 
-        The mean is that of equation (2). Pass ``conditioning="within"`` for equation (23).
+        In the paper's notation and numbering, with the slow series y and the fast values ξ::
+
+            ŷ[t] = a0 + Σ a_i · y[t-i] + Σ c_i · ξ[i]                           (2), (23)
+            e[t] = (y[t] - ŷ[t])² = γ + Σ_{i≤μ} β_i · e[t-i] + w[t]             (3), (5)
+            r(z) = β(z) · (1 - σ(z)),   λ = γ · (1 - Σ σ_j)                     (13)
+            H[t] = λ + Σ_{j≤n} σ_j · H[t-j] + Σ_{i≤μ+n} r_i · e[t-i]            (14)
+            e[t] = λ + Σ (σ_i + r_i) · e[t-i] + w[t] - Σ σ_j · w[t-j]           (15)
+
+        The ARCH (5) is fitted by least squares each period, and the RLS of (18) to (22) runs on
+        (15), with w = e - H. The mean is (2); pass ``conditioning="within"`` for (23). In
+        `params_`, a0, a and c are ``mu``, ``ar`` and ``ma``; λ, r and σ are ``omega``, ``alpha``
+        and ``beta``; and γ and β are ``arch``.
+
+        The paper leaves the rest open. RLS adapts the σs alone, from 0, and skips a step that
+        would take a root out of the unit circle. A forecast is at least a tenth of the mean of e,
+        since least squares can give a negative one. It is that mean until the ARCH has five rows
+        per coefficient, after the warm-up and three rows for each coefficient of the mean.
         """
         paper: dict[str, Any] = {
             "arch_order": 4,

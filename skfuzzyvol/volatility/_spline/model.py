@@ -34,6 +34,10 @@ class ARSplineGARCH(RecursiveModel):
     through the last `window` squared shocks, or 0 where that is negative. Even with
     ``stationary=False`` its βs sum to less than 1, as the paper asks, unless they are fixed.
 
+    The slope at a knot is that of the parabola through it and its neighbours, which gives the
+    Catmull-Rom basis. ``stationary=True`` keeps α + β below 1, where the news curve's α is the mean
+    of S(u) / u² at the two outer knots.
+
     Parameters that are not listed below, and the attributes, are those of `GARCH`.
 
     Parameters
@@ -45,7 +49,8 @@ class ARSplineGARCH(RecursiveModel):
         The rows that the time spline runs through.
     shrinkage : float, default=1.0
         How firmly the news curve is drawn toward a parabola on each side of zero, which is
-        GJR's shape. 0 is plain maximum likelihood.
+        GJR's shape. 0 is plain maximum likelihood. 1 is a normal prior with a standard deviation
+        of 0.015 on the change of S(u) / u² from one knot to the next.
 
     Attributes
     ----------
@@ -116,7 +121,8 @@ class ARSplineGARCH(RecursiveModel):
     def published(cls, **overrides: Any) -> Self:
         """Return the paper's model: the spline runs in time, and only Σβ is kept below 1.
 
-        `overrides` replace any parameter.
+        The trailing window is our choice, since a spline through the whole sample would look
+        ahead. So are the coefficient α and the floor at 0. `overrides` replace any parameter.
         """
         paper: dict[str, Any] = {"spline": "time", "stationary": False}
         return cls(**paper | overrides)

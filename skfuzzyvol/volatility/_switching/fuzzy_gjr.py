@@ -63,9 +63,13 @@ class FuzzyGJRGARCH(RecursiveModel):
         "gjr" is the equation above, and "tgarch" the same in √h and ``|u|``. In "vsgarch" the mean,
         ω and β switch too. These three are the paper's. "shrunk" forecasts better: ω and β switch,
         but a penalty draws them together, and draws an `SShape` toward the crisp switch.
-        So the crisp switch is `GJRGARCH` under "gjr" only.
+        That is a normal prior with standard deviations of 0.03 on the gap between the βs, 1% of
+        the variance on that between the ωs, and 0.3 of the returns' on a ramp's centre and width.
+        The crisp switch is `GJRGARCH` only under "gjr" at order 1, since one switch serves all
+        lags. Under "tgarch", stationarity gives √h a finite mean, but not always h.
     min_share : float, default=0.1
         An estimated switch must give each regime at least this mean weight on the training rows.
+        If no setting does, the fit warns and drops the limit.
 
     Attributes
     ----------
@@ -137,7 +141,8 @@ class FuzzyGJRGARCH(RecursiveModel):
         """Return the paper's "Fuzzy GJR-GARCH": Hung's switch, with learned rule weights.
 
         `overrides` replace any parameter. The paper's models 1 to 3 are the switches "s_shape",
-        "histogram" and "baas_kwakernaak".
+        "histogram" and "baas_kwakernaak". It does not give their delays, windows, bins or fuzzy
+        sets, so the defaults in `skfuzzyvol.switches` are ours.
         """
         return cls("rules", form="gjr").set_params(**overrides)
 

@@ -183,6 +183,9 @@ class TSFuzzyGARCH(RecursiveModel):
         It has four rules with the variances that won the paper's search, weighs them over the
         whole history, and is fitted by squared error. `overrides` replace any parameter,
         and ``centers="cmeans"`` replaces the paper's variances too.
+
+        Unlike the paper's, its least squares leave out the test rows. ω is positive, α and β lie
+        in [0, 1], and the recursion starts from a backcast.
         """
         sets = {"centers": (-7.5, -1.5, 1.5, 4), "variances": (7, 6, 3, 5)}
         listed = (overrides.get(name) for name in (*sets, "variance_scale"))
