@@ -28,8 +28,7 @@ from skfuzzyvol.datasets import simulate_garch
 from skfuzzyvol.model_selection import walk_forward
 
 AUTO, CLOSES, BARS = AutoFuzzyVolatility(), ["return"], ["return", "range"]
-HORIZONS, N_PATHS = (10, 22), 500
-SHORT_TEST = 60
+SHORT_TEST, LEAST_TEST = 60, 44
 
 
 def first_test_row(X):
@@ -94,25 +93,6 @@ def ablation(one_rule, path):
         "alone, closes: six rules": one_day(HaarTSKVariance.pretrained(), X[CLOSES]),
         "alone, closes: one rule": one_day(one_rule, X[CLOSES]),
     }
-
-
-def days_ahead(model, X):
-    """Return the QLIKE of the total variance of the next 10 and 22 rows, from every 22nd row."""
-    step, losses = max(HORIZONS), []
-    for count, row in enumerate(range(first_test_row(X), len(X) - step, step)):
-        if count % (REFIT_EVERY // step) == 0:
-            fitted = clone(model).fit(X[:row])
-        total = fitted.forecast(step, n_paths=N_PATHS)["cumulative_variance"]
-        squares = np.cumsum(X["return"].to_numpy()[row : row + step] ** 2)
-        losses.append([row_qlike(squares[days - 1], total[days]) for days in HORIZONS])
-        fitted.update(X[row : row + step])
-    return np.mean(losses, axis=0)
-
-
-def horizons(path):
-    X = returns_and_ranges(path)
-    gaps = days_ahead(AUTO, X) - days_ahead(GJRGARCH(), X[CLOSES])
-    return {"GJR": 0.0} | {f"{days} days": gap for days, gap in zip(HORIZONS, gaps, strict=True)}
 
 
 def short(path):
@@ -211,6 +191,7 @@ def against_gjr(title, table):
     by_class = gaps.groupby(level=0).mean()
     rows = {
         name: {"mean": gap.mean(), "median": gap.median(), "won": (gap < 0).mean()}
+        | {"worst": gap.max()}
         | by_class[name].to_dict()
         for name, gap in gaps.items()
     }
@@ -245,13 +226,10 @@ def run(part, which, every, n_jobs):
 
 def is_long_enough(path):
     X = returns_and_ranges(path)
-    return len(X) - first_test_row(X) > 2 * max(HORIZONS)
+    return len(X) - first_test_row(X) > LEAST_TEST
 
 
-PARTS = {
-    part.__name__: part
-    for part in (rivals, ablation, horizons, short, realized, intraday, simulated)
-}
+PARTS = {part.__name__: part for part in (rivals, ablation, short, realized, intraday, simulated)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

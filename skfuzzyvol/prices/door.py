@@ -106,7 +106,15 @@ def split(X: Any) -> Mapping[Hashable, Any]:
             return _columns(frame)
     if frame.columns.dtype.kind in "iu" and all(dtype.kind == "f" for dtype in frame.dtypes):
         return _columns(frame)
-    return {each.name or 0: each.rows for each in read_frame(frame, several=True, as_given=True)}
+    found = read_frame(frame, several=True, as_given=True)
+    floats = map(str, frame.select_dtypes("float").columns)
+    unknown = [label for label in floats if not names.words(label) & names.KNOWN]
+    if not found[0].name and (unknown := [it for it in unknown if not names.input_named(it)]):
+        warn(
+            f"X was read as one instrument, whose price is {found[0].heading!r}, without "
+            f"{names.listing(unknown)}. If each column is an instrument, pass dict(X.items())."
+        )
+    return {each.name or 0: each.rows for each in found}
 
 
 def _columns(frame: pd.DataFrame) -> dict[Hashable, pd.Series]:

@@ -147,3 +147,16 @@ def test_a_text_file_in_the_first_column_of_a_sheet(tmp_path):
     lines = pd.Series(export("Date,Close", "{d},{p}").splitlines())
     lines.to_excel(tmp_path / "book.xlsx", header=False, index=False)
     assert read_prices(tmp_path / "book.xlsx").to_dict() == EXPECTED
+
+
+def test_iso_dates_read_in_bulk_equal_those_read_one_by_one(tmp_path):
+    days = pd.bdate_range("1999-12-01", periods=400)
+    for name, spelling in ("iso", "%Y-%m-%d"), ("slashes", "%Y/%m/%d"):
+        rows = "".join(f"{day:{spelling}},{10 + at / 8}\n" for at, day in enumerate(days))
+        (tmp_path / f"{name}.csv").write_text(f"Date,Close\n{rows}")
+    iso = read_prices(tmp_path / "iso.csv")
+    pd.testing.assert_series_equal(iso, read_prices(tmp_path / "slashes.csv"), check_names=False)
+    assert list(iso.index) == list(days)
+    (tmp_path / "iso.csv").write_text("Date,Close\n2023-02-28,10.5\n2023-02-29,11.5\n")
+    with pytest.raises(ValueError, match="'2023-02-29' on line 3 is not a date"):
+        read_prices(tmp_path / "iso.csv")

@@ -258,3 +258,11 @@ def test_an_old_crash_is_told_only_while_it_moves_the_forecast():
         PriceVolatility(GJRGARCH()).fit(wild)
     with pytest.warns(DataWarning, match="impossible"):
         PriceVolatility().fit(mild[:600])
+
+
+def test_columns_beside_one_named_close_are_not_dropped_in_silence():
+    prices = 50 + np.random.default_rng(0).random((30, 3))
+    X = pd.DataFrame(prices, pd.bdate_range("2024", periods=30), ["close", "bank", "volume"])
+    with pytest.warns(DataWarning, match="one instrument.* without 'bank'. "):
+        assert len(instruments_of(X)) == 1
+    assert list(instruments_of(dict(X.items()))) == ["close", "bank", "volume"]

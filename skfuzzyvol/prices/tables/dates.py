@@ -49,6 +49,9 @@ _TERSE = re.compile(rf"{_YEAR_MONTH.pattern}|\d\d(0[1-9]|1[0-2])[0-3]\d|1\d{{9}}
 _GROUPED = re.compile(r"(\d+|\d{1,3}(?:[.,'\s]\d{3})+)(?:[.,]00?)?")
 _NO_CLOCK = (0.0, 0)
 _ORDERS = ("dmy", "mdy", "ymd")
+# Each date is looked at twice, and the files of a folder share theirs.
+_CACHED_DAYS = 2**14
+_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 
 
 class UnclearDates(ValueError):
@@ -73,6 +76,17 @@ def may_be_dates(sample: list[str]) -> bool:
     in_order = sorted(texts) in (texts, texts[::-1]) and len(set(texts)) > 2
     months = [text for text in sample if _SHORT_MONTH.fullmatch(text) and is_date(f"1 {text}")]
     return 2 * len(texts if in_order else months) > len(sample)
+
+
+def iso_days(blocks: list[Array]) -> pd.DatetimeIndex | None:
+    """Read in bulk a sorted column of valid dates like 2024-01-31. Return None for any other."""
+    if not all(it.tobytes().translate(_ZEROS) == b"0000-00-00" * len(it) for it in blocks):
+        return None
+    try:
+        days = pd.DatetimeIndex(np.concatenate(blocks).astype("M8[D]").astype("M8[us]"))
+    except ValueError:
+        return None
+    return days if is_sorted(days) and 1800 < days.min().year <= days.max().year < 2200 else None
 
 
 def split_minutes(blocks: list[Array], lines: Array, sample: list[str]) -> tuple[Cells, Array]:
@@ -144,6 +158,7 @@ def is_sorted(dates: pd.DatetimeIndex) -> bool:
     return bool(dates.is_monotonic_increasing or dates.is_monotonic_decreasing)
 
 
+@lru_cache(maxsize=_CACHED_DAYS)
 def _split_clock(cell: str) -> tuple[str, tuple[float, int]]:
     """Return the day's text, with the seconds since midnight and the minutes ahead of UTC."""
     text = cell
@@ -180,7 +195,7 @@ def _read_times(cells: Cells) -> Array:
     return np.array(clocks)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_CACHED_DAYS)
 def _fields(day: str) -> dict[str, tuple[int, int, int]]:
     """Return (year, month, day) for each order of the fields that the spelling allows."""
     if compact := _COMPACT.fullmatch(day):

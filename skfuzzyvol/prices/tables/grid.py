@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from functools import cache, partial
 from itertools import islice, pairwise
 
 import numpy as np
@@ -150,7 +151,7 @@ def split_text(content: bytes, date_format: str | None, separator: str | None = 
         text + '"' * (len(line) > _TELLING_LENGTH and text.count('"') % 2)
         for text, line in zip(starts, sample, strict=True)
     ]
-    separator = separator or max(_SEPARATORS, key=lambda each: _merit(lines, each, date_format))
+    separator = separator or _likeliest_separator(lines, date_format)
     if separator != " " and b'"' not in content:
         return Grid(content, separator, separator)
     return join_rows(_records(map(bytes.decode, io.BytesIO(content)), separator), separator)
@@ -185,6 +186,13 @@ def holds_record(text: str) -> bool:
 def _is_record(cells: list[str], date_format: str | None) -> bool:
     dated = next((at for at, cell in enumerate(cells) if is_date(cell, date_format)), None)
     return dated is not None and any(map(is_number, cells[:dated] + cells[dated + 1 :]))
+
+
+def _likeliest_separator(lines: list[str], date_format: str | None) -> str:
+    merit, text = cache(partial(_merit, lines, date_format=date_format)), "".join(lines)
+    present = [each for each in _SEPARATORS if each in text]
+    # One that no line has gives no dated records, so it need not be tried if another does.
+    return max(present if any(merit(each)[0] > 0 for each in present) else _SEPARATORS, key=merit)
 
 
 def _merit(lines: list[str], separator: str, date_format: str | None) -> tuple[int, int, bool]:

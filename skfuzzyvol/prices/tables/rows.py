@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skfuzzyvol._typing import Array
-from skfuzzyvol.prices.tables.dates import is_date, is_sorted, parse_dates, split_minutes
+from skfuzzyvol.prices.tables.dates import is_date, is_sorted, iso_days, parse_dates, split_minutes
 from skfuzzyvol.prices.tables.names import DATE, TICKER, TIME, TOTAL, words
 from skfuzzyvol.prices.tables.numbers import is_missing, is_number, marks_shown_by, parse_numbers
 from skfuzzyvol.prices.tables.table import Table, cell, check_split, has_digit
@@ -44,6 +44,10 @@ def dated_rows(
         blocks = [np.strings.encode(joined, "utf-8")]
     else:
         [blocks] = grid.texts(rows, [dates])
+    if times is None and date_format is None and (index := iso_days(blocks)) is not None:
+        _check_other_rows(table, rows[:0], rows, dates, closes, remarks)
+        table.check_widths(rows[grid.widths[rows] > 1])
+        return rows, index.rename("date")
     cells, minutes = split_minutes(blocks, grid.lines[rows], sample)
     spelled = in_parts or any(is_date(text, date_format) for text in sample)
     dated = cells.map(lambda text: is_date(text, date_format)) if spelled else cells.map(has_digit)

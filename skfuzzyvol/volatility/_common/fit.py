@@ -135,9 +135,9 @@ class VarianceFit(ForecastFit):
         dates = training.dates_to_filter() if self.reads_dates else None
         return self.filter(self.start(training.rows.shape[1]), training.rows, dates)[0][:-1]
 
-    def residuals(self, training: Training) -> Array:
-        """Return u / √h for the training rows."""
-        results = self.in_sample(training)
+    def residuals(self, training: Training, results: Array | None = None) -> Array:
+        """Return u / √h for the training rows. Their `results`, if known, spare a pass."""
+        results = self.in_sample(training) if results is None else results
         return (training.rows[:, 0] - results[:, MEAN]) / np.sqrt(results[:, VARIANCE])
 
     def volatilities(self, training: Training) -> Array:

@@ -206,6 +206,7 @@ class VarianceModel(TimeOrdered):
 
     def _begin(self, fitted: Any, rows: Rows, target: Array | None = None) -> Array:
         results = super()._begin(fitted, rows, target)
+        _CACHE.setdefault(fitted, {})["results"] = results
         self.conditional_variance_ = results[:, VARIANCE].copy()
         # `summary` and saved files quote the arguments as they are now, whatever is set later.
         self._arguments = arguments = {
@@ -245,7 +246,17 @@ class VarianceModel(TimeOrdered):
 
     def _residuals(self) -> Array:
         """Return the standardised residuals of the training rows."""
-        return self._once("residuals", lambda: self._fitted.residuals(self._training()))
+
+        def compute() -> Array:
+            training, returns = self._training(), self._history.training.values[:, 0]
+            results = self._training_results()[~np.isnan(returns)]
+            has_halts = len(results) > len(training.rows)
+            return self._fitted.residuals(training, None if has_halts else results)
+
+        return self._once("residuals", compute)
+
+    def _training_results(self) -> Array:
+        return self._once("results", lambda: self._results(self._history.training, Place(0)))
 
     def _once(self, name: str, compute: Callable[[], Array]) -> Array:
         """Cache an array that depends on the fit and its training rows alone."""

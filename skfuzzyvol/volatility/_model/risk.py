@@ -107,8 +107,8 @@ def expected_shortfall(
 
 def _training_surprises(self: Model) -> Array:
     def compute() -> Array:
-        training = self._history.training
-        return self._fitted.surprises(training.values[:, 0], self._results(training, Place(0)))
+        returns = self._history.training.values[:, 0]
+        return self._fitted.surprises(returns, self._training_results())
 
     return self._once("surprises", compute)
 

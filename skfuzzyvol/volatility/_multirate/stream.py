@@ -204,7 +204,7 @@ class Stream(VarianceFit):
     def _standardised(self) -> Array:
         return self.recent[self._usable()]
 
-    def residuals(self, training: Training) -> Array:
+    def residuals(self, training: Training, results: Array | None = None) -> Array:
         return self._standardised()[:, 0]
 
     def volatilities(self, training: Training) -> Array:
