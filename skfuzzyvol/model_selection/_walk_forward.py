@@ -46,9 +46,10 @@ def walk_forward(
 ) -> pd.DataFrame:
     """Forecast every row after the first `min_train`, from the rows before it alone.
 
-    Each refit starts from the previous estimates. If one fails or does not converge, the last
-    good fit carries on, its rows are marked, and one ``ConvergenceWarning`` gives their count.
-    A failure that follows no good fit is raised. Any other warning is given once.
+    Each refit but every 25th starts from the previous estimates. If one fails or does not
+    converge, the last good fit carries on, its rows are marked, and one ``ConvergenceWarning``
+    gives their count. A failure that follows no good fit is raised. Any other warning is given
+    once.
 
     Parameters
     ----------

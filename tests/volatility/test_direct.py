@@ -1,5 +1,6 @@
 """The default model's steps ahead and its explanation, and the warnings of models that explode."""
 
+import copy
 import json
 
 import numpy as np
@@ -40,15 +41,18 @@ def test_the_steps_follow_the_documented_formula(model):
 
 
 @pytest.mark.parametrize("method", ["simulation", "bootstrap"])
-def test_a_path_is_the_curve_times_an_ngarch_factor_of_its_returns(model, method):
+@pytest.mark.parametrize("size", [0.1, 0.6, 3])
+def test_a_path_is_the_curve_times_an_ngarch_factor_of_its_returns(model, method, size):
+    model = copy.copy(model).update(size * RETURNS[:40], start="continue")
     paths, curve = model.simulate(50, n_paths=3, method=method), model.forecast(50)["variance"]
     theta = np.clip(model._rules()[1][0][0][kernels.LEVERAGE], -1, 1)
+    alpha = np.clip(0.1 * np.sqrt(model.conditional_variance_.mean() / curve[1]), 0.1, 0.25)
     for returns, variances in zip(paths.returns.T, paths.variances.T, strict=True):
         factor, expected = 1.0, []
         for level, value in zip(curve, returns, strict=True):
             expected.append(level * factor)
             z = value / np.sqrt(expected[-1])
-            factor = 0.1 + factor * (0.78 + 0.12 * (z - theta) ** 2 / (1 + theta**2))
+            factor = 0.1 + factor * (0.9 - alpha + alpha * (z - theta) ** 2 / (1 + theta**2))
         assert_allclose(variances, expected, rtol=1e-10)
 
 

@@ -27,6 +27,8 @@ from skfuzzyvol.volatility._haar.optional_inputs import KINDS, PRESENCE, Optiona
 
 # The most that the rules may change ln h by, which guards states unlike any that they have seen.
 _LARGEST_CHANGE = 3.0
+# The most that a calm state multiplies the α of the paths by.
+_MOST_FRAGILE = 2.5
 
 
 class DirectFit(Wrapper):
@@ -41,7 +43,7 @@ class DirectFit(Wrapper):
     usual_forecast: float = 0.0  # the mean of ln(h / S²) in training
     long_run: float = 1.0  # the mean of h in training
     # Of the NGARCH factor of paths: α, α + β, and θ per unit of the series' leverage.
-    response: tuple[float, float, float] = (0.12, 0.9, 1.0)
+    response: tuple[float, float, float] = (0.1, 0.9, 1.0)
 
     @classmethod
     def of(cls, inner: AverageFit, training: Training, pooled: dict[str, Array]) -> Self:
@@ -179,10 +181,15 @@ class DirectFit(Wrapper):
         """Step the expected variance times an NGARCH factor m (Engle and Ng), whose mean is 1.
 
         ``m' = 1 - α - β + m · (β + α · (z - θ)² / (1 + θ²))``
+
+        Relative to its variance, a sum of returns has a heavier tail from a calm day, so α grows
+        with √(long-run variance / h).
         """
         alpha, persistence, theta = self.response
         theta *= min(max(state[0][0][kernels.LEVERAGE], -1.0), 1.0)
-        curve, factor, step = np.empty(0), np.ones(n_paths), 0
+        curve, factor, step = self.expected_variances(state, 32, None), np.ones(n_paths), 0
+        calm = min(max(math.sqrt(self.long_run / curve[0]), 1.0), _MOST_FRAGILE)
+        alpha = min(alpha * calm, persistence)
         while True:
             if step == len(curve):
                 curve = self.expected_variances(state, 4 * step + 32, None)
