@@ -1,4 +1,4 @@
-"""The fuzzy models against every classical one, as docs/models/classical.md reports it.
+"""The fuzzy models against every classical one, as docs/accuracy.md reports it.
 
     python -m benchmarks.rivals [returns] [realized] [--every N] [--paths N]
 

@@ -11,8 +11,13 @@ from skfuzzyvol.datasets import simulate_multirate
 from tests.model_selection.models import returns
 
 PAGE = Path(__file__).parents[2] / "docs" / "risk-and-evaluation.md"
-TABLE = re.search(r"^\| Model \|.*?\n\n", PAGE.read_text("utf-8"), re.M | re.S)[0]
-HEADER, _, *ROWS = (line.strip("| ").split(" | ") for line in TABLE.strip().splitlines())
+ROWS = [
+    (code, kind, bool(bold))
+    for kind, cell in re.findall(
+        r"^\| (exact|simulated|iterated) \| (.*) \|$", PAGE.read_text("utf-8"), re.M
+    )
+    for bold, code in re.findall(r"(\*\*)?`(.*?)`", cell)
+]
 X = returns(400)
 ARGUMENTS = {
     "simulate": [3],
@@ -24,7 +29,7 @@ ARGUMENTS = {
 
 
 def fitted(code, rows=X):
-    return eval(code.strip("`"), {name: getattr(sfv, name) for name in sfv.__all__}).fit(rows)
+    return eval(code, {name: getattr(sfv, name) for name in sfv.__all__}).fit(rows)
 
 
 def works(model, method):
@@ -51,11 +56,14 @@ def test_every_forecaster_has_a_row():
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: row[0])
 def test_each_row(row):
-    model = fitted(row[0])
-    assert kind_of_forecast(model) == row[1]
-    for heading, cell in zip(HEADER[2:], row[2:], strict=True):
-        for method in re.findall(r"\w+", heading):
-            assert works(model, method) == (cell in ("yes", f"`{method}`")), method
+    code, kind, has_rules = row
+    model, is_stream = fitted(code), code.startswith("MultirateGARCH")
+    assert kind_of_forecast(model) == kind
+    expected = dict.fromkeys(["rules", "memberships"], has_rules) | {"partial_fit": is_stream}
+    for method in "simulate", "value_at_risk", "expected_shortfall", "summary":
+        expected[method] = kind != "iterated"
+    expected["standard_errors"] = kind != "iterated" and not is_stream
+    assert {method: works(model, method) for method in expected} == expected
 
 
 @pytest.mark.parametrize(
