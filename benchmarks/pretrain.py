@@ -29,8 +29,10 @@ LEAST_ROWS, WARM_UP = 300, 60
 # A random-walk prior holds each span's conclusions near those of the span before. These are its
 # precisions on the rules' mean and on their differences, and how much firmer it is on the trends,
 # which all markets share. They were chosen by cross-validation over years and series before 2016.
-ON_PRICES, ON_INPUTS = (4000.0, 4000.0), (2.0, 100.0)
+ON_PRICES, ON_INPUTS, ON_INPUTS_AT_STEP_1 = (4000.0, 4000.0), (2000.0, 600.0), (2.0, 100.0)
 FIRMER = {r"(trend|levered)_(1|3|10)": 3.0, r"(trend|levered)_(40|120)": 10.0}
+# Beyond this step, each span's prior mean is half the span before, so an input's effect fades.
+FADES_AFTER = 22
 
 
 def digest(X):
@@ -92,10 +94,12 @@ def described(X):
     return tables, results[:, MEMBERSHIPS:], targets
 
 
-def precision(table, n_rules, n_steps):
+def precision(table, n_rules, first, last):
     """Return the prior's precision. The targets of a span overlap, so a long one learns less."""
+    n_steps = last - first + 1
     if table != "prices":
-        together, apart = (2 + n_steps) / 3 * np.array(ON_INPUTS)
+        each = ON_INPUTS if first > 1 else ON_INPUTS_AT_STEP_1
+        together, apart = (2 + n_steps) / 3 * np.array(each)
         return estimation.penalty(n_rules, apart, together * np.eye(len(FEATURES)))
     firmer = [
         next((FIRMER[it] for it in FIRMER if re.fullmatch(it, name)), 1) for name in PRICE_INPUTS
@@ -129,11 +133,10 @@ def conclusions(table, views, on_prices):
         parts = [rows_of(table, span, stride, on_prices, *view) for view in views]
         inputs, weights, ratios = map(np.concatenate, zip(*parts, strict=True))
         loss = partial(estimation.loss, Design(inputs, ratios), weights, cap=LARGEST_MISS)
-        prior = precision(table, weights.shape[1], last - first + 1) / stride
+        prior = precision(table, weights.shape[1], first, last) / stride
         sample = estimation.regressors(inputs[::10], weights[::10])
-        found.append(
-            estimation.minimise(loss, found[-1], prior, 10 * sample.T @ sample, 200, 1e-3)[0]
-        )
+        mean = found[-1] / 2 if table != "prices" and first > FADES_AFTER else found[-1]
+        found.append(estimation.minimise(loss, mean, prior, 10 * sample.T @ sample, 200, 1e-3)[0])
     return np.array(found[1:])
 
 
