@@ -49,7 +49,7 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number under either decimal mark."""
-    return bool(_readings(cell)[0])
+    return bool((len(cell) < 300 and DECIMAL.fullmatch(cell)) or _readings(cell)[0])
 
 
 def rough_value(cell: str) -> float:
