@@ -20,6 +20,7 @@ from skfuzzyvol import GJRGARCH
 DAYS, LEVEL, N_PATHS = (5, 10, 22), 0.01, 4000
 # The next volatility over the median of the series' forecasts so far.
 STATES = pd.IntervalIndex.from_breaks([0, 0.7, 2.5, np.inf]), ["calm", "ordinary", "storm"]
+BEFORE_CRASH = "2020-01-23", "2020-02-28"  # origins whose 22 days reach the fall of 2020
 
 
 def walk(model, X, stride, method=None):
@@ -32,7 +33,7 @@ def walk(model, X, stride, method=None):
         for row in range(first, min(first + REFIT_EVERY, len(X) - max(DAYS)), stride):
             totals = fitted.forecast(max(DAYS))["cumulative_variance"].to_numpy()
             squares = np.cumsum(returns[row : row + max(DAYS)] ** 2)
-            figures = {"state": np.sqrt(totals[0] / usual)}
+            figures = {"date": X.index[row], "state": np.sqrt(totals[0] / usual)}
             for days in DAYS:
                 figures[f"ratio {days}"] = squares[days - 1] / totals[days - 1]
                 figures[f"QLIKE {days}"] = row_qlike(squares[days - 1], totals[days - 1])
@@ -80,7 +81,9 @@ def steps(each, every):
     for folder in "ohlc", "shares":
         rows = pd.concat(each(steps_of, usable(paths(folder, "all")[::every])))
         state = pd.cut(rows["state"], STATES[0]).cat.rename_categories(STATES[1])
-        parts = [("all", rows), *rows.groupby(state.to_numpy()), *rows.groupby("group")]
+        is_quiet = (state == "calm").to_numpy() & ~rows["date"].between(*BEFORE_CRASH).to_numpy()
+        parts = [("all", rows), *rows.groupby(state.to_numpy()), ("calm, no crash", rows[is_quiet])]
+        parts += rows.groupby("group")
         show(
             f"{folder}: QLIKE is less GJR's",
             pd.DataFrame({it: summed_up(own) for it, own in parts}),
