@@ -1,8 +1,10 @@
 """The ``skfuzzyvol`` command."""
 
+import gc
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
 from skfuzzyvol.cli._advice import in_flags
@@ -68,6 +70,18 @@ def _run(argv: Sequence[str] | None, options: Namespace) -> None:
             flush_output()
 
 
+@contextmanager
+def _few_collections() -> Iterator[None]:
+    """Imports and saved models make many lasting objects, which the collector scans in vain."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+@_few_collections()
 def _carry_out(options: Namespace) -> None:
     # Imported late, so that --help and a mistyped flag are answered at once.
     with status("Starting."):
