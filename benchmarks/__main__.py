@@ -18,10 +18,13 @@ PAGES = {
     ],
     "speed": [
         "speed",
+        "speed classical",
         "workloads start_up refits scaling",
         "portfolio scale",
         "cmeans",
         "streaming",
+        "panel",
+        "reading",
     ],
 }
 
