@@ -13,7 +13,7 @@ from skfuzzyvol.cli._report import book_backtest
 from skfuzzyvol.cli._report.currencies import Rates
 from skfuzzyvol.io import load_model, read_panel
 from skfuzzyvol.portfolio import portfolio_risk, stress_test
-from tests.cli.markets import THREE
+from tests.cli.markets import BARS, THREE, long_table
 from tests.volatility.test_prices import simulated_bars
 
 YEN = simulated_bars(seed=5)["Close"] ** 0.4
@@ -181,3 +181,20 @@ def test_a_crash_on_a_new_day_is_a_breach_of_the_last_runs_figure(morning, monke
     text = Path("book.state").read_text()
     Path("book.state").write_text(text.replace('"kind":"book"', '"kind":"one"'))
     assert "edited or damaged" in morning(BOOK, "--state book.state", slice(-5, None), status=1)
+
+
+@pytest.mark.parametrize("flags", [["--weights", "equal"], []])
+def test_an_instrument_that_has_stopped_has_no_coming_earnings(report, flags):
+    stopped, last = THREE["OLD"].index[-1], BARS.index[-1]
+    dates = {"OLD": stopped + pd.offsets.BDay(5), "AAA": last + pd.offsets.BDay(2)}
+    pd.Series(dates, name="date").rename_axis("ticker").to_csv("dates.csv")
+    found = report(long_table(THREE), "--earnings", "dates.csv", "--format", "json", *flags)
+    assert [row["instrument"] for row in found["earnings"]] == ["AAA"]
+
+
+def test_the_report_says_that_a_coin_makes_weekends_count(report):
+    shares = BARS[: BARS.index[BARS.index.weekday == 4][-1]]
+    coin = THREE["BBB"].set_axis(pd.date_range(end=shares.index[-1], periods=700, name="Date"))
+    said = " ".join(report(long_table({"AAA": shares, "COIN": coin}), "--weights", "equal").split())
+    assert "AAA, for one, trades on only 6 of the 10 days ahead, and not on the first." in said
+    assert "A day counts" not in report(long_table(THREE), "--weights", "equal")

@@ -148,6 +148,42 @@ def test_volume_and_implied_volatility_from_a_column_or_a_file(report, tmp_path)
     assert "neither a file nor a column" in report(bars, "--market-implied", "VIX", status=1)
 
 
+@pytest.mark.parametrize("flag", ["--implied", "--market-implied"])
+@pytest.mark.parametrize(
+    ("name", "beside"),
+    [
+        ("implied", []),
+        ("market_implied", []),
+        ("Implied Volatility", []),
+        ("vol", []),
+        ("implied", ["close"]),
+        ("IV30", ["close", "volume"]),
+        ("VIX", ["prices"]),
+    ],
+)
+def test_a_file_of_implied_volatility_is_never_read_for_its_prices(
+    report, tmp_path, flag, name, beside
+):
+    bars = BARS[-340:]
+    implied = (bars["High"] / bars["Low"] - 1).ewm(span=30).mean().mul(1000).round(2)
+    pd.DataFrame(dict.fromkeys(beside, bars["Close"]) | {name: implied}).to_csv(tmp_path / "v.csv")
+    model = PriceVolatility().fit(bars.assign(**{flag[2:].replace("-", "_"): implied}))
+    found = report(bars, flag, tmp_path / "v.csv", "--format", "json")
+    assert found["forecast"][0]["variance"] == pytest.approx(model.forecast()["variance"][1])
+
+
+def test_a_long_table_of_implied_volatilities_and_one_in_doubt(report, tmp_path):
+    levels = {"AAA": 20.5, "BBB": 31.5}
+    days, file = BARS.index[-50:], tmp_path / "v.csv"
+    rows = [(day, name, level) for name, level in levels.items() for day in days]
+    pd.DataFrame(rows, columns=["date", "ticker", "implied"]).to_csv(file, index=False)
+    found = report(long_table(THREE), "--implied", file, "--format", "json")
+    assert {row["instrument"]: row["implied"] for row in found["implied"]} == levels
+    pd.DataFrame({"implied bid": 20.5, "implied ask": 21.5}, days).to_csv(file)
+    said = " ".join(report(BARS, "--implied", file, status=1).split())
+    assert "Name that column 'implied'" in said and "--column" not in said
+
+
 def test_a_warning_stands_in_the_report_and_its_remedy_works(report):
     split = BARS.mul(np.where(np.arange(700) < 680, 4, 1), axis=0)
     text = " ".join(report(split).split())

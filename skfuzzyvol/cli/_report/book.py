@@ -74,12 +74,15 @@ def report(bars: Bars, plan: Plan, state: State) -> Document:
         rows=steps,
         headline=figures.headline(steps, moved, period, options.level),
     )
+    statuses = model.instruments_["status"]
+    trading = {name: margin for name, margin in margins.items() if statuses[name] != "stale"}
     kind = "DCC" if forecaster is not model else "PriceCovariance"
     document.facts = [
         ("Book", _book_in_words(book, options)),
         *change.since_fact(earlier, moved),
         ("Data", f"{source_of(options)}: {len(held):,} series from {day(model.dates_[0])}"),
         ("Model", f"{kind} over {model_fact(margins, options)}"),
+        *_days_fact(trading, steps["date"]),
         *figures.holidays_fact([m for n, m in margins.items() if n in book.values], end),
         *state.fact(done),
     ]
@@ -92,7 +95,7 @@ def report(bars: Bars, plan: Plan, state: State) -> Document:
     stress.add_worst(document, worst, book.capital if book.in_money else None, "%", period)
     by_risk = parts.sort_values("value_at_risk", key=abs, ascending=False)["instrument"].tolist()
     ranked = {name: margins[name] for name in by_risk if name in margins}
-    causes.add_earnings(document, ranked, end)
+    causes.add_earnings(document, {n: m for n, m in ranked.items() if n in trading}, end)
     causes.add_causes(document, dict(list(ranked.items())[:_MOST_EXPLAINED]))
     causes.add_implied(document, ranked, options)
     if options.html and len(ranked) > 1:
@@ -196,6 +199,22 @@ def _book_in_words(book: Book, options: Namespace) -> str:
     if any(set(legs) - {name} for name, legs in book.legs.items()) and not options.currency:
         said += " See --currency."
     return said
+
+
+def _days_fact(margins: dict[str, Any], dates: pd.Series) -> list[tuple[str, str]]:
+    """Say so if some holdings are shut on weekdays that count as steps, as shares beside a coin."""
+    schedules = {name: figures.schedule_of(margin) for name, margin in margins.items()}
+    is_open = pd.DataFrame(
+        {n: s.weekdays[dates.dt.weekday] for n, s in schedules.items() if s.frequency == "daily"}
+    )
+    if is_open.all(axis=None):
+        return []
+    name = is_open.sum().idxmin()
+    said = (
+        f"A day counts if any holding trades. {name}, for one, trades on only "
+        f"{is_open[name].sum()} of the {count(len(dates), 'day')} ahead"
+    )
+    return [("Days", said + ("." if is_open[name].iloc[0] else ", and not on the first."))]
 
 
 def _add_contributions(

@@ -79,7 +79,8 @@ def report(bars: dict[str, pd.DataFrame], plan: Plan, state: State) -> Document:
     )
     document.add(_ranking(ranked, options))
     causes.add_implied(document, models, options)
-    causes.add_earnings(document, models, end)
+    stopped = {each.name for each in tickers if each.stale}
+    causes.add_earnings(document, {n: m for n, m in models.items() if n not in stopped}, end)
     for part, prefix in ("implied", "month_"), ("earnings", "earnings_"):
         if part in document.parts:
             own = document.parts[part].set_index("instrument").add_prefix(prefix)

@@ -5,6 +5,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -112,10 +113,14 @@ def _with_implied(
 
 def _implied_file(path: str, column: str, options: Namespace) -> dict[str, pd.Series]:
     """Read a file's column of implied volatility, or else its closes, as those of the VIX."""
+    read = partial(read_files, path, inputs=IMPLIED, holds=column)
     try:
-        frames = read_files(path, inputs=IMPLIED)
+        frames = read()
     except ValueError as error:
-        frames = read_files(path, inputs=IMPLIED, **spelling_for(error, _SPELLING, options))
+        if "with column=" in str(error):  # --column is for the prices.
+            cause = str(error).partition(" Name one with")[0].replace("price:", "volatility:")
+            raise ValueError(f"{flag_of(column)}: {cause} Name that column {column!r}.") from None
+        frames = read(**spelling_for(error, _SPELLING, options))
     return {
         name: next(own[each] for each in (column, *IMPLIED, "close") if each in own)
         for name, own in frames.items()

@@ -165,6 +165,16 @@ class Prices:
                 found.setdefault(field, at)
         return found
 
+    def implied(self, field: str) -> int | None:
+        """Return the one column that has the best claim to be that implied volatility, if any."""
+        numeric = [at for at in self.columns if self.table.holds(at, is_number)]
+        inputs = {at: names.input_named(self.fields[at]) for at in numeric}
+        exact = [at for at in numeric if inputs[at] == field]
+        other = [at for at in numeric if inputs[at] in ("implied", "market_implied")]
+        alike = [at for at in numeric if names.looks_implied(self.fields[at])]
+        best = exact or other or alike or numeric
+        return best[0] if len(best) == 1 else None
+
     def runner_up(self, close: int) -> int | None:
         """Return the column named as a price that would be read without this one, if any."""
         found = self.likeliest([at for at in self._beside(close) if at != close])

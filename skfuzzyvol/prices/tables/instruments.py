@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -40,6 +40,8 @@ class Options:
     sheet: str | None = None
     encoding: str | None = None
     require_dates: bool = True
+    # "implied" or "market_implied", for a file that is read for that input and not for prices.
+    holds: str | None = None
 
     def __post_init__(self) -> None:
         for name in "column", "date_column":
@@ -98,6 +100,8 @@ def read_instruments(
         )
     times = None if dates is None else find_time_column(table, dates)
     prices = Prices(table, dates, times)
+    if options.holds and (at := prices.implied(options.holds)) is not None:
+        options, inputs = replace(options, column=at), ()
     closes = prices.closes(options.column, several or wanted is not None)
     if wanted is not None and (name := match(wanted, list(closes))):
         closes, wanted = {name: closes[name]}, None

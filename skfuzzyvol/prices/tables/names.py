@@ -175,7 +175,7 @@ def input_named(name: str) -> str | None:
 
 def warn_of_inputs(headings: list[str], say: Callable[[str], None]) -> None:
     """Report columns that look like an implied volatility, but are not named as one."""
-    if alike := [name for name in headings if _looks_implied(name)]:
+    if alike := [name for name in headings if looks_implied(name)]:
         say(
             f"Column {listing(alike)} looks like an implied volatility, but is not used. Name it "
             "'implied' if it is the instrument's own, or 'market_implied' if it is the market's."
@@ -183,7 +183,8 @@ def warn_of_inputs(headings: list[str], say: Callable[[str], None]) -> None:
 
 
 @lru_cache(maxsize=2**16)
-def _looks_implied(name: str) -> bool:
+def looks_implied(name: str) -> bool:
+    """Tell whether a name suggests an implied volatility without being that of an input."""
     parts = words(name)
     return not input_named(name) and bool(
         parts & _IMPLIED or any(map(_LIKE_IMPLIED.fullmatch, parts))
