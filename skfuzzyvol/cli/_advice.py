@@ -17,6 +17,7 @@ _ARGUMENTS |= {
     name: flag_of(name) for name in ("calendar", "earnings", "changes", "distribution", "min_train")
 }
 _REWORDINGS = {
+    r" If X holds returns, fit [^.]*\.": "",
     r"require_dates=False": "--allow-undated",
     r"nonpositive='missing'": "--skip-nonpositive",
     r"Column 0 of X|(^|(?<=\. ))X(?= (is|has|holds|seems) )": "The series",

@@ -72,7 +72,7 @@ class BarChanges(TimeFit):
                 f"Prices must be positive, but {rows.label(row)} closes at "
                 f"{rows.values[row, 0]:g}. For prices that pass through zero use "
                 "changes='difference', and for a missing one NaN. "
-                "If X holds returns, leave out BarReturns."
+                "If X holds returns, fit a model of returns, such as AutoFuzzyVolatility or DCC."
             )
 
     def advance(self, state: Array, values: Array, dates: Dates | None) -> tuple[Array, Array]:

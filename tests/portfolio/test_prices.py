@@ -122,6 +122,23 @@ def test_one_holding_agrees_with_the_single_series(model, sign, tail):
     assert found["date"].tolist() == single["date"].tolist()
 
 
+def test_one_holding_agrees_too_when_some_days_may_hold_an_announcement():
+    rng, days = np.random.default_rng(0), pd.bdate_range("2016", periods=2500)
+    returns, reports = rng.normal(size=2500), np.arange(30, 2490, 63)
+    returns[reports + rng.integers(0, 2, 40)] = rng.normal(0, 7, 40)
+    prices = pd.Series(np.exp(returns.cumsum() / 100), days)
+    single = PriceVolatility(earnings=days[reports]).fit(prices).forecast(10, level=0.01)[RISKS]
+    book = PriceCovariance(earnings={"a": days[reports]}).fit({"a": prices})
+    found = portfolio_risk(book, {"a": 1}, horizon=10).forecast
+    assert_allclose(found[RISKS], -100 * np.expm1(-single / 100), rtol=1e-6)
+
+
+def test_returns_in_place_of_prices_get_advice_that_a_book_can_take():
+    with pytest.raises(ValueError, match="If X holds returns, fit a model of returns") as caught:
+        quick().fit(X.pct_change()[1:])
+    assert "changes=" not in str(caught.value)
+
+
 def test_contributions_add_up_and_are_the_slopes_of_the_volatility(model):
     held = np.array([500.0, -200, 300])
     forecast, parts = portfolio_risk(model, positions=held, horizon=5)

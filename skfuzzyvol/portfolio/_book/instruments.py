@@ -1,6 +1,7 @@
 """Fit and update each instrument by itself, so that a bad one stops no other."""
 
 import copy
+import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -81,8 +82,9 @@ def fitted(known: Instrument, template: PriceVolatility, prices: pd.DataFrame) -
     try:
         margin = clone(template).fit(prices)
     except ValueError as error:
-        warn(f"No model could be fitted, so it is left out of all figures. {error}")
-        return replace(bare, problem=str(error))
+        problem = re.sub(r" [^.]*changes='difference'[^.]*\.", "", str(error))  # A book has none.
+        warn(f"No model could be fitted, so it is left out of all figures. {problem}")
+        return replace(bare, problem=problem)
     schedule = margin.estimator_._history.schedule
     return replace(bare, margin=margin, schedule=schedule, waiting=None)
 

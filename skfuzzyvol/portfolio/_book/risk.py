@@ -74,13 +74,17 @@ def tail_points(fit: BookFit, held: Array, levels: Sequence[float]) -> Array:
     panel, z = fit.panel, fit.panel.residuals()
     if (held * ~panel.clock.slow * ~np.isnan(z[: fit.n_training])).any():
         z = np.where(panel.clock.slow, np.nan, z)
-    x = np.where(np.isnan(z), 0, held * np.sqrt(panel.variances))
-    variance = np.vecdot(x, fit.correlations.products(x))
+    spreads = np.where(np.isnan(z), 0, np.sqrt(panel.variances))
+    x = held * spreads
+    exposure = Exposure(held, panel.means, spreads**2, spreads * fit.correlations.products(x))
+    variance = exposure.covariances @ held
     shocks = np.vecdot(x, np.nan_to_num(z)) / np.sqrt(np.where(variance > 0, variance, np.nan))
     training = shocks[: fit.n_training]
     if not len(training := training[~np.isnan(training)]):
         return np.zeros((len(levels), 2, len(z) + 1))
     shocks[~((x != 0) & (panel.returns != 0)).any(axis=1)] = np.nan  # Nothing traded.
+    # As for one series, a breach is judged against the row's own tail, which may allow for a jump.
+    shocks /= _blended_widths(fit, exposure, [0.01], np.arange(len(z)))[0, 0]
     priors = [getattr(_variance_fit(fit, at), "tail_prior", None) for at in np.flatnonzero(held)]
     prior, points = next(filter(None, priors), USUAL_PRIOR), []
     for level in levels:
@@ -101,6 +105,14 @@ def one_step(
     exposure = Exposure(
         held, (panel.means * panel.shares)[rows], variances[rows], covariances[rows]
     )
+    return exposure, _blended_widths(fit, exposure, levels, rows)
+
+
+def _blended_widths(
+    fit: BookFit, exposure: Exposure, levels: Sequence[float], rows: Integers
+) -> Array:
+    """Blend the main holdings' `_jump_widths` in these rows of the panel."""
+    panel = fit.panel
     weights, factors = exposure.concentrations(), np.ones((len(levels), 2, len(rows)))
     for at in np.flatnonzero(weights.any(axis=0)).tolist():
         own, results = own_results(
@@ -108,7 +120,7 @@ def one_step(
         )
         results = results[own.searchsorted(rows).clip(0, len(own) - 1)]
         factors += weights[:, at] * (_jump_widths(_variance_fit(fit, at), results, levels) - 1)
-    return exposure, factors
+    return factors
 
 
 def many_steps(origin: Origin, held: Array, ask: Ask) -> tuple[Exposure, Array]:
