@@ -13,7 +13,7 @@ from skfuzzyvol._engine.compile.policy import POLICY
 from skfuzzyvol._engine.compile.probe import choose_builder
 from skfuzzyvol._engine.interpreter import Interpreted
 
-PATIENCE = POLICY  # Its name in release 0.2.
+PATIENCE = POLICY  # Release 0.2's own tests and benchmarks import it by this name.
 _FAST_MATH = {"exact": False, "fused": {"contract"}, "regrouped": {"contract", "reassoc", "nsz"}}
 _build = choose_builder()
 

@@ -11,8 +11,7 @@ from skfuzzyvol._timeline import read_rows
 from skfuzzyvol._timeline.labels import date_level, dates_of
 from skfuzzyvol._timeline.rows import index_by_date_column, to_pandas
 from skfuzzyvol.prices import bars_of, instruments_of
-
-_INPUTS = {"volume", "implied", "market_implied"}
+from skfuzzyvol.prices.fields import INPUTS
 
 
 class Instruments:
@@ -84,7 +83,7 @@ def split_instruments(table: Any) -> Instruments:
 def _are_fields(labels: pd.Index) -> bool:
     """Tell whether columns are one instrument's bars, or its closes or returns with inputs."""
     names = {str(name).lower() for name in labels}
-    has_inputs = names & {"close", "return"} and names & {*_INPUTS, "range"}
+    has_inputs = names & {"close", "return"} and names & {*INPUTS, "range"}
     return bool(has_inputs) or names >= {"high", "low", "close"}
 
 

@@ -12,7 +12,8 @@ from skfuzzyvol._typing import Array
 
 # The close comes first, because the timeline tells rows apart by column 0.
 PRICES = ("close", "high", "low", "open")
-INPUTS = ("volume", "implied", "market_implied")
+IMPLIED = ("implied", "market_implied")
+INPUTS = ("volume", *IMPLIED)
 FIELDS = PRICES + INPUTS
 _AS_SHOWN = ("open", "high", "low", "close", *INPUTS)
 

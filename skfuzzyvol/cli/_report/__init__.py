@@ -10,11 +10,12 @@ from skfuzzyvol.cli._report.document import Document
 from skfuzzyvol.cli._report.formats import as_csv, as_json, as_text
 from skfuzzyvol.cli._report.models import Plan
 from skfuzzyvol.cli._report.page import as_html
-from skfuzzyvol.cli._report.prices import DEFAULT_MODEL, IMPLIED, read_prices, warn_of_failures
+from skfuzzyvol.cli._report.prices import DEFAULT_MODEL, read_prices, warn_of_failures
 from skfuzzyvol.cli._report.state import opened
 from skfuzzyvol.cli._terminal import status, tell, write_output
 from skfuzzyvol.io._atomic import write_atomically
 from skfuzzyvol.model_selection._warnings import recorded_warnings
+from skfuzzyvol.prices.fields import IMPLIED
 
 
 def run(options: Namespace) -> None:

@@ -16,9 +16,10 @@ from skfuzzyvol.cli._report.currencies import is_rate
 from skfuzzyvol.cli._report.document import count
 from skfuzzyvol.cli._report.figures import tail_of
 from skfuzzyvol.cli._report.holdings import priced
-from skfuzzyvol.cli._report.prices import DEFAULT_MODEL, IMPLIED, spelling_for, without_warning
+from skfuzzyvol.cli._report.prices import DEFAULT_MODEL, spelling_for, without_warning
 from skfuzzyvol.cli._report.state import State
 from skfuzzyvol.io._earnings import read_announcement, read_earnings
+from skfuzzyvol.prices.fields import IMPLIED
 from skfuzzyvol.prices.tables.names import listing, match
 
 _GAINED_INPUT = r".*has (market_)?implied.*the next fit"

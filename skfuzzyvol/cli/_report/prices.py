@@ -18,10 +18,10 @@ from skfuzzyvol.cli._report.document import count
 from skfuzzyvol.datasets import load_wti
 from skfuzzyvol.io._prices.read import files_in, read_files
 from skfuzzyvol.model_selection._warnings import recorded_warnings
+from skfuzzyvol.prices.fields import IMPLIED, INPUTS
 from skfuzzyvol.prices.tables.names import listing, match
 
 DEFAULT_MODEL = "AutoFuzzyVolatility"
-IMPLIED = ("implied", "market_implied")
 _SPELLING = ("date_format", "decimal", "encoding")
 
 
@@ -38,7 +38,7 @@ def read_prices(options: Namespace) -> Prices:
     if not options.file and given:
         raise UsageError(f"{flag_of(next(iter(given)))} needs a FILE to read.")
     if files := _price_files(options):
-        inputs = ("volume", *IMPLIED) if options.model == DEFAULT_MODEL else ()
+        inputs = INPUTS if options.model == DEFAULT_MODEL else ()
         named = "|".join(re.escape(repr(getattr(options, column))) for column in IMPLIED)
         with without_warning(rf"(?i).*Column ({named}) looks like"):  # It is read below.
             bars = read_files(files, failures if len(files) > 1 else None, inputs=inputs, **given)

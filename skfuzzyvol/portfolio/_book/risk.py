@@ -16,6 +16,7 @@ from skfuzzyvol.portfolio._book.fit import Ask, BookFit, Origin
 from skfuzzyvol.portfolio._book.panel import own_results
 from skfuzzyvol.volatility._common.risk import JumpTails
 from skfuzzyvol.volatility._common.tails import (
+    JUMP_LEVEL,
     SIDES,
     USUAL_PRIOR,
     fitted_tail,
@@ -84,7 +85,7 @@ def tail_points(fit: BookFit, held: Array, levels: Sequence[float]) -> Array:
         return np.zeros((len(levels), 2, len(z) + 1))
     shocks[~((x != 0) & (panel.returns != 0)).any(axis=1)] = np.nan  # Nothing traded.
     # As for one series, a breach is judged against the row's own tail, which may allow for a jump.
-    shocks /= _blended_widths(fit, exposure, [0.01], np.arange(len(z)))[0, 0]
+    shocks /= _blended_widths(fit, exposure, [JUMP_LEVEL], np.arange(len(z)))[0, 0]
     priors = [getattr(_variance_fit(fit, at), "tail_prior", None) for at in np.flatnonzero(held)]
     prior, points = next(filter(None, priors), USUAL_PRIOR), []
     for level in levels:

@@ -6,6 +6,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from skfuzzyvol.prices.fields import IMPLIED
 from skfuzzyvol.prices.tables import names
 from skfuzzyvol.prices.tables.dates import is_date, is_time, may_be_dates
 from skfuzzyvol.prices.tables.names import DATE, PRICE_WORDS, QUALIFIERS, SIDES, TIME, words
@@ -170,7 +171,7 @@ class Prices:
         numeric = [at for at in self.columns if self.table.holds(at, is_number)]
         inputs = {at: names.input_named(self.fields[at]) for at in numeric}
         exact = [at for at in numeric if inputs[at] == field]
-        other = [at for at in numeric if inputs[at] in ("implied", "market_implied")]
+        other = [at for at in numeric if inputs[at] in IMPLIED]
         alike = [at for at in numeric if names.looks_implied(self.fields[at])]
         best = exact or other or alike or numeric
         return best[0] if len(best) == 1 else None
@@ -235,7 +236,7 @@ class Prices:
             labels.remove(name)
         labels = [label for label in labels if not words(label) <= QUALIFIERS]
         field = self.fields[column]
-        is_input = names.input_named(field) in ("implied", "market_implied")
+        is_input = names.input_named(field) in IMPLIED
         return " ".join([*labels, "" if is_input else names.subject(field)]).strip()
 
     def _unnamed_bars(self) -> dict[int, str]:

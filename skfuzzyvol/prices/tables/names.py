@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Callable
 from functools import lru_cache
 
+from skfuzzyvol.prices.fields import IMPLIED
+
 # The words below as they are spelled, where that is not ASCII. They tell code pages apart.
 FOREIGN_SPELLINGS: set[str] = set()
 
@@ -164,7 +166,7 @@ def in_plain_words(names: dict[int, str]) -> dict[int, str]:
 
 def input_named(name: str) -> str | None:
     """Return the optional input that a column is named as, if any."""
-    if "implied" in words(name) and (field := identifier(name)) in ("implied", "market_implied"):
+    if "implied" in words(name) and (field := identifier(name)) in IMPLIED:
         return field
     if words(name).isdisjoint(_VOLUME):
         return None

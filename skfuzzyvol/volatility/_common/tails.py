@@ -27,6 +27,8 @@ _TAIL_DRAWS = 200
 _PRIOR_START, _PRIOR_EXCESS, _PRIOR_DRAWS = 1.15, 0.65, 10
 # What a breach of the 1% quantile adds to the logarithm of the scale, and the bound on that.
 _STEP, _WIDEST = 0.02, 0.7
+# Shocks are divided by their row's `mixture_widths` at this level before breaches are tracked.
+JUMP_LEVEL = 0.01
 # A jump with less than this chance leaves the tail as it is.
 _LEAST_CHANCE = 0.005
 # A mixture's quantile is interpolated between these multiples of that without a jump.
@@ -127,12 +129,6 @@ def _t4_survival(x: Array) -> Array:
 def tracked_level(level: float) -> float:
     """Return the level whose breaches steer `level`: below 1% are too few, above 10% no tail."""
     return min(max(level, 0.01), 0.1)
-
-
-def tracked_scales(shocks: Array, residuals: Array, level: float, spread: float) -> Array:
-    """Return the factors of `tracked_logs` for a tail that is fitted to `residuals`."""
-    level = tracked_level(level)
-    return np.exp(tracked_logs(shocks, fitted_tail(residuals, level, spread)[0], level))
 
 
 def tracked_logs(shocks: Array, quantile: float, level: float, first: float = 0.0) -> Array:

@@ -17,7 +17,13 @@ from skfuzzyvol._warn import warn
 from skfuzzyvol.volatility._common.fit import MEAN, MEMBERSHIPS, VARIANCE, VarianceFit, Walk
 from skfuzzyvol.volatility._common.risk import JumpTails
 from skfuzzyvol.volatility._common.summary import Report
-from skfuzzyvol.volatility._common.tails import HEAVY_PRIOR, USUAL_PRIOR, ShapePrior, mixture_widths
+from skfuzzyvol.volatility._common.tails import (
+    HEAVY_PRIOR,
+    JUMP_LEVEL,
+    USUAL_PRIOR,
+    ShapePrior,
+    mixture_widths,
+)
 from skfuzzyvol.volatility._common.training import Training
 from skfuzzyvol.volatility._composed.effects import EVENT_LABELS, LABELS
 from skfuzzyvol.volatility._composed.members import (
@@ -189,7 +195,7 @@ class CalendarFit(Wrapper, JumpTails):
         return mixture_widths(results[:, _CHANCE], results[:, _JUMP], level)
 
     def surprises(self, returns: Array, results: Array) -> Array:
-        return super().surprises(returns, results) / self.tail_widths(results, 0.01)[0]
+        return super().surprises(returns, results) / self.tail_widths(results, JUMP_LEVEL)[0]
 
     def params(self, state: tuple) -> dict[str, float]:
         return self.inner.params(state[0]) | self._own_params() | self.shape_params()
